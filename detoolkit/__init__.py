@@ -5,31 +5,32 @@ from typing import TYPE_CHECKING
 from detoolkit.api import Optimizer, solve
 from detoolkit.engine.mutation import Parents, mutation
 from detoolkit.engine.population import Population
-from detoolkit.engine.problem import Problem
+from detoolkit.engine.ranges import Range
 from detoolkit.engine.scheme import Scheme, Search
-from detoolkit.engine.variables import Choice, Integer
 from detoolkit.errors import DetoolkitError, DetoolkitWarning, EvaluationError, ExpectationError, OptionError
-from detoolkit.hookspecs import hookimpl
-from detoolkit.metrics import metric
-from detoolkit.options import Range
+from detoolkit.problem.definition import Problem
+from detoolkit.problem.front import TrueFront
+from detoolkit.problem.variables import Choice, Integer
+from detoolkit.registry.hookspecs import hookimpl
+from detoolkit.registry.version import __version__
 from detoolkit.results import Result, Results
-from detoolkit.target import Target, TrueFront
-from detoolkit.version import __version__
+from detoolkit.results.metric import metric
+from detoolkit.results.target import Target
 
 if TYPE_CHECKING:
     from detoolkit.analysis import pick_index as pick
     from detoolkit.experiment import load
-    from detoolkit.session import execute
+    from detoolkit.experiment.scripts import execute
 else:
 
     def __getattr__(name: str) -> object:
         # Imported on use: a plugin or a worker needs neither the parser nor the store.
         import importlib
 
-        homes = {"execute": "session.execute", "load": "experiment.load", "pick": "analysis.pick_index"}
+        homes = {"execute": "experiment.scripts.execute", "load": "experiment.load", "pick": "analysis.pick_index"}
         if name not in homes:
             raise AttributeError(f"module 'detoolkit' has no attribute '{name}'")
-        module, attribute = homes[name].split(".")
+        module, attribute = homes[name].rsplit(".", 1)
         return getattr(importlib.import_module(f"detoolkit.{module}"), attribute)
 
 

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detoolkit.arrays import Array
-from detoolkit.engine.evaluation import Evaluator, as_outcome
-from detoolkit.engine.foreign import as_problem
 from detoolkit.engine.loop import Loop
-from detoolkit.engine.problem import Problem
 from detoolkit.engine.scheme import Scheme
 from detoolkit.engine.settings import Settings
 from detoolkit.errors import DetoolkitError, DetoolkitWarning, OptionError, ProblemError
-from detoolkit.options import Call, find_option, options_of, unknown_option
+from detoolkit.kernels.arrays import Array
 from detoolkit.plan import DEFAULT_SCHEME
+from detoolkit.problem.definition import Problem
+from detoolkit.problem.evaluator import Evaluator, as_outcome
+from detoolkit.problem.pymoo_adapter import as_problem
 from detoolkit.registry import Owner, Registry
+from detoolkit.registry.options import Call, find_option, options_of, unknown_option
 from detoolkit.results import Result
-from detoolkit.target import Target
+from detoolkit.results.target import Target
 
 
 def solve(

@@ -1,7 +1,7 @@
 """For a plugin's own tests: the checks of `detool plugin test`."""
 
-from detoolkit.authoring.contracts import entries_named, verdicts
 from detoolkit.registry import Registry
+from detoolkit.registry.contracts import entries_named, verdicts
 
 __all__ = ["check_plugin"]
 

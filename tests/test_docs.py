@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from detoolkit.reference import markdown
+from detoolkit.language.reference import markdown
 from detoolkit.registry import Registry
 
 ROOT = Path(__file__).parent.parent

@@ -11,13 +11,13 @@ from detoolkit.analysis.design import Design, Group, counted, grouped, label
 from detoolkit.analysis.grids import Cell, Grid, Row, Shown, listed, number, words
 from detoolkit.analysis.significance import Pair, Ranking, friedman, pairwise, runs_needed
 from detoolkit.analysis.summary import summarise
-from detoolkit.arrays import Array
 from detoolkit.errors import OptionError
-from detoolkit.outputs import Compare
+from detoolkit.kernels.arrays import Array
+from detoolkit.plan.outputs import Compare
 
 
 @dataclass(frozen=True)
-class Contests:
+class Comparison:
     """Who meets whom under one metric.
 
     Attributes:
@@ -32,7 +32,7 @@ class Contests:
     noun: str
 
     @classmethod
-    def of(cls, design: Design, by: Sequence[str], metric: str) -> "Contests":
+    def of(cls, design: Design, by: Sequence[str], metric: str) -> "Comparison":
         """The contests between the levels of `by`, or else of all that differs on a problem."""
         named, rest = design.headings(by)
         if any(each.title == "problem" for each in named):
@@ -73,7 +73,7 @@ def compare(output: Compare, design: Design) -> Shown:
     tests: list[dict[str, Any]] = []
     rankings: list[dict[str, Any]] = []
     for metric in design.metrics([output.metric]):
-        contests = Contests.of(design, output.by, metric)
+        contests = Comparison.of(design, output.by, metric)
         if contests.cases:
             grids.append(_introduction(output, design, contests))
         for case, groups in contests.cases.items():
@@ -97,7 +97,7 @@ def compare(output: Compare, design: Design) -> Shown:
     return Shown(grids, flat, {"alpha": output.alpha, "tests": tests, "rankings": rankings}, warnings)
 
 
-def _introduction(output: Compare, design: Design, contests: Contests) -> Grid:
+def _introduction(output: Compare, design: Design, contests: Comparison) -> Grid:
     group = next(group for groups in contests.cases.values() for group in groups.values())
     better = "lower" if group.sign(contests.metric) > 0 else "higher"
     title = f"{contests.metric} by {contests.rivals} ({better} is better): {design.common()}"
@@ -110,7 +110,7 @@ def _introduction(output: Compare, design: Design, contests: Contests) -> Grid:
 
 
 def _case(
-    output: Compare, design: Design, contests: Contests, case: str, groups: dict[str, Group]
+    output: Compare, design: Design, contests: Comparison, case: str, groups: dict[str, Group]
 ) -> tuple[Grid, list[dict[str, Any]]]:
     metric = contests.metric
     samples = {name: sample(group, metric) for name, group in groups.items()}
@@ -191,7 +191,7 @@ def ranking_verdict(ranking: Ranking, noun: str) -> str:
     return f"{'Sign' if ranking.test == 'sign' else ranking.test} test: {found} (p = {number(ranking.p, 2)})."
 
 
-def across(alpha: float, contests: Contests) -> tuple[Grid, list[dict[str, Any]]]:
+def across(alpha: float, contests: Comparison) -> tuple[Grid, list[dict[str, Any]]]:
     """The Friedman ranks over the cases, and their facts."""
     found = contests.ranking(alpha)
     if found is None:

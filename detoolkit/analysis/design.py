@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeVar
 
 from detoolkit.errors import OptionError, did_you_mean
-from detoolkit.options import spell
+from detoolkit.registry.options import spell
 from detoolkit.results import Configuration, Run
 
 T = TypeVar("T")

@@ -6,7 +6,7 @@ from typing import Any
 from detoolkit.analysis.design import Design, counted
 from detoolkit.analysis.grids import number
 from detoolkit.analysis.summary import identity, summarise
-from detoolkit.outputs import Expect
+from detoolkit.plan.outputs import Expect
 
 _OPERATORS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
 

@@ -11,9 +11,9 @@ from detoolkit.analysis.design import PROBLEM, SCHEME, Design, Factor, counted
 from detoolkit.analysis.formats import spreadsheet_text
 from detoolkit.analysis.grids import listed
 from detoolkit.analysis.summary import group_facts, identity, plain
-from detoolkit.arrays import Array
 from detoolkit.errors import OptionError
-from detoolkit.options import spell
+from detoolkit.kernels.arrays import Array
+from detoolkit.registry.options import spell
 from detoolkit.results import Configuration, Results, Run
 
 _COUNTS = ("run", "seed", "status", "reused", "evaluations", "failed_evaluations", "seconds")

@@ -10,12 +10,12 @@ from detoolkit.analysis.design import Design, Group, counted, grouped
 from detoolkit.analysis.export import unique_names
 from detoolkit.analysis.grids import Cell, Grid, Row, Shown, number
 from detoolkit.analysis.summary import identity, shortfall
-from detoolkit.arrays import Array
 from detoolkit.errors import OptionError
 from detoolkit.kernels import non_dominated
-from detoolkit.outputs import Pick
+from detoolkit.kernels.arrays import Array
+from detoolkit.plan.outputs import Pick
 from detoolkit.results import Run
-from detoolkit.target import signs_of
+from detoolkit.results.target import signs_of
 
 
 def pick_index(f: ArrayLike, maximize: Sequence[bool] | None = None, weights: Sequence[float] | None = None) -> int:

@@ -10,7 +10,7 @@ import jinja2
 import numpy as np
 
 from detoolkit.analysis import grids
-from detoolkit.analysis.compare import Contests, across, compare, sample
+from detoolkit.analysis.compare import Comparison, across, compare, sample
 from detoolkit.analysis.design import Design, Group, counted, grouped
 from detoolkit.analysis.files import writing
 from detoolkit.analysis.grids import Cell, Grid, Row, number, words
@@ -18,8 +18,8 @@ from detoolkit.analysis.plots import render
 from detoolkit.analysis.summary import shortfall
 from detoolkit.analysis.tables import table
 from detoolkit.errors import DetoolkitError
-from detoolkit.options import Call, spell
-from detoolkit.outputs import Compare, Plot, Report, Table
+from detoolkit.plan.outputs import Compare, Plot, Report, Table
+from detoolkit.registry.options import Call, spell
 from detoolkit.results import Results, Run
 
 # Tables hold everything. Figures and tests show this much, to stay legible and quick.
@@ -96,7 +96,7 @@ def _across(design: Design, metrics: list[str]) -> _Section:
     """Ranks over the problems on which all configurations ran."""
     section = _Section("Across problems")
     for metric in metrics:
-        contests = Contests.of(design, (), metric)
+        contests = Comparison.of(design, (), metric)
         found = contests.ranking(Compare.alpha) if len(contests.cases) > 1 else None
         if found and found[1].problems > 1:
             section.tests.append(across(Compare.alpha, contests)[0])

@@ -15,13 +15,13 @@ from detoolkit.analysis import formats
 from detoolkit.analysis.design import Design, counted, grouped, reference_of
 from detoolkit.analysis.grids import Cell, Grid, Row, number
 from detoolkit.analysis.summary import group_facts, plain, summarise
-from detoolkit.arrays import Array
 from detoolkit.errors import DetoolkitError, did_you_mean, explain
+from detoolkit.io.tables import Table, read_table
 from detoolkit.kernels import non_dominated
-from detoolkit.metrics import Metric
+from detoolkit.kernels.arrays import Array
 from detoolkit.results import Configuration, Result, Run
-from detoolkit.tabular import Table, read_table
-from detoolkit.target import Target
+from detoolkit.results.metric import Metric
+from detoolkit.results.target import Target
 
 _RUN_COLUMNS = ("run", "set")
 _COUNTERS = ("", "id", "index", "unnamed: 0")

@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from detoolkit.arrays import Array
+from detoolkit.kernels.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from detoolkit.analysis.pick import pick
 from detoolkit.analysis.summary import plain
 from detoolkit.analysis.tables import table
 from detoolkit.errors import DetoolkitError, OptionError
-from detoolkit.options import Call
-from detoolkit.outputs import Compare, Expect, Export, Output, Pick, Plot, Report, Table
+from detoolkit.plan.outputs import Compare, Expect, Export, Output, Pick, Plot, Report, Table
+from detoolkit.registry.options import Call
 from detoolkit.results import Results, Run
 
 

@@ -8,8 +8,8 @@ from typing import Any, get_args
 import numpy as np
 
 from detoolkit.analysis.design import Group, reference_of
-from detoolkit.options import spell
-from detoolkit.outputs import Statistic
+from detoolkit.plan.outputs import Statistic
+from detoolkit.registry.options import spell
 from detoolkit.results import Configuration, Run
 
 STATISTICS: tuple[Statistic, ...] = get_args(Statistic)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from detoolkit.analysis.design import PROBLEM, SCHEME, Design, Group, Heading, counted, grouped, label
 from detoolkit.analysis.grids import Cell, Grid, Row, Shown, number, words
 from detoolkit.analysis.summary import Summary, group_facts, summarise
-from detoolkit.outputs import Table
+from detoolkit.plan.outputs import Table
 
 Dimension: TypeAlias = Heading | Literal["metric", "stat"]
 _DIGITS = 4

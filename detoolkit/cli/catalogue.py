@@ -8,8 +8,8 @@ import click
 
 from detoolkit.cli import terminal
 from detoolkit.errors import OptionError, did_you_mean
-from detoolkit.options import Option
 from detoolkit.registry import KINDS, Entry, Registry, SourceFile
+from detoolkit.registry.options import Option
 
 _use = click.option(
     "--use",
@@ -68,7 +68,7 @@ def _hanging(head: str, text: str) -> str:
 @_use
 def describe(name: str, files: tuple[Path, ...]) -> None:
     """Explain a plugin and its options. NAME may also be a statement, such as solve or table."""
-    from detoolkit.reference import facts_of, statements
+    from detoolkit.language.reference import facts_of, statements
 
     registry = _registry(files)
     pages = [
@@ -90,7 +90,7 @@ def describe(name: str, files: tuple[Path, ...]) -> None:
 
 
 def _page(title: str, description: str, facts: str, options: Iterable[Option]) -> str:
-    from detoolkit.reference import default_of
+    from detoolkit.language.reference import default_of
 
     parts = [click.style(title, bold=True), description, facts]
     lines = []

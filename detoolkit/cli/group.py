@@ -12,7 +12,7 @@ import click
 from detoolkit.cli.terminal import FAILED, INTERRUPTED, WRONG_CALL, error
 from detoolkit.errors import DetoolkitError
 from detoolkit.kernels import COMPILED
-from detoolkit.version import __version__
+from detoolkit.registry.version import __version__
 
 # A command's module is imported only when it is called, which keeps start-up short.
 _COMMANDS = {

@@ -20,7 +20,7 @@ def plugin() -> None:
 @click.argument("name", type=click.Path(path_type=Path))
 def new(name: Path) -> None:
     """Write an installable package, with a problem and a test, into the folder NAME."""
-    from detoolkit.authoring.scaffold import write_package
+    from detoolkit.registry.scaffold import write_package
 
     problem = write_package(name)
     click.echo(
@@ -36,7 +36,7 @@ def new(name: Path) -> None:
 @click.pass_context
 def test(context: click.Context, name: str) -> None:
     """Check a plugin against its contract. NAME is a plugin, an installed package or a .py file."""
-    from detoolkit.authoring.contracts import entries_named, verdicts
+    from detoolkit.registry.contracts import entries_named, verdicts
 
     registry = terminal.installed_plugins()
     if name.endswith(".py"):

@@ -7,7 +7,7 @@ import click
 
 from detoolkit.cli import terminal
 from detoolkit.errors import DetoolkitError
-from detoolkit.outputs import Report, Table
+from detoolkit.plan.outputs import Report, Table
 
 
 @click.command()

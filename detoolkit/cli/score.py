@@ -9,13 +9,13 @@ import click
 
 from detoolkit.cli import terminal
 from detoolkit.errors import DetoolkitError
-from detoolkit.options import Call, spell
+from detoolkit.registry.options import Call, spell
 
 if TYPE_CHECKING:
     from detoolkit.analysis.scoring import Front
-    from detoolkit.engine.problem import Problem
+    from detoolkit.problem.definition import Problem
     from detoolkit.registry import Registry
-    from detoolkit.target import Target
+    from detoolkit.results.target import Target
 
 
 def _items(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[str]:
@@ -125,7 +125,8 @@ def _target(
 ) -> "Target":
     import numpy as np
 
-    from detoolkit.target import Target, TrueFront
+    from detoolkit.problem.front import TrueFront
+    from detoolkit.results.target import Target
 
     first = fronts[0]
     names = first.names

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from detoolkit import limits
 from detoolkit.cli import terminal
 from detoolkit.cli.terminal import counted
 from detoolkit.errors import DetoolkitError
-from detoolkit.outputs import Compare, Table
 from detoolkit.plan import Plan
+from detoolkit.plan.outputs import Compare, Table
+from detoolkit.problem import limits
 
 if TYPE_CHECKING:
     from detoolkit.results import Results
@@ -120,7 +120,7 @@ def execute(
 def _present(plan: Plan, results: "Results", form: str, quiet: bool) -> int:
     """Perform the output statements, print the results, and give the exit status."""
     from detoolkit import analysis
-    from detoolkit.session import outputs_of
+    from detoolkit.experiment.scripts import outputs_of
 
     outputs = list(outputs_of(plan, results))
     if form == "table" and results.runs and not any(isinstance(output, Table | Compare) for output, _ in outputs):

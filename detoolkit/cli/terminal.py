@@ -11,7 +11,7 @@ import click
 
 if TYPE_CHECKING:
     from detoolkit.analysis import Outcome
-    from detoolkit.outputs import Output
+    from detoolkit.plan.outputs import Output
     from detoolkit.registry import Registry
     from detoolkit.results import Results, Run
 

@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from detoolkit.arrays import Array
-from detoolkit.engine import equalities, stall
-from detoolkit.engine.evaluation import Evaluator, Failure, Outcome
+from detoolkit.engine import stall
 from detoolkit.engine.packing import pack, unpack
 from detoolkit.engine.population import Population
-from detoolkit.engine.problem import Problem
+from detoolkit.engine.repair import equalities
 from detoolkit.engine.scheme import Scheme, Search
 from detoolkit.engine.settings import Settings
 from detoolkit.errors import OptionError, PluginError
-from detoolkit.kernels import all_finite, confine, non_dominated, sift, thin
+from detoolkit.kernels import all_finite, clip, non_dominated, thin, update_archive
+from detoolkit.kernels.arrays import Array
+from detoolkit.problem.definition import Problem
+from detoolkit.problem.evaluator import Evaluator, Failure, Outcome
 from detoolkit.results import Result, Snapshot, Status
-from detoolkit.target import signs_of
+from detoolkit.results.target import signs_of
 
 
 def check_run(problem: Problem, scheme: Scheme, settings: Settings, start: Array | None = None) -> None:
@@ -241,7 +242,7 @@ class Loop:
         x = np.ascontiguousarray(proposed, dtype=float)
         if x.ndim != 2 or not len(x) or x.shape[1] != len(space.lower):
             raise PluginError(f"{self._scheme_name}.{method} gave shape {x.shape}, not (n, {len(space.lower)})")
-        inside = confine(x, space.lower, space.upper)
+        inside = clip(x, space.lower, space.upper)
         if inside is None:
             raise PluginError(f"{self._scheme_name}.{method} gave a point with a NaN in it")
         return inside
@@ -287,7 +288,7 @@ class Loop:
         fresh, books.unarchived = fresh.join(*later) if later else fresh, []
         if search.archive_size:
             archive = search.archive
-            rows = sift(archive.f, archive.violation, fresh.f, fresh.violation, search.archive_size)
+            rows = update_archive(archive.f, archive.violation, fresh.f, fresh.violation, search.archive_size)
             search.archive = archive.merge(fresh, rows)
         if self._projector:
             self._projector.fit()

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from detoolkit.arrays import Array
+from detoolkit.kernels.arrays import Array
 
 Base = Literal["donor", "best", "current"]
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from detoolkit.arrays import Array, Indexes
 from detoolkit.kernels import gather
+from detoolkit.kernels.arrays import Array, Indexes
 
 
 class Population:

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from detoolkit.arrays import Array, Mask
 from detoolkit.engine.population import Population
 from detoolkit.kernels import thin
+from detoolkit.kernels.arrays import Array, Mask
 
 
 @dataclass(slots=True)

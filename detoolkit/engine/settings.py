@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from detoolkit import limits
+from detoolkit.engine.ranges import Range
 from detoolkit.errors import OptionError
-from detoolkit.options import Range
+from detoolkit.problem import limits
 
 DEFAULT_GENERATIONS = 250
 

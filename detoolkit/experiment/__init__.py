@@ -2,7 +2,7 @@
 
 import os
 
-from detoolkit.experiment.observer import ExperimentError, Observer
+from detoolkit.execution.observer import ExperimentError, Observer
 from detoolkit.experiment.runner import run_plan
 from detoolkit.results import Results
 

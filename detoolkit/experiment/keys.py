@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from detoolkit.experiment.sources import file_digest, package_digest, siblings
-from detoolkit.options import Call
 from detoolkit.plan import Definitions, Task
 from detoolkit.registry import Entry, Kind, Owner, Registry
-from detoolkit.version import __version__
+from detoolkit.registry.digests import file_digest, package_digest, siblings
+from detoolkit.registry.options import Call
+from detoolkit.registry.version import __version__
 
-_ENGINE = ("detoolkit.engine", "detoolkit.kernels", "detoolkit.toolbox")
-_SCORING = ("detoolkit.target", "detoolkit.metrics")
+_ENGINE = ("detoolkit.problem", "detoolkit.engine", "detoolkit.kernels", "detoolkit.toolbox")
+_SCORING = ("detoolkit.results",)
 
 
 def plain(value: Any) -> Any:

@@ -10,17 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from detoolkit.arrays import Array
 from detoolkit.errors import DetoolkitError, DetoolkitWarning
-from detoolkit.experiment.database import Database
-from detoolkit.experiment.records import Record, StoredConfiguration, StoredMetric, StoredTask
 from detoolkit.experiment.scoring import feasible, merged_versions, note_of, pooled, score, scored_run
-from detoolkit.experiment.store import Store, StoredTarget
-from detoolkit.metrics import Metric
-from detoolkit.options import Call
+from detoolkit.kernels.arrays import Array
+from detoolkit.problem.front import TrueFront
 from detoolkit.registry import Kind, Registry
+from detoolkit.registry.options import Call
 from detoolkit.results import Configuration, Results, Run
-from detoolkit.target import Target, TrueFront, nearest_distance
+from detoolkit.results.metric import Metric
+from detoolkit.results.target import Target, nearest_distance
+from detoolkit.store.database import Database
+from detoolkit.store.records import Record, StoredConfiguration, StoredMetric, StoredTask
+from detoolkit.store.runs import Store, StoredTarget
 
 
 class _Group(NamedTuple):

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from detoolkit.errors import DetoolkitError, OptionError
-from detoolkit.experiment.observer import ExperimentError, Observer, Voice
+from detoolkit.execution.observer import ExperimentError, Notifier, Observer
 from detoolkit.plan import Plan
 from detoolkit.results import Results
 
 if TYPE_CHECKING:
-    from detoolkit.experiment.store import Store
+    from detoolkit.store.runs import Store
 
 
 def run_plan(
@@ -33,38 +33,38 @@ def run_plan(
 
     Raises `ExperimentError` for trouble after work began, and another `DetoolkitError` for trouble before.
     """
-    from detoolkit.experiment.dispatch import Dispatcher
-    from detoolkit.experiment.ledger import Ledger
+    from detoolkit.execution.dispatch import Dispatcher
     from detoolkit.experiment.study import Study
+    from detoolkit.experiment.tracker import RunTracker
 
     if workers is not None and (isinstance(workers, bool) or not isinstance(workers, int) or workers < 1):
         raise OptionError(f"workers must be a whole number of at least 1, not {workers!r}", "workers")
     if not plan.tasks:
         return Results((), script=plan.script)
-    voice = Voice(observer or Observer(), sum(task.runs for task in plan.tasks))
+    notifier = Notifier(observer or Observer(), sum(task.runs for task in plan.tasks))
     if cluster is not None and workers is not None:
-        voice.warn("the number of workers is ignored on a cluster: all of its workers are used")
+        notifier.warn("the number of workers is ignored on a cluster: all of its workers are used")
     with _store_of(plan) as store, contextlib.ExitStack() as stack:
-        study = Study(plan, store, force, voice)
-        ledger = Ledger(study.cells, study.workshop, store, force, voice)
-        jobs, pool = ledger.missing(), None
+        study = Study(plan, store, force, notifier)
+        tracker = RunTracker(study.cells, study.context, store, force, notifier)
+        jobs, pool = tracker.missing(), None
         if cluster is not None and jobs:
-            from detoolkit.experiment.cluster import Cluster
-            from detoolkit.experiment.luggage import Luggage
+            from detoolkit.execution.cluster import Cluster
+            from detoolkit.execution.payload import WorkerPayload
 
-            pool = Cluster(cluster, Luggage(study.definitions, study.needs), voice)
+            pool = Cluster(cluster, WorkerPayload(study.definitions, study.needs), notifier)
             stack.callback(pool.close, now=True)
-        ledger.script = study.begin()
+        tracker.script = study.begin()
         try:
-            ledger.show_progress()
-            dispatcher = Dispatcher(ledger, (study.definitions, study.needs))
+            tracker.show_progress()
+            dispatcher = Dispatcher(tracker, (study.definitions, study.needs))
             if pool:
                 dispatcher.on_pool(deque(jobs), pool)
             else:
                 dispatcher.locally(jobs, workers)
             return study.results()
         except DetoolkitError as error:
-            if not ledger.began:
+            if not tracker.began:
                 raise
             kept = ". The finished runs are stored: run the same command to go on" if store else ""
             raise ExperimentError(f"{error}{kept}") from error
@@ -75,8 +75,8 @@ def _store_of(plan: Plan) -> Iterator["Store | None"]:
     if plan.output is None:
         yield None
         return
-    from detoolkit.experiment.database import Database
-    from detoolkit.experiment.store import Store
+    from detoolkit.store.database import Database
+    from detoolkit.store.runs import Store
 
     with Database.writing(plan.output) as database:
         yield Store(database)

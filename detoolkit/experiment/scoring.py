@@ -6,13 +6,13 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from detoolkit.arrays import Array
 from detoolkit.errors import DetoolkitWarning, explain
 from detoolkit.experiment.keys import digest
-from detoolkit.experiment.records import Record, Score
-from detoolkit.metrics import Metric
+from detoolkit.kernels.arrays import Array
 from detoolkit.results import Configuration, Result, Run
-from detoolkit.target import Target
+from detoolkit.results.metric import Metric
+from detoolkit.results.target import Target
+from detoolkit.store.records import Record, Score
 
 # The warning filters belong to the whole process, and a Dask worker has several threads.
 _FILTERS = threading.RLock()

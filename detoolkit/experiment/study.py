@@ -6,21 +6,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from detoolkit.experiment.jobs import Measure, Workshop
+from detoolkit.execution.jobs import Measure, WorkerContext
+from detoolkit.execution.observer import Notifier
 from detoolkit.experiment.keys import Keys, digest, without_defaults
-from detoolkit.experiment.ledger import Cell
-from detoolkit.experiment.observer import Voice
-from detoolkit.experiment.records import Record, StoredConfiguration, StoredMetric, StoredTask
 from detoolkit.experiment.scoring import feasible, merged_versions, note_of, pooled, score, scored_run
-from detoolkit.metrics import Metric
-from detoolkit.options import Call
+from detoolkit.experiment.tracker import Cell
 from detoolkit.plan import Plan, Solve, Task
 from detoolkit.registry import Kind
+from detoolkit.registry.options import Call
 from detoolkit.results import Configuration, Results, Run
-from detoolkit.target import Target
+from detoolkit.results.metric import Metric
+from detoolkit.results.target import Target
+from detoolkit.store.records import Record, StoredConfiguration, StoredMetric, StoredTask
 
 if TYPE_CHECKING:
-    from detoolkit.experiment.store import Store
+    from detoolkit.store.runs import Store
 
 
 @dataclass
@@ -48,10 +48,10 @@ class Study:
         definitions: Those of the plan, without the blocks that nothing solves.
     """
 
-    def __init__(self, plan: Plan, store: "Store | None", force: bool, voice: Voice) -> None:
-        self._plan, self._store, self._voice = plan, store, voice
+    def __init__(self, plan: Plan, store: "Store | None", force: bool, notifier: Notifier) -> None:
+        self._plan, self._store, self._notifier = plan, store, notifier
         self._keys = Keys(plan.registry, plan.definitions)
-        self.workshop = Workshop(plan.registry)
+        self.context = WorkerContext(plan.registry)
         self._draws: dict[str, int] = {}
         self._cells: dict[str, Cell] = {}
         self._kept_targets: set[str] = set()
@@ -90,7 +90,7 @@ class Study:
         makers = {record.script for cell in self.cells for record in cell.records.values()}
         versions = merged_versions(each.versions for id, each in store.scripts().items() if id in makers)
         if store.database.damaged:
-            self._voice.warn(f"{store.database.path} has damaged rows; those that were needed were computed again")
+            self._notifier.warn(f"{store.database.path} has damaged rows; those that were needed were computed again")
         return Results(runs, studies, self._plan.script, versions)
 
     def _seeded_tasks(self, force: bool) -> Iterator[tuple[Task, str | None]]:
@@ -112,13 +112,13 @@ class Study:
             problem = without_defaults(registry, "problem", task.problem)
             scheme = without_defaults(registry, "scheme", task.scheme)
             short = dataclasses.replace(task, problem=problem, scheme=scheme, metrics=())
-            self._cells[key] = Cell(key, short, self.workshop.problem(problem), self._keys.problem(task.problem))
+            self._cells[key] = Cell(key, short, self.context.problem(problem), self._keys.problem(task.problem))
         cell = self._cells[key]
         cell.wanted.update(range(1, task.runs + 1))
         item = _Item(task, study, cell)
         if cell.problem.front:
             target = digest(cell.function, task.reference)
-            item.aim = (target, self.workshop.target(target, cell.task.problem, task.reference))
+            item.aim = (target, self.context.target(target, cell.task.problem, task.reference))
         for given in task.metrics:
             call = without_defaults(registry, "metric", given)
             metric = self._keys.metric(call)
@@ -167,7 +167,7 @@ class Study:
                 _, warning, raised = record.scores[pair]
                 if warning:
                     message = f"{cell.task.problem}: {f'the metric {name} failed: ' if raised else ''}{warning}"
-                    self._voice.warn(message, (cell.function, name, raised))
+                    self._notifier.warn(message, (cell.function, name, raised))
         if self._store and fresh:
             self._store.add_scores(fresh)
         return [scored_run(configuration, record, pairs, record.script != self._script) for record in records]

@@ -4,14 +4,24 @@ from typing import TYPE_CHECKING
 
 from detoolkit.kernels import decomposition, pareto, variation
 from detoolkit.kernels.backend import COMPILED, fastest
-from detoolkit.kernels.selection import as_table, compare, crowding, duel, non_dominated, rank, sift, survivors, thin
+from detoolkit.kernels.selection import (
+    as_table,
+    compare,
+    crowding,
+    duel,
+    non_dominated,
+    rank,
+    survivors,
+    thin,
+    update_archive,
+)
 
 if TYPE_CHECKING:
     from detoolkit.kernels.decomposition import best_neighbours, replace, scale_weights
     from detoolkit.kernels.pareto import all_finite
     from detoolkit.kernels.variation import (
         binomial,
-        confine,
+        clip,
         differential,
         distinct,
         distinct_in,
@@ -26,7 +36,7 @@ else:
     scale_weights = fastest(decomposition).scale_weights
     all_finite = fastest(pareto).all_finite
     binomial = fastest(variation).binomial
-    confine = fastest(variation).confine
+    clip = fastest(variation).clip
     differential = fastest(variation).differential
     distinct = fastest(variation).distinct
     distinct_in = fastest(variation).distinct_in
@@ -41,8 +51,8 @@ __all__ = [
     "as_table",
     "best_neighbours",
     "binomial",
+    "clip",
     "compare",
-    "confine",
     "crowding",
     "differential",
     "distinct",
@@ -56,7 +66,7 @@ __all__ = [
     "replace",
     "roulette",
     "scale_weights",
-    "sift",
     "survivors",
     "thin",
+    "update_archive",
 ]

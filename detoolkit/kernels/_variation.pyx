@@ -189,7 +189,7 @@ def longest_steps(x, parents, lower, upper):
     return result
 
 
-def confine(x, lower, upper):
+def clip(x, lower, upper):
     cdef ndarray points = table(x, -1, -1)
     cdef Py_ssize_t i, j, n = points.shape[0], d = points.shape[1]
     cdef ndarray lows = vector(lower, d), highs = vector(upper, d), result = new_table(cnp.NPY_DOUBLE, n, d)

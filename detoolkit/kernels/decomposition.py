@@ -6,7 +6,7 @@ weights already hold any scaling of the objectives.
 
 import numpy as np
 
-from detoolkit.arrays import Array, Indexes, Mask
+from detoolkit.kernels.arrays import Array, Indexes, Mask
 
 
 def scale_weights(f: Array, violation: Array, weights: Array, ideal: Array) -> Array:

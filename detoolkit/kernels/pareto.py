@@ -8,7 +8,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from detoolkit.arrays import Array, Indexes
+from detoolkit.kernels.arrays import Array, Indexes
 
 
 def front_2d(f: Array) -> Indexes:

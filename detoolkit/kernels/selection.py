@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detoolkit.arrays import Array, Indexes
 from detoolkit.kernels import pareto
+from detoolkit.kernels.arrays import Array, Indexes
 from detoolkit.kernels.backend import fastest
 
 if not TYPE_CHECKING:
@@ -74,7 +74,7 @@ def thin(f: ArrayLike, keep: int) -> Indexes:
     return pareto.thin(as_table(f), max(keep, 0))
 
 
-def sift(f: Array, violation: Array, more_f: Array, more_violation: Array, keep: int) -> Indexes:
+def update_archive(f: Array, violation: Array, more_f: Array, more_violation: Array, keep: int) -> Indexes:
     """The `non_dominated` rows of two sets of points, one after the other, thinned to `keep`."""
     if f.shape[1] == 2 and not (pareto.any_positive(violation) or pareto.any_positive(more_violation)):
         return pareto.sift_2d(f, more_f, keep)

@@ -7,7 +7,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from detoolkit.arrays import Array, Indexes
+from detoolkit.kernels.arrays import Array, Indexes
 
 
 def _shifted(f: Array, others: Array) -> Array:

@@ -5,7 +5,7 @@ Twins draw the same numbers from a generator, in the same order, and leave it in
 
 import numpy as np
 
-from detoolkit.arrays import Array, Indexes
+from detoolkit.kernels.arrays import Array, Indexes
 
 
 def distinct(rng: "np.random.Generator", count: int, size: int, barred: Indexes) -> Indexes:
@@ -75,7 +75,7 @@ def longest_steps(x: Array, parents: Array, lower: Array, upper: Array) -> Array
     return np.asarray((np.abs(x - parents) / (upper - lower)).max(axis=1, initial=0))
 
 
-def confine(x: Array, lower: Array, upper: Array) -> Array | None:
+def clip(x: Array, lower: Array, upper: Array) -> Array | None:
     """A copy of x clipped to the box, or None if it holds a NaN."""
     return None if np.isnan(x).any() else np.where(x < lower, lower, np.where(x > upper, upper, x))
 

@@ -10,20 +10,19 @@ from pathlib import Path
 import numpy as np
 from lark import Token, Tree
 
-from detoolkit import limits
-from detoolkit.engine.problem import Problem
-from detoolkit.engine.variables import Choice, Integer, Real, Variable, as_variable
 from detoolkit.errors import DetoolkitError, ProblemError
-from detoolkit.language import program
 from detoolkit.language.commands import Command, Slot, files_named, is_available, split_command
 from detoolkit.language.context import Context
-from detoolkit.language.diagnostics import AlreadyReported, Mistake, Span
+from detoolkit.language.diagnostics import AlreadyReported, CheckError, Span
 from detoolkit.language.expressions import Expressions, Term
 from detoolkit.language.grammar import KEYWORDS
-from detoolkit.language.program import Program
 from detoolkit.language.syntax import Node, Statement, unquote
 from detoolkit.language.values import number_of
-from detoolkit.options import unknown_option
+from detoolkit.problem import limits, program
+from detoolkit.problem.definition import Problem
+from detoolkit.problem.program import Program
+from detoolkit.problem.variables import Choice, Integer, Real, Variable, as_variable
+from detoolkit.registry.options import unknown_option
 
 _SHELL_SIGNS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"}
 
@@ -64,7 +63,7 @@ class ProblemBlock:
         )
         if self.folder is None:
             return make(self.program)
-        from detoolkit.language.external import ExternalFunction
+        from detoolkit.problem.external import ExternalFunction
 
         if not self.folder.is_dir():
             raise ProblemError(
@@ -155,9 +154,9 @@ class _BlockChecker:
 
     def _define(self, member: Statement, name: Token, term: Term) -> None:
         if self._expressions.names.get(name):
-            raise Mistake(member.span(name), f"'{name}' is already defined on line {self._places[name].line}")
+            raise CheckError(member.span(name), f"'{name}' is already defined on line {self._places[name].line}")
         if "." in name:
-            raise Mistake(member.span(name), "a name in a problem cannot hold a dot")
+            raise CheckError(member.span(name), "a name in a problem cannot hold a dot")
         self._expressions.names[str(name)] = term
 
     def _size(self, member: Statement, declaration: Node) -> int | None:
@@ -166,9 +165,11 @@ class _BlockChecker:
             return None
         size = self._expressions.constant(member, tree, f"the size of {name}")
         if size > limits.VARIABLES:
-            raise Mistake(member.span(tree), f"the size of {name} is past the limit of {limits.VARIABLES:,}")
+            raise CheckError(member.span(tree), f"the size of {name} is past the limit of {limits.VARIABLES:,}")
         if size < 1 or not size.is_integer():
-            raise Mistake(member.span(tree), f"the size of {name} must be a whole number of at least 1, not {size:g}")
+            raise CheckError(
+                member.span(tree), f"the size of {name} must be a whole number of at least 1, not {size:g}"
+            )
         return int(size)
 
     def _columns(self, source: int, first: int, size: int | None, span: Span) -> Term:
@@ -179,7 +180,7 @@ class _BlockChecker:
         for declaration in declared.children:
             name, size = declaration.children[0], self._size(member, declaration)
             if self._width + (size or 1) > limits.VARIABLES:
-                raise Mistake(
+                raise CheckError(
                     member.span(name), f"{name} takes the problem past the limit of {limits.VARIABLES:,} variables"
                 )
             if isinstance(domain, Choice):
@@ -194,7 +195,7 @@ class _BlockChecker:
         if kind == "choice":
             terms = [self._expressions.term(member, each) for each in tree.children]
             if any(term.constant is None for term in terms):
-                raise Mistake(span, f"the values of {names} cannot depend on a variable")
+                raise CheckError(span, f"the values of {names} cannot depend on a variable")
             self._expressions.spend(sum(term.width for term in terms), span)
             declared = Choice(np.hstack([term.constant for term in terms]).tolist())
         elif kind == "range" or (kind == "vector" and len(tree.children) == 2):
@@ -206,11 +207,11 @@ class _BlockChecker:
             hint = "write [low, high] for a real variable, first..last for an integer, or {a, b, c} for a set"
             if kind == "vector" and len(tree.children) > 2:
                 hint += "\na decimal is written with a point, as in 0.5"
-            raise Mistake(span, f"this is not a domain for {names}", hint)
+            raise CheckError(span, f"this is not a domain for {names}", hint)
         try:
             return as_variable(names, declared)
         except ProblemError as error:
-            raise Mistake(span, str(error)) from None
+            raise CheckError(span, str(error)) from None
 
     def _let(self, member: Statement, name: Token, tree: Node) -> None:
         self._define(member, name, self._expressions.term(member, tree))
@@ -219,9 +220,9 @@ class _BlockChecker:
         term = self._expressions.term(member, tree)
         if term.size is not None:
             hint = "take one element, as in x[1], or reduce it, as in sum(x)"
-            raise Mistake(member.span(tree), f"an objective must be a number, not a vector of {term.size}", hint)
+            raise CheckError(member.span(tree), f"an objective must be a number, not a vector of {term.size}", hint)
         if len(self._objectives) == limits.OBJECTIVES:
-            raise Mistake(member.span(), f"this objective is past the limit of {limits.OBJECTIVES}")
+            raise CheckError(member.span(), f"this objective is past the limit of {limits.OBJECTIVES}")
         # `minimize drag` takes the name of a `let` or an answer. A variable keeps its name for itself.
         borrowed = isinstance(tree, Token) and tree in self._expressions.names and tree not in self._variables
         if name is not None and not (borrowed and str(name) == str(tree)):
@@ -229,12 +230,12 @@ class _BlockChecker:
         label = str(name or (tree if borrowed else f"f{len(self._objectives) + 1}"))
         if label in self._objectives or (name is None and not borrowed and label in self._places):
             hint = f"give this objective a name of its own: {member.keyword} NAME = ..."
-            raise Mistake(member.span(name or tree), f"the name '{label}' is taken", hint)
+            raise CheckError(member.span(name or tree), f"the name '{label}' is taken", hint)
         self._objectives[label] = (term, member.keyword == "maximize")
 
     def _require(self, member: Statement, tree: Node) -> None:
         if not isinstance(tree, Tree) or tree.data != "expression":
-            raise Mistake(member.span(tree), "require needs a comparison", "compare with <=, >= or ==")
+            raise CheckError(member.span(tree), "require needs a comparison", "compare with <=, >= or ==")
         sides = []
         for side in tree.children[::2]:
             with self._findings.part(member.span(side)):
@@ -243,7 +244,7 @@ class _BlockChecker:
         for relation in relations:
             if relation not in ("<=", ">=", "=="):
                 hint = "a constraint holds on its boundary too: write <=, >= or =="
-                raise Mistake(member.span(relation), f"require cannot use '{relation}'", hint)
+                raise CheckError(member.span(relation), f"require cannot use '{relation}'", hint)
         if len(sides) <= len(relations):
             raise AlreadyReported
         for relation, pair in zip(relations, pairwise(sides), strict=True):
@@ -284,10 +285,12 @@ class _BlockChecker:
             elif ends := re.fullmatch(r"([0-9]{1,6})(?:\.\.([0-9]{1,6}))?", match["index"]):
                 indexes = np.arange(int(ends[1]), int(ends[2] or ends[1]) + 1.0)
                 if not len(indexes):
-                    raise Mistake(span, f"the range {ends[0]} is empty")
+                    raise CheckError(span, f"the range {ends[0]} is empty")
                 term = self._expressions.element(name, span, Term(len(indexes), constant=indexes), span)
             else:
-                raise Mistake(span, "an index in a command is written in digits", "for more, define a name with `let`")
+                raise CheckError(
+                    span, "an index in a command is written in digits", "for more, define a name with `let`"
+                )
             operands.append(self._expressions.register(term))
         real = name in self._variables and isinstance(self._variables[name][2], Real)
         return Slot(len(operands) - 2, real)
@@ -302,7 +305,7 @@ class _BlockChecker:
                     raise DetoolkitError("timeout is given twice")
                 timeout = self._expressions.constant(member, tree, "timeout")
                 if not 0 < timeout <= 1e9:
-                    raise Mistake(
+                    raise CheckError(
                         member.span(tree), f"timeout must be above 0 and at most 1e9 seconds, not {timeout:g}"
                     )
         return timeout

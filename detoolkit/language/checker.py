@@ -8,16 +8,16 @@ from pathlib import Path
 from detoolkit.errors import DetoolkitError, PluginError
 from detoolkit.language.clauses import read_clauses
 from detoolkit.language.context import Context
-from detoolkit.language.diagnostics import Findings, Mistake, Span
+from detoolkit.language.diagnostics import CheckError, Findings, Span
 from detoolkit.language.grammar import KEYWORDS
 from detoolkit.language.grid import Configuration, Grids
+from detoolkit.language.output_checker import OutputChecker, Solved
 from detoolkit.language.paths import check_output_file, check_output_folder
 from detoolkit.language.script import Script
-from detoolkit.language.showing import Showing, Solved
 from detoolkit.language.syntax import Node, Statement, parse, parse_option, unquote
 from detoolkit.language.values import Given, Value, read_options, read_value
-from detoolkit.outputs import Output
 from detoolkit.plan import Block, Definitions, Plan, Solve, add_block
+from detoolkit.plan.outputs import Output
 from detoolkit.registry import Registry, SourceFile
 
 # These hold for the whole script, wherever they stand.
@@ -185,11 +185,11 @@ class _Steps:
         values = [read_value(statement, node, self._findings) for node in tree.children]
         for value in values:
             if not value.flattened():
-                raise Mistake(value.span, "this list is empty")
+                raise CheckError(value.span, "this list is empty")
         return [item for value in values for item in value.flattened()]
 
     def _show(self, statement: Statement, parts: list[Node]) -> None:
-        showing = Showing(self._context, statement, self._solved, self._studies)
+        showing = OutputChecker(self._context, statement, self._solved, self._studies)
         try:
             self._steps.append(showing.check(parts))
         finally:

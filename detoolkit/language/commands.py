@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from detoolkit import limits
-from detoolkit.arrays import Array
 from detoolkit.errors import EvaluationError
-from detoolkit.language.diagnostics import Mistake, Span
+from detoolkit.kernels.arrays import Array
+from detoolkit.language.diagnostics import CheckError, Span
+from detoolkit.problem import limits
 
 if TYPE_CHECKING:
-    from detoolkit.language.external import Workspace
+    from detoolkit.problem.external import Workspace
 
 # Braces around anything but a name, as in JSON or awk, are plain text. Doubled ones quote a name.
 _PLACEHOLDER = re.compile(r"\{(?P<quoted>\{[^{}\s]+\})\}|\{(?P<name>[^\W\d]\w*)(?:\[(?P<index>[^\]{}]*)\])?\}")
@@ -99,13 +99,13 @@ class Command:
 def split_command(text: str, span: Span, slot: Callable[[re.Match[str]], Slot]) -> tuple[Argument, ...]:
     """The arguments of a command, with quotes honoured as a POSIX shell would."""
     if len(text) > limits.COMMAND_CHARACTERS:
-        raise Mistake(span, f"this command is past the limit of {limits.COMMAND_CHARACTERS:,} characters")
+        raise CheckError(span, f"this command is past the limit of {limits.COMMAND_CHARACTERS:,} characters")
     try:
         words = _words(_CURLY_QUOTES.sub(lambda match: shlex.quote(match[1] or match[2] or ""), text))
     except ValueError as error:
-        raise Mistake(span, f"cannot split this command: {str(error).lower()}") from None
+        raise CheckError(span, f"cannot split this command: {str(error).lower()}") from None
     if not words or not words[0] or "\0" in text:
-        raise Mistake(span, "this command names no program")
+        raise CheckError(span, "this command names no program")
     arguments = []
     for word in words:
         parts: list[str | Slot] = []

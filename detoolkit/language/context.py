@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from detoolkit.errors import OptionError
-from detoolkit.language.diagnostics import AlreadyReported, Findings, Mistake, Span
+from detoolkit.language.diagnostics import AlreadyReported, CheckError, Findings, Span
 from detoolkit.language.script import Script
 from detoolkit.language.values import Value
 from detoolkit.registry import Entry, Kind, Registry
@@ -33,7 +33,7 @@ class Context:
     def entry(self, kind: Kind, value: Value) -> Entry:
         """The plugin that a value names."""
         if value.kind in ("number", "list"):
-            raise Mistake(value.span, f"expected the name of a {kind}", f"`detool list {kind}s` shows them all")
+            raise CheckError(value.span, f"expected the name of a {kind}", f"`detool list {kind}s` shows them all")
         if value.content.casefold() in self.broken:
             raise AlreadyReported
         try:
@@ -41,18 +41,18 @@ class Context:
         except OptionError as error:
             # The name may be that of a plugin which could not be loaded.
             notes = [each.splitlines()[0] for each in self.registry.warnings if re.search("left out|nothing", each)]
-            raise Mistake(value.span, error.message, "\n".join([error.hint or "", *notes])) from None
+            raise CheckError(value.span, error.message, "\n".join([error.hint or "", *notes])) from None
 
     def path(self, text: str, span: Span, folder: Path | None = None) -> Path:
         """The absolute path that a text names, relative to `folder` or else to its script."""
         if not text.strip() or "\0" in text:
-            raise Mistake(span, "this is not the name of a file or folder")
+            raise CheckError(span, "this is not the name of a file or folder")
         return (folder or span.script.folder) / os.path.expanduser(text)  # noqa: PTH111 (Path's raises for ~nobody)
 
     def input_file(self, text: str, span: Span, role: str) -> Path:
         """The path of a file that the script reads."""
         path = self.path(text, span)
         if not os.path.isfile(path):  # noqa: PTH113 (Path's raises for a name that is too long)
-            raise Mistake(span, f"cannot find the {role} '{text}'", f"there is no file {path}")
+            raise CheckError(span, f"cannot find the {role} '{text}'", f"there is no file {path}")
         self.inputs[path] = f"the {role}"
         return path

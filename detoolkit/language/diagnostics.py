@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from detoolkit import limits
 from detoolkit.errors import DetoolkitError, OptionError
 from detoolkit.language.script import Script
+from detoolkit.problem import limits
 
 _SHOWN_COLUMNS = 160
 _SHOWN_MESSAGE = 4000
@@ -62,7 +62,7 @@ class ScriptError(DetoolkitError):
         return "\n".join(map(str, self.diagnostics))
 
 
-class Mistake(Exception):
+class CheckError(Exception):
     """Ends the check of one part of a script. `Findings.part` records it and goes on."""
 
     def __init__(self, span: Span, message: str, hint: str | None = None) -> None:
@@ -104,7 +104,7 @@ class Findings:
             raise
         except AlreadyReported:
             self.failures += 1
-        except Mistake as mistake:
+        except CheckError as mistake:
             self.error(mistake.diagnostic.span, mistake.diagnostic.message, mistake.diagnostic.hint)
         except OptionError as error:
             self.error(span, error.message, error.hint)

@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from lark import Token
 
-from detoolkit import limits
-from detoolkit.arrays import Array
 from detoolkit.errors import did_you_mean
-from detoolkit.language import program
-from detoolkit.language.diagnostics import AlreadyReported, Findings, Mistake, Span
-from detoolkit.language.program import ELEMENTWISE, OPERATORS, REDUCTIONS, Step
+from detoolkit.kernels.arrays import Array
+from detoolkit.language.diagnostics import AlreadyReported, CheckError, Findings, Span
 from detoolkit.language.syntax import Node, Statement, bottom_up
 from detoolkit.language.values import number_of
+from detoolkit.problem import limits, program
+from detoolkit.problem.program import ELEMENTWISE, OPERATORS, REDUCTIONS, Step
 
 # A capital E is left alone: it is far more often a modulus that someone forgot to define.
 _CONSTANTS = {"pi": math.pi, "Pi": math.pi, "PI": math.pi, "\u03c0": math.pi, "e": math.e, "inf": math.inf}
@@ -67,9 +66,9 @@ class Expressions:
         """The value of an expression that must be one number, known before the run."""
         term = self.term(statement, tree)
         if term.size is not None:
-            raise Mistake(statement.span(tree), f"{what} must be a number, not a vector of {term.size}")
+            raise CheckError(statement.span(tree), f"{what} must be a number, not a vector of {term.size}")
         if term.constant is None:
-            raise Mistake(statement.span(tree), f"{what} cannot depend on a variable")
+            raise CheckError(statement.span(tree), f"{what} cannot depend on a variable")
         return float(term.constant)
 
     def lookup(self, name: str, span: Span) -> Term:
@@ -79,10 +78,10 @@ class Expressions:
                 raise AlreadyReported
             return term
         if later := self._later(name):
-            raise Mistake(span, f"'{name}' is used before line {later.line} defines it")
+            raise CheckError(span, f"'{name}' is used before line {later.line} defines it")
         if name in _CONSTANTS:
             return Term(None, constant=_CONSTANTS[name])
-        raise Mistake(span, f"undefined name '{name}'", self._hint(name))
+        raise CheckError(span, f"undefined name '{name}'", self._hint(name))
 
     def emit(self, function: Callable[..., Any], operands: Sequence[int], size: int | None, span: Span) -> Term:
         """Add a step on these registers."""
@@ -101,7 +100,7 @@ class Expressions:
         """A function of numbers, or of vectors of one size, element by element."""
         sizes = list(dict.fromkeys(term.size for term in terms if term.size is not None))
         if len(sizes) > 1:
-            raise Mistake(span, f"these vectors differ in size: {sizes[0]} and {sizes[1]}")
+            raise CheckError(span, f"these vectors differ in size: {sizes[0]} and {sizes[1]}")
         self.spend(max(0, len(terms) - 2) * max(sizes, default=1), span)
         return self._apply(function, terms, sizes[0] if sizes else None, span)
 
@@ -109,14 +108,16 @@ class Expressions:
         """One element of the named vector, or several for a vector of indexes."""
         vector = self.lookup(name, span)
         if vector.size is None:
-            raise Mistake(span, f"'{name}' is a number, not a vector")
+            raise CheckError(span, f"'{name}' is a number, not a vector")
         if index.constant is None:
-            raise Mistake(place, "an index cannot depend on a variable")
+            raise CheckError(place, "an index cannot depend on a variable")
         numbers = np.atleast_1d(index.constant)
         wrong = numbers[(numbers < 1) | (numbers > vector.size) | (numbers != np.rint(numbers))]
         if len(wrong):
             cause = "is out of range" if wrong[-1] == np.rint(wrong[-1]) else "is not a whole number"
-            raise Mistake(place, f"index {wrong[-1]:g} {cause}", f"{name} runs from {name}[1] to {name}[{vector.size}]")
+            raise CheckError(
+                place, f"index {wrong[-1]:g} {cause}", f"{name} runs from {name}[1] to {name}[{vector.size}]"
+            )
         places = numbers.astype(np.intp) - 1
         which = slice(int(places[0]), int(places[-1]) + 1) if (np.diff(places) == 1).all() else places
         return self._apply(partial(program.columns, which), [vector], index.size, span)
@@ -127,7 +128,7 @@ class Expressions:
             message = (
                 f"this takes the script's expressions past the limit of {limits.EXPRESSION_CELLS:,} numbers a point"
             )
-            raise Mistake(span, message)
+            raise CheckError(span, message)
         self.cells += cells
 
     def _attempt(self, statement: Statement, node: Node, values: list[Any]) -> Term | None:
@@ -153,7 +154,7 @@ class Expressions:
             if value.type == "NAME":
                 return self.lookup(str(value), span)
             if math.isinf(number := float(number_of(value))):
-                raise Mistake(span, "this number is too large")
+                raise CheckError(span, "this number is too large")
             return Term(None, constant=number)
         return None
 
@@ -186,16 +187,16 @@ class Expressions:
         if name not in REDUCTIONS or len(terms) > 1:
             return self.elementwise(ELEMENTWISE[name][0], terms, span)
         if terms[0].size is None:
-            raise Mistake(span, f"{name} needs a vector, not a number", f"as in {name}(x) or {name}([a, b])")
+            raise CheckError(span, f"{name} needs a vector, not a number", f"as in {name}(x) or {name}([a, b])")
         self.spend(terms[0].size, span)
         return self._apply(REDUCTIONS[name], terms, None, span)
 
     def _range(self, first: Term, last: Term, span: Span) -> Term:
         if any(end.size is not None or end.constant is None or not end.constant.is_integer() for end in (first, last)):
-            raise Mistake(span, "the ends of a range must be whole numbers that depend on no variable")
+            raise CheckError(span, "the ends of a range must be whole numbers that depend on no variable")
         size = int(last.constant) - int(first.constant) + 1
         if size < 1:
-            raise Mistake(span, f"the range {first.constant:g}..{last.constant:g} is empty")
+            raise CheckError(span, f"the range {first.constant:g}..{last.constant:g} is empty")
         self.spend(size, span)
         return Term(size, constant=first.constant + np.arange(size, dtype=float))
 
@@ -208,7 +209,7 @@ class Expressions:
             value = np.asarray(function(*(term.constant for term in terms)), dtype=float)
         if not np.isfinite(value).all() and all(np.isfinite(term.constant).all() for term in terms):
             cause = "has no real value" if np.isnan(value).any() else "is infinite or too large"
-            raise Mistake(span, f"the result of this {cause}")
+            raise CheckError(span, f"the result of this {cause}")
         return Term(size, constant=value.item() if size is None else value)
 
     def _hint(self, name: str) -> str | None:
@@ -230,16 +231,16 @@ def _check_call(name: str, count: int, span: Span, defined: bool) -> None:
     if folded in ELEMENTWISE:
         wanted = ELEMENTWISE[folded][1]
         if wanted not in (None, count):
-            raise Mistake(span, f"{folded} takes {wanted} argument{'s' * (wanted != 1)}, not {count}")
+            raise CheckError(span, f"{folded} takes {wanted} argument{'s' * (wanted != 1)}, not {count}")
     elif folded in REDUCTIONS:
-        raise Mistake(span, f"{folded} takes one vector, not {count} arguments", f"write {folded}([a, b])")
+        raise CheckError(span, f"{folded} takes one vector, not {count} arguments", f"write {folded}([a, b])")
     elif defined:
-        raise Mistake(
+        raise CheckError(
             span, f"'{name}' is not a function", f"write {name}[1] for an element, or {name} * (...) for a product"
         )
     else:
         known = sorted({*ELEMENTWISE, *REDUCTIONS})
         other = {"where": "write if(condition, a, b)", "pow": "write a^b"}.get(folded)
-        raise Mistake(
+        raise CheckError(
             span, f"unknown function '{name}'", other or did_you_mean(name, known) or f"there are {', '.join(known)}"
         )

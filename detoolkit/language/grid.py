@@ -9,20 +9,20 @@ from itertools import product
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from detoolkit import limits
-from detoolkit.arrays import Array
 from detoolkit.engine.loop import check_run
-from detoolkit.engine.problem import Problem
 from detoolkit.engine.scheme import Scheme
 from detoolkit.engine.settings import Settings
 from detoolkit.errors import DetoolkitError, OptionError, did_you_mean, explain
+from detoolkit.kernels.arrays import Array
 from detoolkit.language.context import Context
-from detoolkit.language.diagnostics import AlreadyReported, Mistake, Span
+from detoolkit.language.diagnostics import AlreadyReported, CheckError, Span
 from detoolkit.language.run_options import RUN_OPTIONS
 from detoolkit.language.values import Given, Options, Value, alternatives, check_grid, convert, plain
-from detoolkit.options import Call, Option, find_option
 from detoolkit.plan import DEFAULT_SCHEME, Task, default_metrics
+from detoolkit.problem import limits
+from detoolkit.problem.definition import Problem
 from detoolkit.registry import Entry
+from detoolkit.registry.options import Call, Option, find_option
 
 
 @dataclass
@@ -130,24 +130,24 @@ class Grids:
 
     def _count_runs(self, runs: int, span: Span) -> None:
         if self._runs + runs > limits.RUNS:
-            raise Mistake(span, f"these {runs:,} runs take the script past the limit of {limits.RUNS:,} runs")
+            raise CheckError(span, f"these {runs:,} runs take the script past the limit of {limits.RUNS:,} runs")
         self._runs += runs
 
     def _check_default(self, given: Given) -> None:
         """Some problem or scheme must take the value, even if this script solves none of those."""
-        mistakes: list[Mistake] = []
+        mistakes: list[CheckError] = []
         for owner, option in self._declarations(given.name):
             try:
                 for value in alternatives(self._registry, option, given.value):
                     self._choice(owner, option, value)
                 return
-            except Mistake as mistake:
+            except CheckError as mistake:
                 mistakes.append(mistake)
         if mistakes:
             raise mistakes[0]
         entries = self._registry.entries("scheme") + self._registry.entries("problem")
         near = did_you_mean(given.name, [*RUN_OPTIONS, *(name for entry in entries for name in entry.options)])
-        raise Mistake(given.span, f"unknown option '{given.name}'", near or "no run, problem or scheme has it")
+        raise CheckError(given.span, f"unknown option '{given.name}'", near or "no run, problem or scheme has it")
 
     def _declarations(self, name: str) -> Iterator[tuple[str, Option]]:
         if option := find_option(RUN_OPTIONS, name):
@@ -222,7 +222,7 @@ class Grids:
                 name = self._context.entry("metric", item).name
                 call = self._registry.resolve("metric", plain(item) if item.kind == "call" else Call(name))
                 if metrics.setdefault(name, call) != call:
-                    raise Mistake(item.span, f"the metric {name} is given twice, with different options")
+                    raise CheckError(item.span, f"the metric {name} is given twice, with different options")
         return tuple(metrics.values())
 
     def _configuration(self, problem: _Named, scheme: _Named, choices: Sequence[_Choice]) -> Configuration:
@@ -246,9 +246,9 @@ class Grids:
             task = self._task(problem_call, scheme_call, made, chosen["run"], places)
             _check_run(made, self._schemes[key], task)
         except OptionError as error:
-            raise Mistake(places.get(error.option or "", blame), error.message, error.hint) from None
+            raise CheckError(places.get(error.option or "", blame), error.message, error.hint) from None
         except DetoolkitError as error:
-            raise Mistake(blame, str(error)) from None
+            raise CheckError(blame, str(error)) from None
         return Configuration(task, made)
 
     def _task(self, problem: Call, scheme: Call, made: Problem, run: dict[str, Any], places: dict[str, Span]) -> Task:
@@ -269,8 +269,8 @@ class Grids:
         return Task(problem, scheme, Settings(**run), runs or 1, metrics, reference, points, drawn)
 
     def _start(self, path: Path, problem: Problem, span: Span) -> Array:
+        from detoolkit.io.tables import read_table
         from detoolkit.language.start import start_points
-        from detoolkit.tabular import read_table
 
         if (path, problem) not in self._starts:
             with self._findings.part(span):

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
-from detoolkit import limits
+from detoolkit.engine.ranges import Range
 from detoolkit.engine.settings import Settings
-from detoolkit.metrics import Metric
-from detoolkit.options import Option, Range, options_of
+from detoolkit.problem import limits
+from detoolkit.registry.options import Option, options_of
+from detoolkit.results.metric import Metric
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from functools import cache
 
 from lark import Token
 
-from detoolkit import limits
 from detoolkit.language.diagnostics import Diagnostic, ScriptError, Span
 from detoolkit.language.grammar import KEYWORDS, Context, terminals
 from detoolkit.language.script import Script
+from detoolkit.problem import limits
 
 OPENERS = {"(": ")", "[": "]", "{": "}"}
 CLOSERS = set(OPENERS.values())

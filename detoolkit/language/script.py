@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from detoolkit import limits
-from detoolkit.decoding import decode, plain_lines
 from detoolkit.errors import DetoolkitError
+from detoolkit.io.decoding import decode, plain_lines
+from detoolkit.problem import limits
 
 # Marks that take no room on the screen, and that a paste from a PDF or a web page brings along.
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u00ad\u200e\u200f"))

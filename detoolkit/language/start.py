@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from detoolkit.arrays import Array
-from detoolkit.engine.problem import Problem
 from detoolkit.errors import DetoolkitError, OptionError, ProblemError
-from detoolkit.tabular import Table
+from detoolkit.io.tables import Table
+from detoolkit.kernels.arrays import Array
+from detoolkit.problem.definition import Problem
 
 
 def start_points(table: Table, problem: Problem) -> Array:

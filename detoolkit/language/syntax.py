@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 
 from lark import Token, Tree, UnexpectedToken
 
-from detoolkit import limits
-from detoolkit.language import wording
-from detoolkit.language.diagnostics import Findings, Mistake, Span
+from detoolkit.language import syntax_errors
+from detoolkit.language.diagnostics import CheckError, Findings, Span
 from detoolkit.language.grammar import Context, parser, terminals
 from detoolkit.language.scanner import CLOSERS, OPENERS, Scanner, end_of, opens_statement, start_of
 from detoolkit.language.script import Script
+from detoolkit.problem import limits
 
 # A tree or a token. Its shape is whatever the grammar's rule gives.
 Node: TypeAlias = Any
@@ -106,7 +106,7 @@ def _parsed(statement: Statement, context: Context, findings: Findings) -> State
     with findings.part(statement.span()):
         _check_nesting(statement)
         statement.parts = _parts(statement, context)
-        for left, right in wording.doubtful_commas(statement.tokens):
+        for left, right in syntax_errors.doubtful_commas(statement.tokens):
             findings.warn(
                 Span(statement.script, start_of(left), end_of(right)),
                 f"'{left},{right}' is read as two numbers",
@@ -120,7 +120,7 @@ def _check_nesting(statement: Statement) -> None:
     for token in statement.tokens:
         depth += (token in OPENERS) - (token in CLOSERS)
         if depth > limits.NESTING:
-            raise Mistake(statement.span(token), f"brackets are nested past the limit of {limits.NESTING}")
+            raise CheckError(statement.span(token), f"brackets are nested past the limit of {limits.NESTING}")
 
 
 def _parts(statement: Statement, context: Context) -> list[Node]:
@@ -134,7 +134,7 @@ def _parts(statement: Statement, context: Context) -> list[Node]:
             return list(tree.children)
         failures.append((tokens, taken))
     tokens, taken = failures[0]
-    raise wording.syntax_error(statement.script, tokens, taken, _acceptable(context, tokens[:taken]), context)
+    raise syntax_errors.syntax_error(statement.script, tokens, taken, _acceptable(context, tokens[:taken]), context)
 
 
 def _feed(tokens: list[Token], context: Context, clause_words: tuple[str, ...]) -> tuple[Node, int]:

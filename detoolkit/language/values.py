@@ -8,12 +8,12 @@ from typing import Any, Literal
 
 from lark import Token
 
-from detoolkit import limits
 from detoolkit.errors import OptionError
-from detoolkit.language.diagnostics import Findings, Mistake, Span
+from detoolkit.language.diagnostics import CheckError, Findings, Span
 from detoolkit.language.syntax import Node, Statement, unquote
-from detoolkit.options import Call, Option
+from detoolkit.problem import limits
 from detoolkit.registry import Registry
+from detoolkit.registry.options import Call, Option
 
 _WORDS = {"true": True, "false": False, "none": None}
 
@@ -99,7 +99,7 @@ def _convert(registry: Registry, option: Option, value: Value) -> Any:
     try:
         return registry.convert(option, plain(value, untyped=option.annotation is Any))
     except OptionError as error:
-        raise Mistake(value.span, error.message, error.hint) from None
+        raise CheckError(value.span, error.message, error.hint) from None
 
 
 def alternatives(registry: Registry, option: Option, value: Value) -> list[Value]:
@@ -107,7 +107,7 @@ def alternatives(registry: Registry, option: Option, value: Value) -> list[Value
     if option.takes_list:
         return [value]
     if not value.flattened():
-        raise Mistake(value.span, f"{option.name} needs at least one value")
+        raise CheckError(value.span, f"{option.name} needs at least one value")
     found: list[Value] = []
     for item in value.flattened():
         found += _calls(registry, option, item) if item.kind == "call" else [item]
@@ -132,4 +132,4 @@ def _calls(registry: Registry, option: Option, call: Value) -> Iterator[Value]:
 def check_grid(size: int, span: Span) -> None:
     """Refuse a grid past the limit, before it is multiplied out."""
     if size > limits.CONFIGURATIONS:
-        raise Mistake(span, f"this grid takes the script past the limit of {limits.CONFIGURATIONS:,} configurations")
+        raise CheckError(span, f"this grid takes the script past the limit of {limits.CONFIGURATIONS:,} configurations")

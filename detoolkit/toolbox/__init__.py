@@ -1,10 +1,10 @@
 """The parts from which plugins are made. The built-in ones use nothing else but `detoolkit` itself."""
 
-from detoolkit.arrays import Array, Indexes, Mask
 from detoolkit.engine.mutation import Mutation
-from detoolkit.hookspecs import Register
 from detoolkit.kernels import compare, crowding, non_dominated, rank, survivors, thin
-from detoolkit.target import nearest_distance
+from detoolkit.kernels.arrays import Array, Indexes, Mask
+from detoolkit.registry.hookspecs import Register
+from detoolkit.results.target import nearest_distance
 from detoolkit.toolbox.differential import (
     Differential,
     binomial_crossover,

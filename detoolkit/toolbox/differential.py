@@ -7,12 +7,12 @@ from typing import Annotated, Literal
 import numpy as np
 
 from detoolkit import kernels
-from detoolkit.arrays import Array, Indexes
 from detoolkit.engine.mutation import Mutation, Parents
 from detoolkit.engine.population import Population
+from detoolkit.engine.ranges import Range
 from detoolkit.engine.scheme import Scheme, Search
 from detoolkit.errors import OptionError, PluginError
-from detoolkit.options import Range
+from detoolkit.kernels.arrays import Array, Indexes
 
 
 def draw_distinct(rng: "np.random.Generator", count: int, size: int, barred: Indexes) -> Indexes:

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from detoolkit import kernels
-from detoolkit.arrays import Array, Indexes, Mask
 from detoolkit.engine.population import Population
+from detoolkit.kernels.arrays import Array, Indexes, Mask
 
 
 def even_weights(n: int, objectives: int) -> Array:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detoolkit.arrays import Array, Indexes
 from detoolkit.kernels import as_table, non_dominated, subsets, thin
+from detoolkit.kernels.arrays import Array, Indexes
 from detoolkit.kernels.backend import fastest
 
 if not TYPE_CHECKING:

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from detoolkit.analysis import perform
-from detoolkit.metrics import Metric
+from detoolkit.problem.front import TrueFront
 from detoolkit.results import Configuration, Result, Results, Run, Snapshot
-from detoolkit.target import Target, TrueFront
+from detoolkit.results.metric import Metric
+from detoolkit.results.target import Target
 
 LINE = np.array([[0.0, 1.0], [0.5, 0.5], [1.0, 0.0]])
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from detoolkit.analysis.significance import friedman, holm, pairwise
 from detoolkit.errors import OptionError
-from detoolkit.outputs import Compare, Expect
+from detoolkit.plan.outputs import Compare, Expect
 
 
 def words(outcome):

@@ -10,11 +10,11 @@ import pytest
 
 from detoolkit.analysis import write_csv, write_json
 from detoolkit.errors import DetoolkitError
-from detoolkit.options import Call
-from detoolkit.outputs import Export, Pick, Table
+from detoolkit.io.tables import read_table
+from detoolkit.plan.outputs import Export, Pick, Table
+from detoolkit.registry.options import Call
 from detoolkit.results import Results
-from detoolkit.tabular import read_table
-from detoolkit.target import Target
+from detoolkit.results.target import Target
 
 
 def written(write, runs, *extra):

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from detoolkit.language import Script, check
-from detoolkit.outputs import Output
+from detoolkit.plan.outputs import Output
 
 PAPER = Path(__file__).parents[2] / "examples" / "paper.dex"
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from detoolkit.analysis import pick_index
 from detoolkit.errors import OptionError
-from detoolkit.outputs import Pick
-from detoolkit.tabular import read_table
+from detoolkit.io.tables import read_table
+from detoolkit.plan.outputs import Pick
 
 T = np.linspace(0, 1, 101)
 

@@ -4,9 +4,10 @@ import pytest
 from detoolkit.analysis.design import Design
 from detoolkit.analysis.plots import attainment, points, ranks, render, values
 from detoolkit.errors import OptionError, PluginError
-from detoolkit.metrics import Metric
-from detoolkit.outputs import Plot
-from detoolkit.target import Target, TrueFront
+from detoolkit.plan.outputs import Plot
+from detoolkit.problem.front import TrueFront
+from detoolkit.results.metric import Metric
+from detoolkit.results.target import Target
 
 KINDS = ["front", "set", "convergence", "box", "attainment", "ranks"]
 

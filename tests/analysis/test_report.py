@@ -3,7 +3,7 @@ from html.parser import HTMLParser
 
 from detoolkit.analysis import perform
 from detoolkit.errors import DetoolkitError
-from detoolkit.outputs import Report
+from detoolkit.plan.outputs import Report
 from detoolkit.results import Results, Run
 
 

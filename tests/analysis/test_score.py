@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from detoolkit.cli import main
-from detoolkit.outputs import Export
+from detoolkit.plan.outputs import Export
 
 STEPS = "1 3\n2 2\n3 1\n"
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from detoolkit.analysis.grids import number
 from detoolkit.errors import DetoolkitError, OptionError
-from detoolkit.options import Call
-from detoolkit.outputs import Table
-from detoolkit.target import Target
+from detoolkit.plan.outputs import Table
+from detoolkit.registry.options import Call
+from detoolkit.results.target import Target
 
 
 def rows(text):

@@ -206,7 +206,7 @@ class Lab:
 
 @pytest.fixture
 def lab(tmp_path, monkeypatch):
-    from detoolkit.experiment import jobs
+    from detoolkit.execution import jobs
 
     monkeypatch.setattr(jobs, "checkpoint_interval", jobs.checkpoint_interval)  # The probe may replace it.
     monkeypatch.setattr(sys, "path", list(sys.path))

@@ -10,7 +10,9 @@ import sys
 import pytest
 
 from detoolkit import DetoolkitError
-from detoolkit.experiment import ExperimentError, Observer, cluster, run_plan, sources
+from detoolkit.execution import cluster
+from detoolkit.experiment import ExperimentError, Observer, run_plan
+from detoolkit.registry import digests as sources
 
 USE = 'use "probe.py"\n'
 PYTHONPATH = os.environ.get("PYTHONPATH")  # As it was before any test installed a plugin.

@@ -3,7 +3,8 @@ import sys
 
 import pytest
 
-from detoolkit.experiment import load, sources
+from detoolkit.experiment import load
+from detoolkit.registry import digests as sources
 
 SMALL = "set pop=8 generations=3\n"
 PROBE = f'use "probe.py"\n{SMALL}'

@@ -18,7 +18,7 @@ import pytest
 import detoolkit
 from detoolkit import DetoolkitError, DetoolkitWarning
 from detoolkit.experiment import ExperimentError, load, run_plan
-from detoolkit.experiment.database import Database
+from detoolkit.store.database import Database
 
 FIXTURE = Path(__file__).parent / "format1"
 SCRIPT = "solve zdt1 with de.nsga pop=10 generations=3 runs=4 as study"

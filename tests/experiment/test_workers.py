@@ -8,10 +8,11 @@ import psutil
 import pytest
 
 from detoolkit import DetoolkitError, OptionError, Problem
-from detoolkit.experiment import dispatch, pools, run_plan
-from detoolkit.options import Call
+from detoolkit.execution import dispatch, pools
+from detoolkit.experiment import run_plan
 from detoolkit.plan import Plan, Solve, Task
 from detoolkit.registry import Owner, Registry
+from detoolkit.registry.options import Call
 
 USE = 'use "probe.py"\n'
 LAMBDA = """

@@ -86,7 +86,7 @@ def test_variation(seed, donors, n, d):
         agree(variation, "differential", rng, current, rows, mutant, chosen, rates, rates)
     agree(variation, "distinct_in", rng, donors, rng.integers(99, size=(n, size)), rng.integers(n, size=d))
     agree(variation, "gather", rng.integers(2 * n, size=donors), (current, current[:, 0]), (mutant, mutant[:, 0]))
-    agree(variation, "confine", current.round(), np.zeros(d), np.ones(d))
+    agree(variation, "clip", current.round(), np.zeros(d), np.ones(d))
     for name in ("halfway", "longest_steps"):
         agree(variation, name, current.round(1), mutant, -rng.random(d).round(1), np.ones(d))
     agree(variation, "roulette", rng.integers(3, size=n) / 4, rng.integers(8, size=d) / 8)

@@ -3,7 +3,7 @@
 import pytest
 
 from detoolkit.language import Script, ScriptError, check
-from detoolkit.options import Call
+from detoolkit.registry.options import Call
 
 
 @pytest.fixture

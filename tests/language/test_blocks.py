@@ -7,9 +7,10 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from detoolkit import Choice, Integer
-from detoolkit.engine.variables import Real
-from detoolkit.language import Script, check, program
-from detoolkit.options import Call
+from detoolkit.language import Script, check
+from detoolkit.problem import program
+from detoolkit.problem.variables import Real
+from detoolkit.registry.options import Call
 
 TANK = """
     var r, h in [0.1, 2]

@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 import detoolkit
-from detoolkit.options import Call
+from detoolkit.registry.options import Call
 
 PLUGIN = """
 import detoolkit

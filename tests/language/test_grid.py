@@ -3,8 +3,8 @@ import pickle
 import pytest
 
 from detoolkit.language import RUN_OPTIONS
-from detoolkit.options import Call
 from detoolkit.plan import DEFAULT_SCHEME
+from detoolkit.registry.options import Call
 
 
 def options(plan, name):

@@ -1,7 +1,7 @@
 import pytest
 
-from detoolkit import outputs
 from detoolkit.language import Script, ScriptError, check
+from detoolkit.plan import outputs
 
 SOLVE = "solve zdt1 with de.nsga F=[0.4, 0.5] metrics=ef as a\nsolve zdt2 with nsga2, spea metrics=ef as b\n"
 

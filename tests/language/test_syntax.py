@@ -2,8 +2,9 @@ import pickle
 
 import pytest
 
-from detoolkit import DetoolkitError, limits
+from detoolkit import DetoolkitError
 from detoolkit.language import Script, ScriptError, check
+from detoolkit.problem import limits
 
 CLEAN = 'solve zdt3 with de.nsga F=0.4 CR=0.6 reference=[-1, 2] as s\ntable s to "t.csv"\n'
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import detoolkit
-from detoolkit.options import Call
 from detoolkit.registry import Registry
+from detoolkit.registry.options import Call
 
 TAKE_A_MUTATION = [entry.name for entry in Registry.installed().entries("scheme") if "mutation" in entry.options]
 

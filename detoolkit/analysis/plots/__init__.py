@@ -10,7 +10,7 @@ import matplotlib.style
 from detoolkit.analysis.design import Design
 from detoolkit.analysis.files import replacing
 from detoolkit.analysis.plots import attainment, canvas, points, ranks, values
-from detoolkit.outputs import Plot
+from detoolkit.plan.outputs import Plot
 
 _KINDS = {
     "front": points.front,

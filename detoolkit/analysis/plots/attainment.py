@@ -9,10 +9,10 @@ from detoolkit.analysis.plots.canvas import Canvas, about, arrange, mark_empty, 
 from detoolkit.analysis.plots.points import draw_target
 from detoolkit.analysis.plots.space import Space, chosen_axes, objective_labels
 from detoolkit.analysis.summary import shortfall
-from detoolkit.arrays import Array
 from detoolkit.errors import OptionError
 from detoolkit.kernels import non_dominated
-from detoolkit.outputs import Plot
+from detoolkit.kernels.arrays import Array
+from detoolkit.plan.outputs import Plot
 
 
 def attainment(output: Plot, design: Design) -> Figure:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from detoolkit.analysis.design import Design, Group, Heading, grouped, label
 from detoolkit.errors import OptionError
-from detoolkit.outputs import Plot
+from detoolkit.plan.outputs import Plot
 
 STYLE: dict[str, Any] = {
     "font.size": 9,

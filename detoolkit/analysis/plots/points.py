@@ -11,11 +11,11 @@ from detoolkit.analysis.design import Design, Group
 from detoolkit.analysis.plots.canvas import GREY, Canvas, Panel, Series, about, arrange, remark
 from detoolkit.analysis.plots.space import Space, chosen_axes, objective_labels
 from detoolkit.analysis.summary import shortfall
-from detoolkit.arrays import Array, Mask
 from detoolkit.errors import OptionError
-from detoolkit.outputs import Plot
+from detoolkit.kernels.arrays import Array, Mask
+from detoolkit.plan.outputs import Plot
 from detoolkit.results import Run
-from detoolkit.target import Target, nearest_distance
+from detoolkit.results.target import Target, nearest_distance
 
 _MOST_SERIES = 5
 

@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from detoolkit.analysis.compare import Contests, ranking_verdict
+from detoolkit.analysis.compare import Comparison, ranking_verdict
 from detoolkit.analysis.design import Design, counted
 from detoolkit.analysis.grids import listed
 from detoolkit.analysis.plots.canvas import Canvas, literal
 from detoolkit.analysis.plots.values import first_metric
 from detoolkit.errors import OptionError
-from detoolkit.outputs import Plot
+from detoolkit.plan.outputs import Plot
 
 
 def ranks(output: Plot, design: Design) -> Figure:
     """Mean ranks across problems, with bars that join those that do not differ significantly."""
     metric = first_metric(output, design)
-    contests = Contests.of(design, output.by, metric)
+    contests = Comparison.of(design, output.by, metric)
     found = contests.ranking(output.alpha)
     if found is None:
         raise OptionError("plot ranks needs two or more configurations that all ran on the same problems")

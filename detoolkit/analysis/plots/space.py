@@ -11,8 +11,8 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 from matplotlib.transforms import Bbox
 
 from detoolkit.analysis.plots.canvas import Canvas, Panel, literal
-from detoolkit.arrays import Array
 from detoolkit.errors import OptionError, did_you_mean
+from detoolkit.kernels.arrays import Array
 from detoolkit.results import Configuration
 
 _MOST_VECTOR_POINTS = 20_000

@@ -10,9 +10,9 @@ from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 from detoolkit.analysis.design import Design, Group
 from detoolkit.analysis.plots.canvas import Canvas, Panel, about, arrange, literal, mark_empty, remark
 from detoolkit.analysis.summary import summarise
-from detoolkit.arrays import Array
 from detoolkit.errors import DetoolkitError, OptionError, PluginError, explain
-from detoolkit.outputs import Plot
+from detoolkit.kernels.arrays import Array
+from detoolkit.plan.outputs import Plot
 
 _MOST_STEPS = 200
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from detoolkit import Target, TrueFront
-from detoolkit.options import Call
 from detoolkit.registry import Registry
+from detoolkit.registry.options import Call
 
 REGISTRY = Registry.installed()
 BUILT_IN = [entry.name for entry in REGISTRY.entries("metric") if entry.owner.module == "detoolkit_standard"]

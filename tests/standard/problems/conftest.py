@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from detoolkit.options import Call
 from detoolkit.registry import Registry
+from detoolkit.registry.options import Call
 
 REGISTRY = Registry.installed()
 BUILT_IN = [entry.name for entry in REGISTRY.entries("problem") if entry.owner.module == "detoolkit_standard"]

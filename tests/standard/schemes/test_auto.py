@@ -8,9 +8,9 @@ import pytest
 
 import detoolkit
 from detoolkit import Integer, Optimizer, Population, Problem
-from detoolkit.engine.evaluation import Evaluator
 from detoolkit.engine.loop import Loop
 from detoolkit.engine.settings import Settings
+from detoolkit.problem.evaluator import Evaluator
 from detoolkit_standard.schemes.auto import DeAuto, archive, restarts
 
 

@@ -8,11 +8,11 @@ import pytest
 
 import detoolkit
 from detoolkit import Choice, DetoolkitWarning, Integer, Problem
-from detoolkit.engine.evaluation import Evaluator
 from detoolkit.engine.loop import Loop
 from detoolkit.engine.settings import Settings
-from detoolkit.options import Call
+from detoolkit.problem.evaluator import Evaluator
 from detoolkit.registry import Registry
+from detoolkit.registry.options import Call
 
 
 @pytest.fixture

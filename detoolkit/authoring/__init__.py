@@ -1,1 +1,0 @@
-"""Help for the authors of plugins: a package to start from, and checks of the contracts."""

@@ -1,0 +1,1 @@
+"""Moving trials onto constraints before they are evaluated."""

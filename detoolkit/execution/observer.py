@@ -1,0 +1,45 @@
+"""How an experiment tells its caller what is going on."""
+
+import time
+from collections.abc import Hashable
+
+from detoolkit.errors import DetoolkitError
+
+_PROGRESS_SECONDS = 0.1
+
+
+class ExperimentError(DetoolkitError):
+    """Trouble after runs began, such as a full disk or a lost cluster. What was stored stays."""
+
+
+class Observer:
+    """Hears of progress and warnings, always in the caller's own thread. Subclass it."""
+
+    def progress(self, done: float, total: int) -> None:
+        """So many runs are done. A run under way counts in part."""
+
+    def warning(self, message: str) -> None:
+        """Something that the user should read."""
+
+
+class Notifier:
+    """Speaks to an observer sparingly: progress ten times a second, and each kind of warning once."""
+
+    def __init__(self, observer: Observer, total: int) -> None:
+        self._observer, self._total = observer, total
+        self._said: set[Hashable] = set()
+        self._next_progress = 0.0
+
+    def progress(self, done: float) -> None:
+        """Pass on the count, unless one was passed on a moment ago."""
+        now = time.monotonic()
+        if now >= self._next_progress or done >= self._total:
+            self._next_progress = now + _PROGRESS_SECONDS
+            self._observer.progress(done, self._total)
+
+    def warn(self, message: str, kind: Hashable = None) -> None:
+        """Pass on the first warning of a kind. Without `kind`, the message is its own."""
+        kind = message if kind is None else kind
+        if kind not in self._said:
+            self._said.add(kind)
+            self._observer.warning(message)

@@ -1,0 +1,5 @@
+"""What a checked script asks for, as plain data."""
+
+from detoolkit.plan.tasks import DEFAULT_SCHEME, Block, Definitions, Plan, Solve, Task, add_block, default_metrics
+
+__all__ = ["DEFAULT_SCHEME", "Block", "Definitions", "Plan", "Solve", "Task", "add_block", "default_metrics"]

@@ -1,0 +1,280 @@
+"""The statements that show results: what the checker hands to analysis.
+
+The keyword-only fields of each class are the statement's options. They are declared, checked and
+documented like a plugin's.
+"""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias
+
+from detoolkit.engine.ranges import Range
+from detoolkit.errors import OptionError
+from detoolkit.registry.options import Call, spell
+
+Statistic: TypeAlias = Literal["best", "worst", "mean", "std", "median", "iqr"]
+PlotKind: TypeAlias = Literal["front", "set", "convergence", "box", "attainment", "ranks"]
+Alpha: TypeAlias = Annotated[float, Range(above=0, high=0.5)]
+Digits: TypeAlias = Annotated[int, Range(1, 17)]
+
+_TABLES = (".txt", ".md", ".tex", ".csv", ".json")
+
+
+@dataclass(frozen=True)
+class Output:
+    """What every such statement has.
+
+    Attributes:
+        studies: The names after the keyword. None named means everything solved so far.
+        path: The file after `to`, already resolved.
+        place: `file:line:column` of the statement, for messages.
+
+    Args:
+        problem: Keep only these problems. Options narrow a name, as in dtlz2(objectives=2).
+        scheme: Keep only these schemes. Options narrow a name, as in de.nsga(F=0.4, pop=50).
+        mutation: Keep only these mutations.
+    """
+
+    # The file endings that the statement can write, and whether it must have a file.
+    endings: ClassVar[tuple[str, ...]] = ()
+    needs_path: ClassVar[bool] = False
+    # The options that name metrics, and those that name factors: problem, scheme or an option.
+    metric_options: ClassVar[tuple[str, ...]] = ()
+    factor_options: ClassVar[tuple[str, ...]] = ()
+    # The further words that may stand among the factors.
+    extra_factors: ClassVar[tuple[str, ...]] = ()
+
+    studies: tuple[str, ...] = ()
+    path: Path | None = None
+    place: str = ""
+    _: KW_ONLY
+    problem: tuple[str | Call, ...] = ()
+    scheme: tuple[str | Call, ...] = ()
+    mutation: tuple[str | Call, ...] = ()
+
+    @property
+    def default_name(self) -> str | None:
+        """The file to write when there is no `to`. None for a statement that then prints."""
+        return None
+
+    def keeps(self, problem: Call, scheme: Call, settings: Mapping[str, Any]) -> bool:
+        """Whether the filters let through this problem and scheme, with these run options."""
+        mutation = scheme.options.get("mutation")
+        asked = (
+            (self.problem, Call(problem.name, {**settings, **problem.options})),
+            (self.scheme, Call(scheme.name, {**settings, **scheme.options})),
+            (self.mutation, mutation),
+        )
+        return all(not wanted or any(_matches(each, value) for each in wanted) for wanted, value in asked)
+
+
+def _matches(wanted: Any, value: Any) -> bool:
+    if not isinstance(wanted, Call) and not isinstance(value, Call):
+        return bool(wanted == value) or spell(wanted).casefold() == spell(value).casefold()
+    wanted, value = (each if isinstance(each, Call) else Call(spell(each)) for each in (wanted, value))
+    has = {name.casefold(): each for name, each in value.options.items()}
+    return _matches(wanted.name, value.name) and all(
+        name.casefold() in has and _matches(each, has[name.casefold()]) for name, each in wanted.options.items()
+    )
+
+
+def _refuse_repeats(output: Output, *options: str) -> None:
+    seen: set[str] = set()
+    for option in options:
+        for name in getattr(output, option):
+            if name.casefold() in seen:
+                raise OptionError(f"'{name}' is named twice in {' and '.join(options)}", option)
+            seen.add(name.casefold())
+
+
+@dataclass(frozen=True)
+class Table(Output):
+    """Summarise metrics over runs.
+
+    Args:
+        metrics: The metrics to show. Left out, all that the runs have.
+        rows: What runs down the table: problem, scheme, an option's name, metric or stat.
+        columns: What runs across it. Whatever else differs between configurations joins the rows.
+        stats: The statistics over runs. Two share a cell, unless stat is among the rows or columns.
+        wins: Count for each row the problems on which it is best, in place of the values.
+        digits: Significant digits: 4 if left out, and all of them in CSV.
+        title: The caption.
+    """
+
+    endings = _TABLES
+    metric_options = ("metrics",)
+    factor_options = ("rows", "columns")
+    extra_factors = ("metric", "stat")
+
+    _: KW_ONLY
+    metrics: tuple[str, ...] = ()
+    rows: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    stats: tuple[Statistic, ...] = ()
+    wins: bool = False
+    digits: Digits | None = None
+    title: str = ""
+
+    def __post_init__(self) -> None:
+        for options in (("rows", "columns"), ("stats",), ("metrics",)):
+            _refuse_repeats(self, *options)
+        for option in self.factor_options:
+            if self.wins and "problem" in map(str.casefold, getattr(self, option)):
+                raise OptionError(f"wins are counted over problems, so problem cannot be among the {option}", option)
+
+
+@dataclass(frozen=True)
+class Compare(Output):
+    """Test whether configurations differ. `by NAME` is another way to write the option `by`.
+
+    Args:
+        by: What to compare: scheme, or an option's name. Left out, all that differs on a problem.
+        metric: The metric to test. Left out, each that the runs have.
+        alpha: The significance level.
+        digits: Significant digits of the medians.
+        title: The caption.
+    """
+
+    endings = _TABLES
+    metric_options = ("metric",)
+    factor_options = ("by",)
+
+    _: KW_ONLY
+    by: tuple[str, ...] = ()
+    metric: str | None = None
+    alpha: Alpha = 0.05
+    digits: Digits = 4
+    title: str = ""
+
+    def __post_init__(self) -> None:
+        _refuse_repeats(self, "by")
+
+
+@dataclass(frozen=True)
+class Plot(Output):
+    """Draw a figure, with a panel for each problem.
+
+    Args:
+        by: What the colours, boxes or ranks tell apart. Whatever else differs gets its own panels.
+        panels: What gets its own panels, besides the problem.
+        metric: The metric to draw or, for front and set, to choose the run by. Left out, the first.
+        run: Which run of each configuration front and set show: median (if left out), best, worst,
+            all or its number.
+        axes: The objectives (front, attainment) or variables (set) to draw, by name or number.
+        scale: The metric's axis in convergence and box. auto is log for values that span decades.
+        alpha: The significance level of ranks.
+        size: The figure's width and height in inches.
+        title: A heading above the figure.
+    """
+
+    endings = (".png", ".svg", ".pdf")
+    metric_options = ("metric",)
+    factor_options = ("by", "panels")
+
+    kind: PlotKind = "front"
+    _: KW_ONLY
+    by: tuple[str, ...] = ()
+    panels: tuple[str, ...] = ()
+    metric: str | None = None
+    run: Literal["median", "best", "worst", "all"] | Annotated[int, Range(1)] | None = None
+    axes: tuple[Annotated[int, Range(1)] | str, ...] = ()
+    scale: Literal["auto", "linear", "log"] = "auto"
+    alpha: Alpha = 0.05
+    size: tuple[Annotated[float, Range(1, 40)], ...] = ()
+    title: str = ""
+
+    def __post_init__(self) -> None:
+        _refuse_repeats(self, "by", "panels")
+        serves = {
+            "panels": ("front", "set", "convergence", "box", "attainment"),
+            "metric": ("front", "set", "convergence", "box", "ranks"),
+            "run": ("front", "set"),
+            "axes": ("front", "set", "attainment"),
+            "scale": ("convergence", "box"),
+            "alpha": ("ranks",),
+        }
+        for option, kinds in serves.items():
+            if self.kind not in kinds and getattr(self, option) != getattr(Plot, option):
+                raise OptionError(f"plot {self.kind} does not take {option}", option, f"it is for {', '.join(kinds)}")
+        if len(self.size) not in (0, 2):
+            raise OptionError("size needs a width and a height in inches, as in size=[6, 4]", "size")
+        if self.kind == "attainment" and len(self.axes) not in (0, 2):
+            raise OptionError("plot attainment needs two axes", "axes")
+
+    @property
+    def default_name(self) -> str:
+        """Such as `study-box-hv.png`."""
+        filters = [getattr(each, "name", each) for each in (*self.problem, *self.scheme, *self.mutation)]
+        return "-".join(map(str, filter(None, [*self.studies, *filters, self.kind, self.metric]))) + ".png"
+
+
+@dataclass(frozen=True)
+class Export(Output):
+    """Write points or per-run metrics for other tools. A .dat or .txt file gets the fronts alone.
+
+    Args:
+        what: A row for each point, or for each run with its metrics.
+    """
+
+    endings = (".csv", ".json", ".dat", ".txt")
+    needs_path = True
+
+    _: KW_ONLY
+    what: Literal["points", "metrics"] = "points"
+
+    def __post_init__(self) -> None:
+        if self.what == "metrics" and self.path and self.path.suffix.lower() in (".dat", ".txt"):
+            raise OptionError(f"a {self.path.suffix} file holds fronts only", "what", "write metrics to .csv or .json")
+
+
+@dataclass(frozen=True)
+class Report(Output):
+    """Write one self-contained HTML page.
+
+    Args:
+        metrics: The metrics to show. Left out, all that the runs have.
+        title: The page's heading.
+    """
+
+    endings = (".html", ".htm")
+    metric_options = ("metrics",)
+
+    _: KW_ONLY
+    metrics: tuple[str, ...] = ()
+    title: str = ""
+
+    @property
+    def default_name(self) -> str:
+        """`report.html`, after the names of the studies if there are any."""
+        return "-".join([*self.studies, "report.html"])
+
+
+@dataclass(frozen=True)
+class Expect(Output):
+    """Require `statistic(metric) operator bound` of every configuration."""
+
+    statistic: Statistic | Literal["min", "max"] = "mean"
+    metric: str = ""
+    operator: Literal["<", "<=", ">", ">=", "=="] = "<"
+    bound: float = 0.0
+
+
+@dataclass(frozen=True)
+class Pick(Output):
+    """Choose one design for each problem from the best points of its runs, and print its variables.
+
+    Args:
+        weights: How much each objective matters. Left out, the knee of the front is chosen.
+        digits: Significant digits.
+    """
+
+    endings = _TABLES
+
+    _: KW_ONLY
+    weights: tuple[Annotated[float, Range(0)], ...] = ()
+    digits: Digits = 6
+
+    def __post_init__(self) -> None:
+        if self.weights and not any(self.weights):
+            raise OptionError("at least one weight must be above 0", "weights")

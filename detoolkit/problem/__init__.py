@@ -1,0 +1,1 @@
+"""What is optimised: variables, functions, expression programs and external programs."""

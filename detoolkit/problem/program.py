@@ -1,0 +1,145 @@
+"""A block's expressions as a list of NumPy operations on a whole population.
+
+A number is an (n, 1) array and a vector is (n, size), so that they combine by broadcasting. A constant
+is a plain number or a (size,) array.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from detoolkit.kernels.arrays import Array
+
+# Rows are taken in groups whose intermediate values hold at most about this many numbers.
+_CELLS_AT_ONCE = 4_000_000
+
+POINTS, WORKSPACE, FIRST_STEP = range(3)
+
+
+class Step(NamedTuple):
+    """A function of earlier registers. Its value is the next register."""
+
+    function: Callable[..., Any]
+    operands: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """After the registers `POINTS` and `WORKSPACE`, each step or constant fills the next one.
+
+    Attributes:
+        results: For each table to return, the register and the width of each of its parts.
+        cells: How many numbers all registers hold for one point.
+    """
+
+    steps: tuple[Step | Array | float, ...]
+    results: tuple[tuple[tuple[int, int], ...], ...]
+    cells: int
+
+    def __call__(self, x: Array) -> Array | tuple[Array, ...]:
+        """The objectives of (n, variables) points, with their constraints and equalities if there are any."""
+        x = np.asarray(x, dtype=float)
+        rows = max(1, _CELLS_AT_ONCE // self.cells)
+        if len(x) <= rows:
+            tables = self.tables(x)
+        else:
+            groups = [self.tables(x[first : first + rows]) for first in range(0, len(x), rows)]
+            tables = [np.concatenate(parts) for parts in zip(*groups, strict=True)]
+        return tables[0] if len(tables) == 1 else tuple(tables)
+
+    def tables(self, x: Array, workspace: object = None) -> list[Array]:
+        """The results for one group of rows. The workspace is for steps that run a program."""
+        registers: list[Any] = [x, workspace]
+        for step in self.steps:
+            registers.append(step.function(*[registers[i] for i in step.operands]) if isinstance(step, Step) else step)
+        tables = []
+        for parts in self.results:
+            table, first = np.empty((len(x), sum(width for _, width in parts))), 0
+            for register, width in parts:
+                table[:, first : first + width] = registers[register]
+                first += width
+            tables.append(table)
+        return tables
+
+
+def columns(which: Any, values: Array) -> Array:
+    """Some elements of a vector, by a slice or an array of indexes."""
+    return values[..., which]
+
+
+def joined(widths: tuple[int, ...], *parts: Any) -> Array:
+    """Numbers and vectors end to end, as one vector."""
+    rows = np.broadcast_shapes(*(np.shape(part)[:-1] for part in parts))
+    return np.concatenate(
+        [np.broadcast_to(part, (*rows, width)) for part, width in zip(parts, widths, strict=True)], -1
+    )
+
+
+def _over_elements(function: np.ufunc, values: Array) -> Array:
+    reduced: Array = function.reduce(values, axis=-1, keepdims=True)
+    return reduced
+
+
+def _mean(values: Array) -> Array:
+    return np.divide(_over_elements(np.add, values), float(values.shape[-1]))
+
+
+def _norm(values: Array) -> Array:
+    return np.sqrt(_over_elements(np.add, np.square(values)))
+
+
+def _across(function: np.ufunc, *arguments: Any) -> Any:
+    return reduce(function, arguments)
+
+
+# A NaN passes through a comparison and a condition, so that the point fails and takes no branch by chance.
+def _relation(function: np.ufunc, left: Any, right: Any) -> Array:
+    return np.where(np.isnan(left) | np.isnan(right), np.nan, function(left, right))
+
+
+def _choose(condition: Any, chosen: Any, otherwise: Any) -> Array:
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, chosen, otherwise))
+
+
+OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "<": partial(_relation, np.less),
+    "<=": partial(_relation, np.less_equal),
+    ">": partial(_relation, np.greater),
+    ">=": partial(_relation, np.greater_equal),
+    "==": partial(_relation, np.equal),
+    "!=": partial(_relation, np.not_equal),
+}
+
+# Functions of one vector that give a number.
+REDUCTIONS: dict[str, Callable[..., Any]] = {
+    "sum": partial(_over_elements, np.add),
+    "prod": partial(_over_elements, np.multiply),
+    "min": partial(_over_elements, np.minimum),
+    "max": partial(_over_elements, np.maximum),
+    "mean": _mean,
+    "norm": _norm,
+}
+
+# Functions that work element by element, each with its number of arguments; None is two or more.
+ELEMENTWISE: dict[str, tuple[Callable[..., Any], int | None]] = {
+    **{name: (getattr(np, name), 1) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{f"a{name}": (getattr(np, f"arc{name}"), 1) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{name: (getattr(np, name), 1) for name in ("exp", "log", "log2", "log10", "sqrt", "cbrt")},
+    **{name: (getattr(np, name), 1) for name in ("abs", "sign", "floor", "ceil")},
+    "ln": (np.log, 1),
+    "round": (np.rint, 1),
+    "atan2": (np.arctan2, 2),
+    "hypot": (np.hypot, 2),
+    "mod": (np.mod, 2),
+    "min": (partial(_across, np.minimum), None),
+    "max": (partial(_across, np.maximum), None),
+    "if": (_choose, 3),
+}

@@ -1,0 +1,294 @@
+"""Names to plugins, and to the options that they declare."""
+
+import contextlib
+import dataclasses
+import os
+import re
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from typing import Any, Literal, TypeAlias, get_args
+
+import pluggy
+
+from detoolkit.engine.mutation import Mutation
+from detoolkit.engine.scheme import Scheme
+from detoolkit.engine.settings import Settings
+from detoolkit.errors import DetoolkitError, OptionError, PluginError, did_you_mean, explain
+from detoolkit.problem.definition import Problem
+from detoolkit.registry import hookspecs
+from detoolkit.registry.local_files import SourceFile, forget_sources
+from detoolkit.registry.options import REQUIRED, Call, Option, description, find_option, options_of, unknown_option
+from detoolkit.results.metric import Metric
+
+Kind: TypeAlias = Literal["problem", "mutation", "scheme", "metric"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+_BUILT_IN = "detoolkit_standard"
+_NAME = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*")
+_RUN_OPTIONS = {each.name for each in dataclasses.fields(Settings)} | {
+    "runs",
+    "metrics",
+    "reference",
+    "start",
+}
+
+
+@dataclass(frozen=True)
+class Owner:
+    """Where a plugin came from: an installed package, or the script and its `use` files (`local`)."""
+
+    name: str
+    version: str = ""
+    module: str = ""
+    local: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.version}".strip()
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One registered name."""
+
+    kind: Kind
+    name: str
+    plugin: Any
+    owner: Owner
+
+    @property
+    def function(self) -> Callable[..., Any]:
+        """The function or class whose signature and docstring describe the plugin."""
+        function: Callable[..., Any]
+        function = self.plugin.function if isinstance(self.plugin, Mutation | Metric) else self.plugin
+        return function
+
+    @cached_property
+    def options(self) -> dict[str, Option]:
+        """The declared options, by name."""
+        return options_of(self.function, skip=2 if self.kind in ("mutation", "metric") else 0)
+
+    @property
+    def description(self) -> str:
+        """The docstring, without the options' help."""
+        return description(getattr(self.function, "func", self.function))
+
+
+class Registry:
+    """The plugins that one script or call can name. Names ignore letter case."""
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+        self._has_sources = False
+        self._entries: dict[Kind, dict[str, Entry]] = {kind: {} for kind in KINDS}
+
+    @classmethod
+    def installed(cls) -> "Registry":
+        """The plugins of the entry-point group `detoolkit`. A broken one leaves a warning."""
+        found, registry = _installed(_search_path_stamp()), cls()
+        registry.warnings = list(found.warnings)
+        registry._entries = {kind: dict(entries) for kind, entries in found._entries.items()}
+        return registry
+
+    def load(self, module: object, owner: Owner) -> int:
+        """Call the hooks of a module, and return how many names it registered."""
+        manager = pluggy.PluginManager("detoolkit")
+        manager.add_hookspecs(hookspecs)
+        found: list[tuple[Kind, str, Any]] = []
+
+        def register(kind: Kind, name: str, plugin: Any) -> None:
+            found.append((kind, name, plugin))
+
+        try:
+            manager.register(module, owner.name)
+            manager.check_pending()
+        except pluggy.PluginValidationError as error:
+            raise PluginError(str(error)) from error
+        for kind in KINDS:
+            getattr(manager.hook, f"register_{kind}s")(register=partial(register, kind))
+        for kind, name, plugin in found:
+            try:
+                self.add(kind, name, plugin, owner)
+            except PluginError as error:
+                if owner.local:
+                    raise
+                self.warnings.append(f"{error}; it is left out")
+        return len(found)
+
+    def use(self, source: SourceFile) -> None:
+        """Run a local plugin file and call its hooks. It can import the modules beside it."""
+        if not self._has_sources:
+            forget_sources()
+        self._has_sources = True
+        try:
+            module = source.run()
+            count = self.load(module, Owner(source.path.name, module=module.__name__, local=True))
+        except (Exception, SystemExit) as error:
+            raise PluginError(f"cannot use {source.path.name}: {explain(error)}") from error
+        if not count:
+            self.warnings.append(f"{source.path.name} registers nothing: does its hook have @detoolkit.hookimpl?")
+
+    def add(self, kind: Kind, name: str, plugin: Any, owner: Owner) -> None:
+        """Register one plugin. Of two with one name, the script's own serves, or else the first."""
+        entry = _checked(kind, name, plugin, owner)
+        first = self._entries[kind].get(name.casefold())
+        if first:
+            entry = entry if owner.local else first
+            self.warnings.append(
+                f"{kind} '{name}' is registered by both {first.owner} and {owner}; that of {entry.owner} is used"
+            )
+        self._entries[kind][name.casefold()] = entry
+
+    def entries(self, kind: Kind) -> list[Entry]:
+        """All plugins of a kind, in the order of registration."""
+        return list(self._entries[kind].values())
+
+    def find(self, kind: Kind, name: str) -> Entry | None:
+        """The plugin of that name, if there is one."""
+        return self._entries[kind].get(name.casefold())
+
+    def get(self, kind: Kind, name: str) -> Entry:
+        """The plugin of that name. Raises `OptionError`, with a hint, if there is none."""
+        entry = self.find(kind, name)
+        if entry:
+            return entry
+        others = [f"'{name}' is a {other};" for other in KINDS if self.find(other, name)]
+        near = others[0] if others else did_you_mean(name, (each.name for each in self.entries(kind)))
+        hint = f"{near or ''} `detool list {kind}s` shows them all".strip()
+        raise OptionError(f"unknown {kind} '{name}'", hint=hint)
+
+    def convert(self, option: Option, value: Any) -> Any:
+        """A checked, plain value. A plugin named in it becomes its name, or a `Call` if it has options."""
+        value = option.convert(value)
+        kind = next((each for each in KINDS if each == option.plugin_kind), None)
+        if kind is None:
+            return value
+        if isinstance(value, Mutation):
+            named = [each for each in self.entries(kind) if each.function is value.function]
+            value = Call(named[0].name, value.options) if named else value
+        if not isinstance(value, str | Call):
+            return value
+        try:
+            call = self.resolve(kind, Call(value) if isinstance(value, str) else value)
+        except OptionError as error:
+            raise OptionError(error.message, option.name, error.hint) from None
+        declared = self.get(kind, call.name).options
+        changed = {name: each for name, each in call.options.items() if each != declared[name].default}
+        return Call(call.name, changed) if changed else call.name
+
+    def resolve(self, kind: Kind, call: Call) -> Call:
+        """The call as it is recorded: names spelled as registered, and every option checked and present."""
+        entry = self.get(kind, call.name)
+        given: dict[str, Any] = {}
+        for name, value in call.options.items():
+            option = find_option(entry.options, name)
+            if option is None:
+                raise unknown_option(name, entry.name, entry.options)
+            if option.name in given:
+                raise OptionError(f"{option.name} is given twice", option.name)
+            given[option.name] = value if value is option.default and value is None else self.convert(option, value)
+        for option in entry.options.values():
+            if option.name in given:
+                continue
+            if option.default is REQUIRED:
+                raise OptionError(f"{entry.name} needs the option {option.name}: {option.accepts}")
+            given[option.name] = self.convert(option, option.default) if option.plugin_kind else option.default
+        return Call(entry.name, {name: given[name] for name in entry.options})
+
+    def problem(self, call: Call) -> Problem:
+        """Make the named problem. It evaluates nothing."""
+        problem: Problem = self._build("problem", call, Problem)
+        return problem
+
+    def scheme(self, call: Call) -> Scheme:
+        """Make the named scheme."""
+        scheme: Scheme = self._build("scheme", call, Scheme)
+        return scheme
+
+    def mutation(self, call: Call) -> Mutation:
+        """The named mutation, with its options bound."""
+        call = self.resolve("mutation", call)
+        mutation: Mutation = self.get("mutation", call.name).plugin
+        return dataclasses.replace(mutation, name=call.name, options=call.options)
+
+    def metric(self, call: Call) -> Metric:
+        """The named metric, with its options bound."""
+        call = self.resolve("metric", call)
+        metric: Metric = self.get("metric", call.name).plugin
+        return dataclasses.replace(metric, options=call.options)
+
+    def _build(self, kind: Kind, call: Call, product: type) -> Any:
+        entry = self.get(kind, call.name)
+        options = dict(self.resolve(kind, call).options)
+        for name, value in options.items():
+            if entry.options[name].plugin_kind and isinstance(value, str | Call):
+                make = getattr(self, str(entry.options[name].plugin_kind))
+                options[name] = make(Call(value) if isinstance(value, str) else value)
+        try:
+            built = entry.plugin(**options)
+        except DetoolkitError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise PluginError(f"cannot make {kind} '{entry.name}' of {entry.owner}: {explain(error)}") from error
+        if kind == "problem":
+            from detoolkit.problem.pymoo_adapter import as_problem
+
+            built = as_problem(built)
+        if not isinstance(built, product):
+            raise PluginError(
+                f"{kind} '{entry.name}' of {entry.owner} gave a {type(built).__name__}, not a {product.__name__}"
+            )
+        return built
+
+
+def _search_path_stamp() -> tuple[tuple[str, int, int], ...]:
+    """Changes when a package is installed or removed."""
+    stamps = []
+    for folder in sys.path:
+        with contextlib.suppress(OSError):
+            about = os.stat(folder or ".")  # noqa: PTH116  # Path objects would take five times as long.
+            stamps.append((folder, about.st_ino, about.st_mtime_ns))
+    return tuple(stamps)
+
+
+@lru_cache(maxsize=1)
+def _installed(_stamp: object) -> Registry:
+    """Kept, and handed out only in copies: finding the plugins takes a fifth as long as a quick run."""
+    from importlib.metadata import entry_points
+
+    registry = Registry()
+    # The built-ins come first, so that no package takes their names.
+    for point in sorted(entry_points(group="detoolkit"), key=lambda each: (each.module != _BUILT_IN, each.value)):
+        about = point.dist.metadata if point.dist else None
+        owner = Owner(about["Name"], about["Version"], point.module) if about else Owner(point.name)
+        try:
+            registry.load(point.load(), owner)
+        except (Exception, SystemExit) as error:
+            registry.warnings.append(f"plugin '{point.name}' of {owner} is left out: {explain(error)}")
+    return registry
+
+
+def _checked(kind: Kind, name: str, plugin: Any, owner: Owner) -> Entry:
+    """The entry for a registration, if it keeps the contract of its kind."""
+    who = f"{kind} {name!r} of {owner}"
+    if not isinstance(name, str) or not _NAME.fullmatch(name):
+        raise PluginError(f"{who} needs a name that a script can write: letters, digits, _ and .")
+    if not callable(plugin):
+        raise PluginError(f"{who} must be a function or a class, not a {type(plugin).__name__}")
+    if kind == "mutation" and not isinstance(plugin, Mutation):
+        raise PluginError(f"{who} must declare its donors with @detoolkit.mutation(donors=N)")
+    entry = Entry(kind, name, Metric(plugin) if kind == "metric" and not isinstance(plugin, Metric) else plugin, owner)
+    # Reading the built-ins' signatures here would slow every start; their tests hold them to this.
+    if owner.module != _BUILT_IN:
+        check_options(entry.options, who, reserved=kind in ("problem", "scheme"))
+    return entry
+
+
+def check_options(options: Mapping[str, Option], who: str, reserved: bool) -> None:
+    """Refuse option names that a script could not tell apart, from each other or from run options."""
+    folded = [name.casefold() for name in options]
+    for name in folded:
+        if folded.count(name) > 1:
+            raise PluginError(f"{who} has two options called '{name}'; option names ignore letter case")
+        if reserved and name in _RUN_OPTIONS:
+            raise PluginError(f"{who} cannot have an option '{name}', which is a run option")

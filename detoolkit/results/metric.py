@@ -1,0 +1,41 @@
+"""A measure of a front."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal
+
+from detoolkit.kernels.arrays import Array
+from detoolkit.results.target import Target
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A metric's function, with what tables and tests must know of it. Made by `metric`."""
+
+    plugin_kind: ClassVar[str] = "metric"
+
+    function: Callable[..., float]
+    better: Literal["lower", "higher"] = "lower"
+    note: Callable[[Target], str | None] | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __call__(self, f: Array, target: Target) -> float | None:
+        """The value for feasible, minimised (n, objectives) points, or None where there is none."""
+        if not len(f):
+            return None
+        value = float(self.function(f.copy(), target, **self.options))
+        return value if math.isfinite(value) else None
+
+
+def metric(
+    better: Literal["lower", "higher"] = "lower", note: Callable[[Target], str | None] | None = None
+) -> Callable[[Callable[..., float]], Metric]:
+    """Declare a function `(f, target, **options) -> float` to be a metric.
+
+    `f` is (n, objectives) with every objective minimised. The function returns NaN where the
+    metric has no value. `note` gives what readers must know beside the value, such as a reference point.
+    """
+    if better not in ("lower", "higher"):
+        raise ValueError(f'write @metric(better="lower") or @metric(better="higher"), not better={better!r}')
+    return lambda function: Metric(function, better, note)

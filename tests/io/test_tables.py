@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from detoolkit.errors import DetoolkitError
+from detoolkit.io.tables import read_table
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("tables") / "t.csv"
+
+    def read(text, encoding="utf-8"):
+        path.write_bytes(text.encode(encoding))
+        return read_table(path)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5 -2\n1234.5 3\n",
+        "  .5 \t -2.\r\n\t1.2345e3   3",
+        "0.5,-2,\r1234.5, 3,\r",
+        "0,5;-2;\n1234,5;3;\n",
+        "0,5\t-2\n1.234,5\t3\n",
+        "0,5 -2\n1234,5 3\n",
+        '"0,5","-2"\n"1234,5","3"\n',
+        '0.5,-2\n"1,234.5",3\n',
+        "sep=;\n0,5;-2\n1\u00a0234,5;3\n",
+        "0.5\u00a0\u22122\n1234.5\u00a0+3\n",
+        "5.0D-01 -2;\n1.2345D+03 3;\n",
+        "Front of run 3\n\n0.5 -2 # the best\n1234.5 3\n",
+        "Run 1\n0.5 -2\n1234.5 3\n",
+        "Results, 2024, final\n0.5,-2\n1234.5,3\n,\n",
+        "# f1 f2\n,0.5,-2\n,1234.5,3\n",
+    ],
+)
+def test_the_forms_that_people_have_give_the_same_numbers(read, text):
+    table = read(text)
+    assert [block.tolist() for block in table.blocks] == [[[0.5, -2], [1234.5, 3]]]
+    assert table.header is None
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_a_header_under_a_title_is_found_in_any_encoding(read, encoding):
+    table = read('My front;;\r\n"coût";size [m];\r\n1,5;2;\r\n', encoding)
+    assert (table.header, table.blocks[0].tolist(), table.lines) == (("coût", "size [m]"), [[1.5, 2]], ((3,),))
+
+
+def test_blank_lines_comments_and_repeated_headers_split_blocks(read):
+    assert read("a,b\n1,2\n3,4\n\n\n5,6\n# next\n7,8\na,b\n9,10\n").lines == ((2, 3), (6,), (8,), (10,))
+
+
+def test_text_under_a_header_is_refused_only_where_numbers_are_needed(read):
+    table = read("name,x,y\nfirst try,1,2\nsecond,3,\n")
+    assert table.numbers([1])[0].tolist() == [[1], [3]]
+    with pytest.raises(DetoolkitError, match=r"t\.csv:3: column 'y' is empty"):
+        table.numbers([1, 2])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1 2\n3 4\n5\n", ":3: this row has 1 value, but the other rows have 2"),
+        ("1 2 3\n3 4\n5 6\n", ":1: this row has 3 values"),
+        ("f1,f2\n0,5,1,5\n", ":2: this row has 4 values, but the header on line 1 has 2"),
+        ("1,5,0,05\n", ":1: '0,05' could be one number or two"),
+        ("1,234\t2\n", ":1: '1,234' could be 1.234 or 1234"),
+        ("0,5;1\n1.234;2\n", ":2: '1.234' and '0,5' on line 1 disagree"),
+        ("1.o 2\n3 4\n", ":1: column 1 holds '1.o'"),
+        ("nan nan\n3 4\n", ":1: column 1 holds 'nan'"),
+        ("1,2\n#N/A,4\n", ":2: column 1 holds '#N/A'"),
+        ("1 2\n3 1e999\n", ":2: column 2 holds '1e999'"),
+        ("a,b\n", ":1: found no rows of numbers"),
+        ("", ":1: found no rows of numbers"),
+        ("PK\x03\x04", ":1: .* save it as CSV"),
+    ],
+)
+def test_a_ragged_or_ambiguous_file_is_refused_with_its_line(read, text, message):
+    with pytest.raises(DetoolkitError, match=rf"t\.csv{message}"):
+        read(text)
+
+
+def test_a_missing_file_is_named(tmp_path):
+    with pytest.raises(DetoolkitError, match=r"cannot read .*none\.csv"):
+        read_table(tmp_path / "none.csv")
+
+
+@settings(derandomize=True, max_examples=150, deadline=None)
+@given(
+    st.integers(2, 4).flatmap(
+        lambda n: st.lists(st.lists(st.floats(-1e300, 1e300), min_size=n, max_size=n), min_size=1, max_size=5)
+    ),
+    st.sampled_from([(" ", "."), ("\t", "."), (",", "."), (", ", "."), (";", "."), (";", ",")]),
+    st.booleans(),
+)
+def test_written_numbers_read_back_to_the_bit(read, rows, dialect, header):
+    separator, mark = dialect
+    lines = [list("abcd"[: len(rows[0])])] * header + [[repr(x).replace(".", mark) for x in row] for row in rows]
+    np.testing.assert_array_equal(read("\n".join(map(separator.join, lines))).blocks[0], rows)
+
+
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(st.lists(st.sampled_from([*'012.,;e-# \t\n\n"ax|', "sep=", "1,234", "nan"]), max_size=25).map("".join))
+def test_any_text_gives_a_table_or_a_message(read, text):
+    try:
+        table = read(text)
+    except DetoolkitError as error:
+        assert "t.csv:" in str(error)
+    else:
+        assert [len(block) for block in table.blocks] == [len(lines) for lines in table.lines]
+        assert table.header is None or len(table.header) == table.width
