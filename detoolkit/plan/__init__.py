@@ -1,5 +1,25 @@
 """What a checked script asks for, as plain data."""
 
-from detoolkit.plan.tasks import DEFAULT_SCHEME, Block, Definitions, Plan, Solve, Task, add_block, default_metrics
+from detoolkit.plan.tasks import (
+    DEFAULT_SCHEME,
+    Block,
+    Definitions,
+    KeepFiles,
+    Plan,
+    Solve,
+    Task,
+    add_block,
+    default_metrics,
+)
 
-__all__ = ["DEFAULT_SCHEME", "Block", "Definitions", "Plan", "Solve", "Task", "add_block", "default_metrics"]
+__all__ = [
+    "DEFAULT_SCHEME",
+    "Block",
+    "Definitions",
+    "KeepFiles",
+    "Plan",
+    "Solve",
+    "Task",
+    "add_block",
+    "default_metrics",
+]

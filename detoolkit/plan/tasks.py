@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias
 
 from detoolkit.engine.settings import Settings
 from detoolkit.kernels.arrays import Array
@@ -12,7 +12,12 @@ from detoolkit.problem.definition import Problem
 from detoolkit.registry import Owner, Registry, SourceFile
 from detoolkit.registry.options import Call
 
+if TYPE_CHECKING:
+    from detoolkit.problem.evaluations import Evaluations
+
 DEFAULT_SCHEME = "de.auto"
+
+KeepFiles: TypeAlias = Literal["none", "front", "failed", "all"]
 
 
 class Block(Protocol):
@@ -73,6 +78,11 @@ class Task:
         reference: The hypervolume's reference point in the user's signs, if they gave one.
         start: (n, variables) start points, checked against the bounds.
         drawn_seed: True if `settings.seed` was drawn for `seed=random`.
+        start_name: The file of `start` as the script names it, which labels the task.
+        known: Points with their answers, which cost nothing and are not evaluated again.
+        known_name: The file of `known` as the script names it.
+        record: Whether to log every evaluation of a problem that is not costly.
+        keep_files: Which evaluations' folders to keep.
     """
 
     problem: Call
@@ -83,6 +93,11 @@ class Task:
     reference: tuple[float, ...] | None = None
     start: Array | None = None
     drawn_seed: bool = False
+    start_name: str | None = None
+    known: "Evaluations | None" = None
+    known_name: str | None = None
+    record: bool = False
+    keep_files: KeepFiles = "none"
 
 
 @dataclass(frozen=True)
