@@ -14,7 +14,6 @@ import pluggy
 
 from detoolkit.engine.mutation import Mutation
 from detoolkit.engine.scheme import Scheme
-from detoolkit.engine.settings import Settings
 from detoolkit.errors import DetoolkitError, OptionError, PluginError, did_you_mean, explain
 from detoolkit.problem.definition import Problem
 from detoolkit.registry import hookspecs
@@ -26,11 +25,10 @@ Kind: TypeAlias = Literal["problem", "mutation", "scheme", "metric"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 _BUILT_IN = "detoolkit_standard"
 _NAME = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*")
-_RUN_OPTIONS = {each.name for each in dataclasses.fields(Settings)} | {
-    "runs",
-    "metrics",
-    "reference",
-    "start",
+# The run options of release 0.1. Later ones are not reserved, as a plugin may have taken the name first.
+_RESERVED = {
+    *("seed", "pop", "generations", "evals", "archive", "time", "stall", "tolerance"),
+    *("runs", "metrics", "reference", "start"),
 }
 
 
@@ -290,5 +288,5 @@ def check_options(options: Mapping[str, Option], who: str, reserved: bool) -> No
     for name in folded:
         if folded.count(name) > 1:
             raise PluginError(f"{who} has two options called '{name}'; option names ignore letter case")
-        if reserved and name in _RUN_OPTIONS:
+        if reserved and name in _RESERVED:
             raise PluginError(f"{who} cannot have an option '{name}', which is a run option")
