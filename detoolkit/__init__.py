@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from detoolkit.api import Optimizer, solve
 from detoolkit.engine.mutation import Parents, mutation
-from detoolkit.engine.population import Population
+from detoolkit.engine.population import Population, Trials
 from detoolkit.engine.ranges import Range
 from detoolkit.engine.scheme import Scheme, Search
 from detoolkit.errors import DetoolkitError, DetoolkitWarning, EvaluationError, ExpectationError, OptionError
@@ -52,6 +52,7 @@ __all__ = [
     "Scheme",
     "Search",
     "Target",
+    "Trials",
     "TrueFront",
     "__version__",
     "execute",

@@ -9,7 +9,7 @@ import numpy as np
 
 from detoolkit.engine import stall
 from detoolkit.engine.packing import pack, unpack
-from detoolkit.engine.population import Population
+from detoolkit.engine.population import Population, Trials
 from detoolkit.engine.repair import equalities
 from detoolkit.engine.scheme import Scheme, Search
 from detoolkit.engine.settings import Settings
@@ -25,6 +25,12 @@ from detoolkit.results.target import signs_of
 def check_run(problem: Problem, scheme: Scheme, settings: Settings, start: Array | None = None) -> None:
     """Raise `OptionError` or `ProblemError` for a run that cannot work. Evaluates nothing."""
     settings.check(problem.variables)
+    if settings.evals is not None and settings.evals < (least := scheme.least_evaluations(settings.pop)):
+        raise OptionError(
+            f"evals={settings.evals} does not cover the first population of {least}",
+            "evals",
+            f"raise evals to at least {least}, or lower pop",
+        )
     scheme.check(settings.pop, problem.objectives)
     if start is not None and len(problem.space.encode(start)) > settings.pop:
         raise OptionError(f"there are {len(start)} start points, more than pop={settings.pop}", "start")
@@ -74,6 +80,10 @@ class Loop:
             population=nobody,
             archive=nobody,
             archive_size=settings.archive,
+            costly=problem.remember,
+            constraints=problem.constraints,
+            equalities=problem.equalities,
+            tolerance=settings.tolerance,
         )
         self._books = _Books(marks=nobody)
         projected = problem.equalities and not space.discrete.all() and len(space.lower) <= equalities.MOST_VARIABLES
@@ -145,7 +155,7 @@ class Loop:
         if before:
             self._scheme.tell(search, trials)
         elif len(search.lower):
-            search.population = trials
+            search.population = search.first_trials = trials
             self._scheme.start(search)
         if books.done or not before or books.trials // pop > before // pop:
             self._end_generation()
@@ -247,7 +257,7 @@ class Loop:
             raise PluginError(f"{self._scheme_name}.{method} gave a point with a NaN in it")
         return inside
 
-    def _judged(self, table: Array, reasons: dict[int, str]) -> Population:
+    def _judged(self, table: Array, reasons: dict[int, str]) -> Trials:
         """The asked points with minimised objectives and a violation; those that failed rank last."""
         problem, x = self.problem, self._asked
         count, m = len(table), problem.objectives
@@ -271,7 +281,9 @@ class Loop:
         if self._projector:
             good = np.flatnonzero(violation < np.inf)
             self._projector.learn(x[good], table[good, split:])
-        return Population(x, f, violation)
+        constraints = np.full((len(x), self._width - m), np.nan)
+        constraints[:count] = table[:, m:]
+        return Trials(x, f, violation, constraints, violation == np.inf)
 
     def _note_failures(self, failed: Any, table: Array, reasons: dict[int, str]) -> None:
         books = self._books

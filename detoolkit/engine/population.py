@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detoolkit.kernels import gather
-from detoolkit.kernels.arrays import Array, Indexes
+from detoolkit.kernels.arrays import Array, Indexes, Mask
 
 
 class Population:
@@ -46,3 +46,29 @@ class Population:
 
     def __repr__(self) -> str:
         return f"<Population of {len(self)}>"
+
+
+class Trials(Population):
+    """Points as a scheme is told of them. A part or a join of them is a plain `Population`.
+
+    Attributes:
+        constraints: (n, constraints + equalities), as the problem gave them; NaN where it gave none.
+        missing: (n,), true where the objectives are not known, and `f` holds the worst values in sight.
+            The point failed, was not evaluated, or broke a constraint that needs no evaluation.
+    """
+
+    __slots__ = ("_constraints", "_missing")
+
+    def __init__(
+        self, x: Array, f: Array, violation: Array, constraints: Array | None = None, missing: Mask | None = None
+    ) -> None:
+        self.x, self.f, self.violation = x, f, violation
+        self._constraints, self._missing = constraints, missing
+
+    @property
+    def constraints(self) -> Array:
+        return np.empty((len(self), 0)) if self._constraints is None else self._constraints
+
+    @property
+    def missing(self) -> Mask:
+        return np.zeros(len(self), dtype=bool) if self._missing is None else self._missing

@@ -1,14 +1,23 @@
 """The contract between the engine and a search algorithm."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 
 import numpy as np
 
-from detoolkit.engine.population import Population
+from detoolkit.engine.population import Population, Trials
 from detoolkit.kernels import thin
 from detoolkit.kernels.arrays import Array, Mask
+
+
+def _unmoved(x: Array) -> Array:
+    return x
+
+
+def _no_violation(x: Array) -> Array:
+    return np.zeros(len(x))
 
 
 @dataclass(slots=True)
@@ -30,7 +39,16 @@ class Search:
         evaluations: Those made so far.
         progress: The share of the budget or of the time that is used, from 0 to 1.
         state: The scheme's memory. Checkpoints can hold numbers, text, None, arrays, populations,
-            and lists, tuples and dicts of those.
+            and lists, tuples, dicts and top-level dataclasses of those.
+        unordered: (variables,), true where the whole numbers stand for words, which have no order.
+        permutations: The columns that hold each permutation's sort keys.
+        costly: Whether an evaluation runs a program, is measured or is remembered.
+        constraints, equalities: How many the problem has. An equality holds within `tolerance`.
+        first_trials: At `Scheme.start`, the first population with each of its constraints.
+        pending: (n, variables), the points that are being evaluated.
+        wanted: How many points `ask` should give, if the caller cares. It may give more or fewer.
+        project: Moves points as the engine will before it evaluates them, onto the constraints it can meet.
+        free_violation: For (n, variables) points, the (n,) violation of the constraints that need no evaluation.
     """
 
     rng: "np.random.Generator"
@@ -47,6 +65,23 @@ class Search:
     evaluations: int = 0
     progress: float = 0.0
     state: SimpleNamespace = field(default_factory=SimpleNamespace)
+    unordered: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    permutations: tuple[slice, ...] = ()
+    costly: bool = False
+    constraints: int = 0
+    equalities: int = 0
+    tolerance: float = 0.0
+    first_trials: Trials | None = None
+    pending: Array = field(default_factory=lambda: np.empty((0, 0)))
+    wanted: int | None = None
+    project: Callable[[Array], Array] = _unmoved
+    free_violation: Callable[[Array], Array] = _no_violation
+
+    def __post_init__(self) -> None:
+        if not self.unordered.size:
+            self.unordered = np.zeros(len(self.lower), dtype=bool)
+        if not self.pending.size:
+            self.pending = np.empty((0, len(self.lower)))
 
     def uniform(self, n: int) -> Array:
         """n points drawn evenly from the box."""
@@ -62,6 +97,18 @@ class Scheme(ABC):
     def check(self, pop: int, objectives: int) -> None:  # noqa: B027
         """Raise `OptionError` if the scheme cannot work at these sizes. Called before any run."""
 
+    def least_evaluations(self, pop: int) -> int:
+        """The smallest `evals` that the scheme can work with."""
+        return pop
+
+    def any_order(self, search: Search) -> bool:
+        """Whether `tell` takes any points in any order, and `ask` may be called while some are pending.
+
+        The engine asks this before each `first` and `ask`. Where it is false, each batch is told
+        row for row before the next is asked.
+        """
+        return False
+
     def first(self, search: Search) -> Array:
         """The first points to evaluate. The user's start points take the place of the leading ones."""
         return search.uniform(search.pop)
@@ -74,11 +121,12 @@ class Scheme(ABC):
         """The next points to evaluate: (n, variables) for any n of at least 1."""
 
     @abstractmethod
-    def tell(self, search: Search, trials: Population) -> None:
+    def tell(self, search: Search, trials: Trials) -> None:
         """Take in the results, row for row.
 
-        `trials.x` is what counts: the engine clips points to the box and moves them towards
-        equalities. Points that the budget did not cover come back as failed.
+        `trials.x` is what counts: the engine clips points to the box, moves them onto constraints,
+        and may put in a row a point that is known already or that came late from an earlier batch.
+        Points that the budget did not cover, or that are still pending, come back as failed.
         """
 
     def front(self, search: Search) -> Population:
@@ -88,3 +136,7 @@ class Scheme(ABC):
     def choose(self, search: Search, front: Population) -> Population:
         """At most `search.keep` points of a larger last front. It must change nothing."""
         return front[thin(front.f, search.keep)]
+
+    def notes(self, search: Search) -> tuple[str, ...]:
+        """What the user should be told of how the run searched. It must change nothing."""
+        return ()

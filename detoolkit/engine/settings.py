@@ -24,6 +24,9 @@ class Settings:
         time: Stop after this many seconds, once the evaluations in hand have ended.
         stall: Stop after this many generations in which the front gained less than 0.5% of its extent.
         tolerance: How far from exact an equality may be and still hold.
+        asynchronous: Give a free worker a new point at once. The result then depends on timing.
+        project: Move points onto equalities and linear constraints, and evaluate none of a costly
+            problem that breaks a constraint which needs no answer. False leaves all that to the scheme.
     """
 
     seed: Annotated[int, Range(0, 2**63 - 1)] = 1
@@ -34,6 +37,8 @@ class Settings:
     time: Annotated[float, Range(above=0)] | None = None
     stall: Annotated[int, Range(1)] | None = None
     tolerance: Annotated[float, Range(0)] = 1e-4
+    asynchronous: bool = False
+    project: bool = True
 
     def __post_init__(self) -> None:
         if self.generations is None and self.evals is None and self.time is None:
@@ -51,12 +56,6 @@ class Settings:
 
     def check(self, variables: int) -> None:
         """Refuse sizes that cannot work for a problem with this many variables."""
-        if self.evals is not None and self.evals < self.pop:
-            raise OptionError(
-                f"evals={self.evals} does not cover the first population of {self.pop}",
-                "evals",
-                f"raise evals to at least {self.pop}, or lower pop",
-            )
         for name, points in (("pop", self.pop), ("archive", self.archive)):
             if points * variables > limits.CELLS:
                 raise OptionError(

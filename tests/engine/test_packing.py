@@ -1,3 +1,6 @@
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -38,3 +41,25 @@ def test_what_would_need_pickle_is_refused(value):
 def test_cut_data_is_a_value_error(end):
     with pytest.raises(ValueError):
         unpack(pack(np.arange(4))[:end])
+
+
+class Pair(NamedTuple):
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, slots=True)
+class Memory:
+    rates: np.ndarray
+    span: Pair
+
+
+def test_dataclasses_and_named_tuples_come_back():
+    memory = unpack(pack(Memory(np.array([0.5, 2]), Pair(1, 3))))
+    assert (type(memory), memory.rates.tolist(), memory.span.high) == (Memory, [0.5, 2], 3)
+
+
+def test_saved_data_cannot_name_a_class_that_is_no_dataclass():
+    head = b'{"record":["pathlib","Path",{"dict":[]}]}'
+    with pytest.raises(ValueError, match="no dataclass"):
+        unpack(len(head).to_bytes(4, "little") + head)
