@@ -17,7 +17,7 @@ from quality import TIE, lead
 from suites import FIRST_SEED, median_hypervolume, pooled_box, problem_named, recorded
 
 import detoolkit
-from detoolkit.toolbox import Array, thin
+from detoolkit.toolbox import Array, prune_by_crowding
 from detoolkit_standard.schemes.auto import archive, mating, portfolio, restarts, survival
 from detoolkit_standard.schemes.auto.table import OPERATORS, WEIGHTS
 
@@ -41,7 +41,7 @@ PARTS: dict[str, Change] = {
     "`outward`": without("outward"),
     "shares by gain": partial(patch.object, portfolio, "FIXED_SHARE", 1),
     "ends and gaps": partial(patch.multiple, mating, END_SHARE=0, GAP_SHARE=0),
-    "shifted distance": partial(patch.object, survival, "thin_by_shifted_distance", thin),
+    "shifted distance": partial(patch.object, survival, "prune_by_shifted_distance", prune_by_crowding),
     "scouts": partial(patch.object, survival, "needs_scouts", lambda *_: False),
     "restarts": partial(patch.object, restarts, "LAST_RESTART", 0),
 }
@@ -57,7 +57,7 @@ def choice(seeds: int) -> None:
     choose = archive.choose
 
     def both(front: detoolkit.Population, keep: int) -> detoolkit.Population:
-        plain.append(front.f[thin(front.f, keep)])
+        plain.append(front.f[prune_by_crowding(front.f, keep)])
         return choose(front, keep)
 
     rows = []

@@ -8,11 +8,11 @@ from detoolkit.kernels.selection import (
     as_table,
     compare,
     crowding,
-    duel,
+    demo_selection,
     non_dominated,
+    prune_by_crowding,
     rank,
     survivors,
-    thin,
     update_archive,
 )
 
@@ -45,6 +45,8 @@ else:
     longest_steps = fastest(variation).longest_steps
     roulette = fastest(variation).roulette
 
+thin = prune_by_crowding
+
 __all__ = [
     "COMPILED",
     "all_finite",
@@ -54,14 +56,15 @@ __all__ = [
     "clip",
     "compare",
     "crowding",
+    "demo_selection",
     "differential",
     "distinct",
     "distinct_in",
-    "duel",
     "gather",
     "halfway",
     "longest_steps",
     "non_dominated",
+    "prune_by_crowding",
     "rank",
     "replace",
     "roulette",

@@ -103,7 +103,7 @@ cdef inline void replay(int64_t* scores, Py_ssize_t* winners, Py_ssize_t node, i
         scores[node], winners[node] = bits, row
 
 
-def thin(f, Py_ssize_t keep):
+def prune_by_crowding(f, Py_ssize_t keep):
     cdef Work work
     cdef ndarray points = table(f, -1, -1)
     cdef Scratch scratch = begin(&work, points)

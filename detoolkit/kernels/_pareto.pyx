@@ -225,16 +225,16 @@ cdef ndarray front_of_both(ndarray first, ndarray second):
     return copy_of(rows, found)
 
 
-def sift_2d(f, more, Py_ssize_t keep):
+def update_archive_2d(f, more, Py_ssize_t keep):
     cdef ndarray first = table(f, -1, 2), second = table(more, -1, 2), rows = front_of_both(first, second)
-    return rows if rows.shape[0] <= keep else renumbered(thin(rows_of_both(first, second, rows), keep), rows)
+    return rows if rows.shape[0] <= keep else renumbered(prune_by_crowding(rows_of_both(first, second, rows), keep), rows)
 
 
-def any_positive(values):
+def any_violated(values):
     cdef ndarray given = vector(values, -1)
     cdef Py_ssize_t i
     for i in range(given.shape[0]):
-        if reals(given)[i] > 0:
+        if not reals(given)[i] <= 0:
             return True
     return False
 

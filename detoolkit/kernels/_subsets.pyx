@@ -85,7 +85,7 @@ cdef Py_ssize_t nearest_shifted(ndarray columns, const double* barred, double* t
 ctypedef Py_ssize_t (*Finder)(ndarray, const double*, double*, Py_ssize_t) noexcept
 
 
-def thin_shifted(f, Py_ssize_t keep):
+def prune_shifted(f, Py_ssize_t keep):
     cdef ndarray columns = transposed(table(f, -1, -1))
     cdef Py_ssize_t i, n = columns.shape[1], left = n
     cdef ndarray work = new_table(cnp.NPY_DOUBLE, 3, n), nearest = new_vector(cnp.NPY_INTP, n)
@@ -145,7 +145,7 @@ cdef void link(Stage* stage, Py_ssize_t low, Py_ssize_t high, Py_ssize_t first, 
         link(stage, j + 1, high, best, last)
 
 
-def chain(const double[:, ::1] f, Py_ssize_t keep, double evenness):
+def subset_2d(const double[:, ::1] f, Py_ssize_t keep, double evenness):
     cdef Py_ssize_t k, n = f.shape[0], spare = n - keep
     cdef Py_ssize_t[:, ::1] before = np.empty((keep, n), np.intp)
     cdef double[:, ::1] costs = np.zeros((2, n))
@@ -248,7 +248,7 @@ def nearest(points, others, Py_ssize_t groups):
     return result
 
 
-def margins(f, others):
+def additive_epsilon(f, others):
     cdef ndarray columns = transposed(table(others, -1, -1))
     cdef Py_ssize_t i, j, k, m = columns.shape[0], n = columns.shape[1]
     cdef ndarray rows = table(f, -1, m), work = new_vector(cnp.NPY_DOUBLE, n)
@@ -280,7 +280,7 @@ def extent(f):
     return result
 
 
-def scale(f, box, double tilt):
+def scale(f, box, double alpha):
     cdef ndarray rows = table(f, -1, -1)
     cdef Py_ssize_t i, k, n = rows.shape[0], m = rows.shape[1]
     cdef ndarray ends = table(box, 2, m), result = new_table(cnp.NPY_DOUBLE, n, m)
@@ -296,5 +296,5 @@ def scale(f, box, double tilt):
         for k in range(m):
             total += shares[i * m + k]
         for k in range(m):
-            shares[i * m + k] += tilt * total
+            shares[i * m + k] += alpha * total
     return result

@@ -1,13 +1,24 @@
 """Chooses between the compiled kernels and their NumPy twins."""
 
 import importlib
-import importlib.util
 import os
 from types import ModuleType
 
-COMPILED = os.environ.get("DETOOLKIT_KERNELS") != "numpy" and bool(
-    importlib.util.find_spec("detoolkit.kernels._pareto")
-)
+_NAMES = ("decomposition", "pareto", "subsets", "variation")
+
+
+def _load_compiled() -> dict[str, ModuleType]:
+    """All the extension modules by their twins' names, or none if one is missing or does not load."""
+    if os.environ.get("DETOOLKIT_KERNELS") == "numpy":
+        return {}
+    try:
+        return {f"{__package__}.{name}": importlib.import_module(f"{__package__}._{name}") for name in _NAMES}
+    except (ImportError, ValueError):  # A module built for another NumPy raises ValueError.
+        return {}
+
+
+_compiled = _load_compiled()
+COMPILED = bool(_compiled)
 
 
 def fastest(twin: ModuleType) -> ModuleType:
@@ -15,8 +26,4 @@ def fastest(twin: ModuleType) -> ModuleType:
 
     Callers rebind the name under `if not TYPE_CHECKING`, so that the twin's types are checked.
     """
-    package, _, name = twin.__name__.rpartition(".")
-    try:
-        return importlib.import_module(f"{package}._{name}") if COMPILED else twin
-    except ImportError:
-        return twin
+    return _compiled.get(twin.__name__, twin)

@@ -94,7 +94,7 @@ def crowding(f: Array) -> Array:
     return np.array([chains.distance(i) for i in range(len(f))])
 
 
-def thin(f: Array, keep: int) -> Indexes:
+def prune_by_crowding(f: Array, keep: int) -> Indexes:
     """The rows left by dropping the most crowded, updating its neighbours, and repeating."""
     if len(f) <= keep:
         return np.arange(len(f))
@@ -130,16 +130,16 @@ def cut_among_2d(f: Array, more: Array, rows: Indexes, keep: int) -> Indexes:
     return rows[cut_2d(np.concatenate([f, more])[rows], keep)]
 
 
-def sift_2d(f: Array, more: Array, keep: int) -> Indexes:
-    """The front of two tables, one after the other, thinned to `keep` rows."""
+def update_archive_2d(f: Array, more: Array, keep: int) -> Indexes:
+    """The front of two tables, one after the other, pruned to `keep` rows."""
     both = np.concatenate([f, more])
     rows = front_2d(both)
-    return rows[thin(both[rows], keep)]
+    return rows[prune_by_crowding(both[rows], keep)]
 
 
-def any_positive(values: Array) -> bool:
-    """Whether any of (n,) values is above zero."""
-    return bool((values > 0).any())
+def any_violated(values: Array) -> bool:
+    """Whether any of (n,) values is above zero or NaN."""
+    return not (values <= 0).all()
 
 
 def all_finite(f: Array) -> bool:

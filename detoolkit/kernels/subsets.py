@@ -19,7 +19,7 @@ def _shifted(f: Array, others: Array) -> Array:
     return total
 
 
-def thin_shifted(f: Array, keep: int) -> Indexes:
+def prune_shifted(f: Array, keep: int) -> Indexes:
     """The rows left by dropping, one at a time, the row with the least shifted distance to another."""
     distances = _shifted(f, f)
     np.fill_diagonal(distances, np.inf)
@@ -33,7 +33,7 @@ def thin_shifted(f: Array, keep: int) -> Indexes:
     return rows
 
 
-def chain(f: Array, keep: int, evenness: float) -> Indexes:
+def subset_2d(f: Array, keep: int, evenness: float) -> Indexes:
     """The best `keep` rows of a two-objective front that is in order of the first, both ends among them.
 
     A link from one chosen row to the next costs the area under its step, plus `evenness` times its squared
@@ -115,7 +115,7 @@ def nearest(points: Array, others: Array, groups: int) -> Indexes:
     return np.array([group + groups * squared[:, group::groups].argmin(axis=1) for group in range(groups)])
 
 
-def margins(f: Array, others: Array) -> Array:
+def additive_epsilon(f: Array, others: Array) -> Array:
     """How much each row could worsen in every objective before one of `others` is as good in all."""
     leads = np.full((len(f), len(others)), -np.inf)
     for mine, theirs in zip(f.T, others.T, strict=True):
@@ -128,9 +128,9 @@ def extent(f: Array) -> Array:
     return np.array([f.min(axis=0) + 0.0, f.max(axis=0) + 0.0])
 
 
-def scale(f: Array, box: Array, tilt: float) -> Array:
-    """Each objective as a share of the box, within 1e12 either way, plus `tilt` times the sum of the shares."""
+def scale(f: Array, box: Array, alpha: float) -> Array:
+    """Each objective as a share of the box, within 1e12 either way, plus `alpha` times the sum of the shares."""
     low, high = box / 2  # Halves, so that no difference overflows.
     with np.errstate(over="ignore"):
         shares = np.clip((f / 2 - low) / np.where(high > low, high - low, np.abs(low) + 0.5), -1e12, 1e12)
-    return np.asarray(shares + tilt * _row_sums(shares))
+    return np.asarray(shares + alpha * _row_sums(shares))

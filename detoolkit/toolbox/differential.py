@@ -50,13 +50,13 @@ def longest_steps(search: Search, x: Array, parents: Array) -> Array:
     return kernels.longest_steps(x, parents, search.lower, search.upper)
 
 
-def duel(pool: Population, trials: Population, first: int = 0, keep: int | None = None) -> Population:
+def demo_selection(pool: Population, trials: Population, first: int = 0, keep: int | None = None) -> Population:
     """The pool after trial t has met its parent, row `first + t`, cut to `keep` by rank and crowding.
 
     A trial that dominates its parent takes its place, one that its parent dominates is dropped, and
-    any other joins the end of the pool.
+    any other joins the end of the pool, as in DEMO (Robic and Filipic 2005).
     """
-    return pool.merge(trials, kernels.duel(pool.f, pool.violation, trials.f, trials.violation, first, keep))
+    return pool.merge(trials, kernels.demo_selection(pool.f, pool.violation, trials.f, trials.violation, first, keep))
 
 
 def _exponential_crossover(rng: "np.random.Generator", current: Array, mutant: Array, CR: float) -> Array:

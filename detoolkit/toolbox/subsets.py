@@ -9,14 +9,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detoolkit.kernels import as_table, non_dominated, subsets, thin
+from detoolkit.kernels import as_table, non_dominated, prune_by_crowding, subsets
 from detoolkit.kernels.arrays import Array, Indexes
 from detoolkit.kernels.backend import fastest
 
 if not TYPE_CHECKING:
     subsets = fastest(subsets)
 
-__all__ = ["extent", "margins", "nearest_directions", "scaled", "thin_by_hypervolume", "thin_by_shifted_distance"]
+__all__ = [
+    "additive_epsilon",
+    "extent",
+    "margins",
+    "nearest_directions",
+    "prune_by_hypervolume",
+    "prune_by_shifted_distance",
+    "scaled",
+    "thin_by_hypervolume",
+    "thin_by_shifted_distance",
+]
 
 _REFERENCE = 1.1
 # Past these sizes the better methods would cost more than they gain, and crowding distance serves.
@@ -51,16 +61,17 @@ def extent(f: ArrayLike) -> Array:
     return subsets.extent(table)
 
 
-def scaled(f: ArrayLike, box: ArrayLike, tilt: float = 0.0) -> Array:
+def scaled(f: ArrayLike, box: ArrayLike, alpha: float = 0.0, *, tilt: float = 0.0) -> Array:
     """Objectives as shares of a box, held within 1e12 either way. Safe for flat boxes and any finite values.
 
-    `tilt` times the sum of a row is added to each of its shares. A row that gains 1 in one objective by
-    losing more than about 1 / tilt in another is then dominated.
+    `alpha` times the sum of a row is added to each of its shares. A row that gains 1 in one objective by
+    losing more than about 1 / alpha in another is then dominated: the alpha-dominance of Ikeda, Kita and
+    Kobayashi (2001). `tilt` is another name for `alpha`.
     """
     table, ends = _pair(f, box)
     if len(ends) != 2:
         raise ValueError(f"a box has 2 rows, not {len(ends)}")
-    return subsets.scale(table, ends, tilt)
+    return subsets.scale(table, ends, alpha or tilt)
 
 
 def nearest_directions(f: ArrayLike, others: ArrayLike, groups: int = 1) -> Indexes:
@@ -74,39 +85,40 @@ def nearest_directions(f: ArrayLike, others: ArrayLike, groups: int = 1) -> Inde
     return subsets.nearest(mine, theirs, groups)
 
 
-def margins(f: ArrayLike, others: ArrayLike) -> Array:
+def additive_epsilon(f: ArrayLike, others: ArrayLike) -> Array:
     """How much each row could worsen in every objective before one of `others` is as good in all. O(n k)."""
-    return subsets.margins(*_pair(f, others))
+    return subsets.additive_epsilon(*_pair(f, others))
 
 
-def thin_by_shifted_distance(f: ArrayLike, keep: int) -> Indexes:
+def prune_by_shifted_distance(f: ArrayLike, keep: int) -> Indexes:
     """Drop the row that is nearest to being dominated, and repeat.
 
     The distance from a row to another counts only the objectives in which it is the better, so both
-    crowded and lagging rows go. O(n^2); past 1,000 rows it is `thin`.
+    crowded and lagging rows go: the shift-based density of Li, Yang and Liu (2014).
+    O(n^2); past 1,000 rows it is `prune_by_crowding`.
     """
     table = _checked(f, keep)
-    return subsets.thin_shifted(table, keep) if len(table) <= _MOST_SHIFTED else thin(table, keep)
+    return subsets.prune_shifted(table, keep) if len(table) <= _MOST_SHIFTED else prune_by_crowding(table, keep)
 
 
-def thin_by_hypervolume(f: ArrayLike, keep: int, evenness: float = 0.0) -> Indexes:
+def prune_by_hypervolume(f: ArrayLike, keep: int, evenness: float = 0.0) -> Indexes:
     """Non-dominated rows with a large hypervolume below 1.1.
 
     With two objectives the choice is exact: it keeps both ends, and maximises the hypervolume less
     `evenness` times the sum of squared gaps. With more it is greedy, then improved by swaps, and past
     three objectives it is approximated (with four or five and a `keep` up to 150, the swaps are exact).
-    For a `keep` above 500 it is `thin`.
+    For a `keep` above 500 it is `prune_by_crowding`.
     """
     table = _checked(f, keep)
     if not 0 <= evenness < 1e100:
         raise ValueError(f"evenness must be finite and at least 0, not {evenness}")
     rows = non_dominated(table)
     if len(rows) <= keep or keep > _MOST_CHOSEN:
-        return rows[thin(table[rows], keep)]
+        return rows[prune_by_crowding(table[rows], keep)]
     if len(rows) > _MOST_CANDIDATES:
-        rows = rows[thin(table[rows], _MOST_CANDIDATES)]
+        rows = rows[prune_by_crowding(table[rows], _MOST_CANDIDATES)]
     if table.shape[1] == 2 and keep > 1:
-        return rows[subsets.chain(table[rows], keep, evenness)]
+        return rows[subsets.subset_2d(table[rows], keep, evenness)]
     unit = np.minimum(table[rows] / _REFERENCE, 1)
     if keep == 1:
         return rows[[(1 - unit).prod(axis=1).argmax()]]
@@ -188,3 +200,11 @@ def _swapped(unit: Array, chosen: Indexes, gains: _Gains, rounds: int) -> Indexe
         if (chosen == before).all():
             break
     return chosen
+
+
+# The names of release 0.1.
+margins, thin_by_hypervolume, thin_by_shifted_distance = (
+    additive_epsilon,
+    prune_by_hypervolume,
+    prune_by_shifted_distance,
+)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from detoolkit.toolbox import compare, crowding, non_dominated, rank, survivors, thin
+from detoolkit.toolbox import compare, crowding, non_dominated, prune_by_crowding, rank, survivors
 
 tables = arrays(float, st.tuples(st.integers(1, 25), st.integers(1, 4)), elements=st.integers(0, 6))
 
@@ -56,7 +56,7 @@ def test_thinning_is_dropping_the_most_crowded_again_and_again(seed, m):
     left = np.arange(25)
     while len(left) > 8:
         left = np.delete(left, crowding(f[left]).argmin())
-    assert thin(f, 8).tolist() == left.tolist()
+    assert prune_by_crowding(f, 8).tolist() == left.tolist()
 
 
 @given(tables, st.integers(0, 30))
@@ -73,3 +73,27 @@ def test_wrong_shapes_are_refused_before_compiled_code_sees_them():
         compare(np.zeros((3, 2)), np.zeros(3), np.zeros((2, 2)), np.zeros(2))
     with pytest.raises(ValueError, match="violation"):
         survivors(np.zeros((3, 2)), np.ones(7), 2)
+
+
+def test_an_infinity_is_compared_like_any_other_value():
+    assert non_dominated([[1, -np.inf, 1], [0, 0, 0], [1, 1, 1]]).tolist() == [0, 1]
+
+
+@given(tables)
+def test_infinities_give_the_answers_of_very_large_numbers(f):
+    infinite = np.select([f == 0, f == 6], [-np.inf, np.inf], f)
+    assert non_dominated(infinite).tolist() == non_dominated(f).tolist()
+    assert rank(infinite).tolist() == rank(f).tolist()
+    assert np.isinf(crowding(infinite)).tolist() == np.isinf(crowding(f)).tolist()
+
+
+@pytest.mark.parametrize("choose", [non_dominated, rank, crowding, lambda f: prune_by_crowding(f, 1)])
+def test_a_nan_objective_is_refused_with_its_place(choose):
+    with pytest.raises(ValueError, match=r"f\[1, 2\] is NaN"):
+        choose([[0, 1, 2], [1, 0, np.nan]])
+
+
+def test_a_nan_violation_ranks_last():
+    f, violation = [[0, 0], [1, 1], [2, 2]], np.array([np.nan, 5, 0])
+    assert rank(f, violation).tolist() == [2, 1, 0]
+    assert non_dominated(f[:2], violation[:2]).tolist() == [1]

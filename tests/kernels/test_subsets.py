@@ -45,7 +45,7 @@ def test_shifted_thinning_drops_the_row_nearest_to_being_dominated(seed, n, m, o
     rows = list(range(n))
     while len(rows) > keep:
         rows.remove(min(rows, key=lambda i: min(sum(np.maximum(f[j] - f[i], 0) ** 2) for j in rows if j != i)))
-    assert agreed("thin_shifted", f, keep).tolist() == rows
+    assert agreed("prune_shifted", f, keep).tolist() == rows
 
 
 @given(seeds, st.integers(2, 11), st.sampled_from([0.0, 1.0]))
@@ -57,7 +57,7 @@ def test_the_chain_is_the_best_of_all_subsets_that_keep_the_ends(seed, n, evenne
         return moocore.hypervolume(f[rows], ref=2) - evenness * (np.diff(f[rows], axis=0) ** 2).sum()
 
     best = max(merit([0, *inner, n - 1]) for inner in itertools.combinations(range(1, n - 1), keep - 2))
-    assert merit(agreed("chain", f, keep, evenness)) == pytest.approx(best)
+    assert merit(agreed("subset_2d", f, keep, evenness)) == pytest.approx(best)
 
 
 @given(seeds, st.integers(0, 25))
@@ -74,12 +74,12 @@ def test_the_twins_measure_alike(seed, n, m):
     rng = np.random.default_rng(seed)
     f, others = (table(rng, size, m) * rng.choice([-1, 1, 1], m) for size in (7, n))
     agreed("nearest", f, others, int(rng.integers(1, n + 1)))
-    agreed("margins", f, others)
+    agreed("additive_epsilon", f, others)
     agreed("scale", f * rng.choice([1, 1e308]), agreed("extent", others * rng.choice([1e-300, 1, 1e308])), seed % 2 / 8)
 
 
 def test_margins_directions_and_scales_by_hand():
-    assert toolbox.margins([[1, 1], [3, 3]], [[2, 2], [0, 5]]).tolist() == [1, -1]
+    assert toolbox.additive_epsilon([[1, 1], [3, 3]], [[2, 2], [0, 5]]).tolist() == [1, -1]
     assert toolbox.nearest_directions([[9, 1]], [[0, 1], [1, 1], [1, 0], [1, 2]], 2).tolist() == [[2], [1]]
     f = [[-1e308, 7], [0, 7], [1e308, 7]]
     assert toolbox.scaled(f, toolbox.extent(f)).tolist() == [[0, 0], [0.5, 0], [1, 0]]
@@ -89,7 +89,7 @@ def test_margins_directions_and_scales_by_hand():
 def test_a_choice_by_hypervolume_is_near_the_best_subset(objectives):
     f = sphere(12, objectives)
     best = max(moocore.hypervolume(f[list(rows)], ref=1.1) for rows in itertools.combinations(range(12), 4))
-    rows = toolbox.thin_by_hypervolume(f, 4)
+    rows = toolbox.prune_by_hypervolume(f, 4)
     assert len(set(rows)) == 4
     assert moocore.hypervolume(f[rows], ref=1.1) > 0.97 * best
 
@@ -98,7 +98,7 @@ def test_a_choice_by_hypervolume_is_near_the_best_subset(objectives):
 @pytest.mark.parametrize("keep", [1, 2, 501, 700])
 def test_a_choice_of_any_size_is_of_different_non_dominated_rows(objectives, keep):
     f = np.vstack([sphere(600, objectives), np.ones((5, objectives))])
-    rows = toolbox.thin_by_hypervolume(f, keep)
+    rows = toolbox.prune_by_hypervolume(f, keep)
     assert len(set(rows)) == len(rows) == min(keep, 600)
     assert set(rows) <= set(non_dominated(f))
 
@@ -106,13 +106,13 @@ def test_a_choice_of_any_size_is_of_different_non_dominated_rows(objectives, kee
 @pytest.mark.parametrize(
     ("name", "arguments", "message"),
     [
-        ("margins", ([[1, 2]], [[1, 2, 3]]), "2 columns against rows of 3"),
+        ("additive_epsilon", ([[1, 2]], [[1, 2, 3]]), "2 columns against rows of 3"),
         ("nearest_directions", ([[1, 2]], [[1, 2]], 2), "1 rows into 2 groups"),
         ("scaled", ([[1, 2]], [[1, 2]]), "a box has 2 rows"),
         ("extent", (np.empty((0, 2)),), "no points"),
-        ("thin_by_shifted_distance", ([[1, np.nan]], 1), "must be finite"),
-        ("thin_by_hypervolume", ([[1, 2]], 0), "cannot keep 0"),
-        ("thin_by_hypervolume", ([[1, 2]], 1, -1), "evenness"),
+        ("prune_by_shifted_distance", ([[1, np.nan]], 1), "must be finite"),
+        ("prune_by_hypervolume", ([[1, 2]], 0), "cannot keep 0"),
+        ("prune_by_hypervolume", ([[1, 2]], 1, -1), "evenness"),
     ],
 )
 def test_wrong_arguments_are_refused(name, arguments, message):

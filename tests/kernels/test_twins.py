@@ -47,8 +47,8 @@ def test_fronts_and_ranks(seed, n):
     f = table(np.random.default_rng(seed), n, 2)
     agree(pareto, "front_2d", f)
     agree(pareto, "rank_2d", f)
-    agree(pareto, "sift_2d", f[: n // 2], f[n // 2 :], 1 + seed % 5)
-    agree(pareto, "sift_2d", f[pareto.front_2d(f[: n // 2])], f[n // 2 :], 1 + seed % 9)
+    agree(pareto, "update_archive_2d", f[: n // 2], f[n // 2 :], 1 + seed % 5)
+    agree(pareto, "update_archive_2d", f[pareto.front_2d(f[: n // 2])], f[n // 2 :], 1 + seed % 9)
     if n > 1:
         agree(pareto, "cut_among_2d", f[:3], f[::-1], np.arange(1, n + 1), 1 + seed % (n - 1))
         agree(pareto, "cut_2d", f, 1 + seed % (n - 1))
@@ -59,7 +59,7 @@ def test_crowding_thinning_and_cutting(seed, n, m):
     rng = np.random.default_rng(seed)
     f = table(rng, n, m)
     agree(pareto, "crowding", f)
-    agree(pareto, "thin", f, int(rng.integers(n + 2)))
+    agree(pareto, "prune_by_crowding", f, int(rng.integers(n + 2)))
     agree(pareto, "cut", f, np.unique(rng.integers(3, size=n), return_inverse=True)[1], int(rng.integers(1, n)))
 
 
@@ -69,7 +69,7 @@ def test_comparison(seed, n, m):
     f, other = rng.integers(3, size=(2, n, m)).astype(float)
     violation, other_violation = rng.choice([0, 0, 0, 1, 2, np.inf], (2, n))
     agree(pareto, "compare", f, violation, other, other_violation)
-    agree(pareto, "any_positive", violation[:2])
+    agree(pareto, "any_violated", violation[:2])
     agree(pareto, "all_finite", violation[:, None] * [1, -1])
     agree(pareto, "staying", f, violation, other[n // 3 :], other_violation[n // 3 :], int(rng.integers(n // 3 + 1)))
 

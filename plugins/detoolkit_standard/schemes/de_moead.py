@@ -14,9 +14,9 @@ from detoolkit.toolbox import (
     draw_distinct,
     even_weights,
     nearest_weights,
+    polynomial_mutation,
 )
 from detoolkit_standard.mutations import best
-from detoolkit_standard.schemes.genetic import polynomial_mutation
 
 # With a weight of exactly zero, a subproblem would accept any value of that objective.
 LEAST_WEIGHT = 1e-6

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from detoolkit import Population, Range, Search
-from detoolkit.toolbox import Array, Differential, duel
+from detoolkit.toolbox import Array, Differential, demo_selection
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,8 +34,10 @@ class DeNsga(Differential):
 
     def tell(self, search: Search, trials: Population) -> None:
         if self.updating == "deferred":
-            search.population = duel(search.population, trials, keep=search.pop)
+            search.population = demo_selection(search.population, trials, keep=search.pop)
             return
         parent = search.state.rows.item()
-        search.population = duel(search.population, trials, parent, search.pop if parent == search.pop - 1 else None)
+        search.population = demo_selection(
+            search.population, trials, parent, search.pop if parent == search.pop - 1 else None
+        )
         search.state.rows = np.array([(parent + 1) % search.pop])

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from detoolkit import Population, Range, Search
-from detoolkit.toolbox import Array, Differential, compare, rank, thin
+from detoolkit.toolbox import Array, Differential, compare, prune_by_crowding, rank
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,7 +14,7 @@ class Gde3(Differential):
     """GDE3 (Kukkonen and Lampinen 2005), with the pruning of Kukkonen and Deb (2006).
 
     A trial at least as good as its parent replaces it; a feasible one that trades off against it
-    stays beside it. The pool is cut by rank, and the rank that does not fit is thinned one point at
+    stays beside it. The pool is cut by rank, and the rank that does not fit is pruned one point at
     a time. Infeasible points compare by total violation. The last population is the result.
     """
 
@@ -33,7 +33,9 @@ class Gde3(Differential):
         ranks = rank(pool.f, pool.violation)
         last = np.sort(ranks)[search.pop - 1]
         whole, split = np.flatnonzero(ranks < last), np.flatnonzero(ranks == last)
-        search.population = pool[np.concatenate([whole, split[thin(pool.f[split], search.pop - len(whole))]])]
+        search.population = pool[
+            np.concatenate([whole, split[prune_by_crowding(pool.f[split], search.pop - len(whole))]])
+        ]
 
     def front(self, search: Search) -> Population:
         return search.population

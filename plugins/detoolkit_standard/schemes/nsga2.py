@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from detoolkit import Population, Scheme, Search
-from detoolkit.toolbox import Array, crowding, rank
+from detoolkit.toolbox import Array, crowding, rank, tournament
 from detoolkit_standard.schemes.binary import BinaryGenetic
-from detoolkit_standard.schemes.genetic import RealCoded, mates, tournament
+from detoolkit_standard.schemes.genetic import RealCoded, mates
 
 
 class _Nsga2(Scheme):

@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 
 from detoolkit import Population, Range, Search
-from detoolkit.toolbox import Array, Indexes, Mask, even_weights, rank
-from detoolkit_standard.schemes.genetic import RealCoded, mates, tournament
+from detoolkit.toolbox import Array, Indexes, Mask, even_weights, rank, tournament
+from detoolkit_standard.schemes.genetic import RealCoded, mates
 from detoolkit_standard.schemes.pairwise import check_size
 
 

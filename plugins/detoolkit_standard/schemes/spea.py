@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from detoolkit import Population, Search
-from detoolkit.toolbox import Array, Indexes, non_dominated
+from detoolkit.toolbox import Array, Indexes, non_dominated, tournament
 from detoolkit_standard.schemes.binary import BinaryGenetic
-from detoolkit_standard.schemes.genetic import mates, tournament
+from detoolkit_standard.schemes.genetic import mates
 from detoolkit_standard.schemes.pairwise import MOST_POINTS, check_size, covers, distances, to_unit_box
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from detoolkit import Population, Search
-from detoolkit.toolbox import Array, Indexes
-from detoolkit_standard.schemes.genetic import RealCoded, mates, tournament
+from detoolkit.toolbox import Array, Indexes, tournament
+from detoolkit_standard.schemes.genetic import RealCoded, mates
 from detoolkit_standard.schemes.pairwise import check_size, covers, distances, to_unit_box
 
 

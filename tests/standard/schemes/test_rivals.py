@@ -12,8 +12,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import cdist
 
 import detoolkit
-from detoolkit.toolbox import even_weights
-from detoolkit_standard.schemes.genetic import polynomial_mutation, simulated_binary_crossover, tournament
+from detoolkit.toolbox import even_weights, polynomial_mutation, simulated_binary_crossover, tournament
 from detoolkit_standard.schemes.grid import grid_cells
 from detoolkit_standard.schemes.nsga2 import Nsga2Binary
 from detoolkit_standard.schemes.spea import cluster_centres

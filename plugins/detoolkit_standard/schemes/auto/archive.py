@@ -3,8 +3,8 @@
 import numpy as np
 
 from detoolkit import Population, Search
-from detoolkit.toolbox import non_dominated, thin
-from detoolkit.toolbox.subsets import extent, scaled, thin_by_hypervolume
+from detoolkit.toolbox import non_dominated, prune_by_crowding
+from detoolkit.toolbox.subsets import extent, prune_by_hypervolume, scaled
 
 STRAY = 1e-3  # To pay a thousand in one objective for one in another is no trade-off.
 EVENNESS = 1.0  # The weight of even gaps against hypervolume.
@@ -34,10 +34,10 @@ def sift(search: Search) -> Population:
 
 
 def best_of(search: Search, first: Population, *more: Population) -> Population:
-    """The non-dominated points, thinned to the archive's capacity."""
+    """The non-dominated points, pruned to the archive's capacity."""
     found = first.join(*more)
     rows = non_dominated(found.f, found.violation)
-    return found[rows[thin(found.f.take(rows, 0), _capacity(search))]]
+    return found[rows[prune_by_crowding(found.f.take(rows, 0), _capacity(search))]]
 
 
 def _capacity(search: Search) -> int:
@@ -57,4 +57,4 @@ def choose(front: Population, keep: int) -> Population:
         width, height = (box[1] / 2 - box[0] / 2).tolist()
         if width / LIKE_SIZE < height < width * LIKE_SIZE:
             f *= [(width / height) ** 0.5, (height / width) ** 0.5]
-    return front[thin_by_hypervolume(f, keep, EVENNESS)]
+    return front[prune_by_hypervolume(f, keep, EVENNESS)]

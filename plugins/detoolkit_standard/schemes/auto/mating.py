@@ -6,7 +6,7 @@ import numpy as np
 
 from detoolkit import Search
 from detoolkit.toolbox import Array, Indexes, crowding, draw_distinct, roulette
-from detoolkit.toolbox.subsets import extent, margins, nearest_directions, scaled
+from detoolkit.toolbox.subsets import additive_epsilon, extent, nearest_directions, scaled
 from detoolkit_standard.schemes.auto.survival import MOST_COMPARED
 from detoolkit_standard.schemes.auto.table import ANY1, NEAR1, OUTWARD, PARENT, PAST
 
@@ -31,7 +31,7 @@ def parents(search: Search, f: Array, operators: Indexes) -> Indexes:
     edge[operators == OUTWARD] *= END_SHARE + GAP_SHARE / 2
     if search.state.long:
         past = scaled(search.state.past.f[:MOST_COMPARED], search.state.box)
-        rows = np.where(edge > 1 - MOVING_SHARE, roulette(np.maximum(margins(f, past), 0) + 1e-12, u), rows)
+        rows = np.where(edge > 1 - MOVING_SHARE, roulette(np.maximum(additive_epsilon(f, past), 0) + 1e-12, u), rows)
     ends = np.concatenate([front.argmin(axis=0), front.argmax(axis=0)] if f.shape[1] > 1 else [front.argmin(axis=0)])
     room = crowding(front)
     room[room == np.inf] = 0

@@ -4,7 +4,7 @@ import numpy as np
 
 from detoolkit import Population, Search
 from detoolkit.toolbox import Array, Indexes, Mask, longest_steps
-from detoolkit.toolbox.subsets import margins
+from detoolkit.toolbox.subsets import additive_epsilon
 from detoolkit_standard.schemes.auto.survival import MOST_COMPARED
 from detoolkit_standard.schemes.auto.table import CENTRE, WEIGHTS
 
@@ -45,7 +45,7 @@ def reward(search: Search, old: Population, trials: Population, f: Array, surviv
     gains = np.sqrt(longest_steps(search, trials.x.take(rows, 0), state.parents.x.take(rows, 0)))
     gains *= len(rows) / (gains.sum() + 1e-100)
     if not np.count_nonzero(old.violation):
-        gains *= np.maximum(margins(f.take(rows + len(old), 0), f[: min(len(old), MOST_COMPARED)]), 0)
+        gains *= np.maximum(additive_epsilon(f.take(rows + len(old), 0), f[: min(len(old), MOST_COMPARED)]), 0)
     uses = np.bincount(state.operators, minlength=len(WEIGHTS))
     credit = np.bincount(state.operators.take(rows), gains, len(WEIGHTS)) + LEAST_GAIN * uses
     state.gains = MEMORY * state.gains + credit / credit.sum()

@@ -3,8 +3,8 @@
 import numpy as np
 
 from detoolkit import Population, Search
-from detoolkit.toolbox import even_weights, thin
-from detoolkit.toolbox.subsets import extent, margins, nearest_directions, scaled
+from detoolkit.toolbox import even_weights, prune_by_crowding
+from detoolkit.toolbox.subsets import additive_epsilon, extent, nearest_directions, scaled
 from detoolkit_standard.schemes.auto import archive
 
 LEAST_ADVANCE = 7e-4  # Of the front's extent, between two looks, in a run of the default length.
@@ -60,7 +60,9 @@ def _advance(search: Search, before: Population, now: Population) -> float:
     if before.violation.any():
         return float(1 - now.violation[0] / before.violation.max())
     box, anchors = extent(search.population.f), even_weights(LINES, search.objectives)
-    return float((margins(anchors, scaled(before.f, box)) - margins(anchors, scaled(now.f, box))).mean())
+    return float(
+        (additive_epsilon(anchors, scaled(before.f, box)) - additive_epsilon(anchors, scaled(now.f, box))).mean()
+    )
 
 
 def set_aside(search: Search) -> None:
@@ -75,5 +77,5 @@ def reunite(search: Search) -> None:
         return
     if search.progress >= REUNION or _stayed_narrow(search):
         state.found.append(state.earlier)
-        search.population = search.population.join(state.earlier[thin(state.earlier.f, 2 * state.size)])
+        search.population = search.population.join(state.earlier[prune_by_crowding(state.earlier.f, 2 * state.size)])
         state.earlier = state.earlier[:0]

@@ -4,7 +4,7 @@ import numpy as np
 
 from detoolkit import Population, Search
 from detoolkit.toolbox import Array, Mask, even_weights, non_dominated, rank
-from detoolkit.toolbox.subsets import extent, nearest_directions, scaled, thin_by_shifted_distance
+from detoolkit.toolbox.subsets import extent, nearest_directions, prune_by_shifted_distance, scaled
 
 MOST_COMPARED = 400  # Larger populations are sampled, so that no step takes quadratic time.
 
@@ -14,8 +14,10 @@ def survivors(f: Array, violation: Array, beaten: Mask, size: int) -> Mask:
     ranks = rank(f, violation) + len(f) * beaten
     last = np.sort(ranks)[size - 1]
     kept, tied = ranks < last, (ranks == last).nonzero()[0]
-    tied = tied.take(f[:, 0].take(tied).argsort(kind="stable"))  # In order, two objectives thin much faster.
-    kept[tied[thin_by_shifted_distance(f.take(tied, 0), size - int(np.count_nonzero(kept)))]] = True
+    tied = tied.take(
+        f[:, 0].take(tied).argsort(kind="stable")
+    )  # In order, two objectives prune much faster.
+    kept[tied[prune_by_shifted_distance(f.take(tied, 0), size - int(np.count_nonzero(kept)))]] = True
     return np.asarray(kept)
 
 
