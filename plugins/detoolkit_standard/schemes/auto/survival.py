@@ -14,9 +14,7 @@ def survivors(f: Array, violation: Array, beaten: Mask, size: int) -> Mask:
     ranks = rank(f, violation) + len(f) * beaten
     last = np.sort(ranks)[size - 1]
     kept, tied = ranks < last, (ranks == last).nonzero()[0]
-    tied = tied.take(
-        f[:, 0].take(tied).argsort(kind="stable")
-    )  # In order, two objectives prune much faster.
+    tied = tied.take(f[:, 0].take(tied).argsort(kind="stable"))  # In order, two objectives prune much faster.
     kept[tied[prune_by_shifted_distance(f.take(tied, 0), size - int(np.count_nonzero(kept)))]] = True
     return np.asarray(kept)
 
