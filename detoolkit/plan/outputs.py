@@ -7,11 +7,14 @@ documented like a plugin's.
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias
 
 from detoolkit.engine.ranges import Range
 from detoolkit.errors import OptionError
 from detoolkit.registry.options import Call, spell
+
+if TYPE_CHECKING:
+    from detoolkit.problem.schema import Schema
 
 Statistic: TypeAlias = Literal["best", "worst", "mean", "std", "median", "iqr"]
 PlotKind: TypeAlias = Literal["front", "set", "convergence", "box", "attainment", "ranks"]
@@ -210,22 +213,46 @@ class Plot(Output):
 
 
 @dataclass(frozen=True)
+class Condition:
+    """One test after `where`, on a variable, an objective, an answer or a `let` value."""
+
+    name: str
+    operator: str
+    value: float | str
+
+    def __str__(self) -> str:
+        value = f'"{self.value}"' if isinstance(self.value, str) else f"{self.value:.15g}"
+        return f"{self.name} {self.operator} {value}"
+
+    def check(self, schema: "Schema") -> None:
+        """Raise `OptionError` unless the problem has this column, and it can be compared so."""
+
+
+@dataclass(frozen=True)
 class Export(Output):
     """Write points or per-run metrics for other tools. A .dat or .txt file gets the fronts alone.
 
     Args:
-        what: A row for each point, or for each run with its metrics.
+        what: A row for each point of the fronts, for each run with its metrics, or for each logged evaluation.
+        details: Add each point's answers, let values, constraints and kept folder.
     """
 
     endings = (".csv", ".json", ".dat", ".txt")
     needs_path = True
 
+    where: tuple[Condition, ...] = ()
     _: KW_ONLY
-    what: Literal["points", "metrics"] = "points"
+    what: Literal["points", "metrics", "evaluations"] = "points"
+    details: bool = False
 
     def __post_init__(self) -> None:
-        if self.what == "metrics" and self.path and self.path.suffix.lower() in (".dat", ".txt"):
-            raise OptionError(f"a {self.path.suffix} file holds fronts only", "what", "write metrics to .csv or .json")
+        if self.path and self.path.suffix.lower() in (".dat", ".txt") and (self.what != "points" or self.details):
+            option, wanted = ("details", "details") if self.what == "points" else ("what", self.what)
+            raise OptionError(
+                f"a {self.path.suffix} file holds fronts only", option, f"write {wanted} to .csv or .json"
+            )
+        if self.what == "metrics" and (self.where or self.details):
+            raise OptionError("`where` and details are for points and evaluations, not for metrics", "what")
 
 
 @dataclass(frozen=True)
@@ -264,17 +291,29 @@ class Expect(Output):
 class Pick(Output):
     """Choose one design for each problem from the best points of its runs, and print its variables.
 
+    `by NAME` chooses the best in one objective, or the least in any other column. `where volume >= 30 and
+    steel == "s355"` keeps only the designs that meet each condition.
+
     Args:
         weights: How much each objective matters. Left out, the knee of the front is chosen.
         digits: Significant digits.
+        details: Show the design's answers, let values and constraints too.
     """
 
     endings = _TABLES
 
+    where: tuple[Condition, ...] = ()
+    best: str | None = None
     _: KW_ONLY
     weights: tuple[Annotated[float, Range(0)], ...] = ()
     digits: Digits = 6
+    details: bool = True
 
     def __post_init__(self) -> None:
         if self.weights and not any(self.weights):
             raise OptionError("at least one weight must be above 0", "weights")
+        if self.weights and self.best:
+            raise OptionError(f"pick takes `by {self.best}` or weights, not both", "weights")
+
+    def check(self, schema: "Schema") -> None:
+        """Raise `OptionError` unless `best` names a column of numbers."""

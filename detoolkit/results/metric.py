@@ -19,23 +19,28 @@ class Metric:
     better: Literal["lower", "higher"] = "lower"
     note: Callable[[Target], str | None] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    needs_front: bool = False
 
     def __call__(self, f: Array, target: Target) -> float | None:
         """The value for feasible, minimised (n, objectives) points, or None where there is none."""
-        if not len(f):
+        if not len(f) or (self.needs_front and target.single_run):
             return None
         value = float(self.function(f.copy(), target, **self.options))
         return value if math.isfinite(value) else None
 
 
 def metric(
-    better: Literal["lower", "higher"] = "lower", note: Callable[[Target], str | None] | None = None
+    better: Literal["lower", "higher"] = "lower",
+    note: Callable[[Target], str | None] | None = None,
+    *,
+    needs_front: bool = False,
 ) -> Callable[[Callable[..., float]], Metric]:
     """Declare a function `(f, target, **options) -> float` to be a metric.
 
     `f` is (n, objectives) with every objective minimised. The function returns NaN where the
     metric has no value. `note` gives what readers must know beside the value, such as a reference point.
+    A metric that `needs_front` has no value for a single run of a problem with no true front.
     """
     if better not in ("lower", "higher"):
         raise ValueError(f'write @metric(better="lower") or @metric(better="higher"), not better={better!r}')
-    return lambda function: Metric(function, better, note)
+    return lambda function: Metric(function, better, note, needs_front=needs_front)

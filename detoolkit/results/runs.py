@@ -1,14 +1,19 @@
 """What runs give back. This is all that analysis sees."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypeAlias
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from detoolkit.kernels.arrays import Array
 from detoolkit.results.metric import Metric
 from detoolkit.results.target import Target
+
+if TYPE_CHECKING:
+    from detoolkit.problem.evaluations import Evaluations
+    from detoolkit.problem.schema import Schema
 
 Status: TypeAlias = Literal["ok", "infeasible", "failed"]
 
@@ -32,6 +37,15 @@ class Result:
         history: The front at a few dozen moments. The last is the result.
         error: Why the run failed, if it did.
         warnings: What the user should hear of, such as failed evaluations.
+        notes: Plain information, such as that models were in use.
+        schema: The problem's names and kinds of variables.
+        constraints: (n, constraints + equalities), as the problem gave them. None if they were not kept.
+        answers, lets: (n, answers) and (n, lets), or None likewise.
+        folders: For each point, the folder that its program ran in, if that was kept.
+        calls: How many evaluations this run really made, where paid answers served for the others.
+        finished: False for the front so far of a run that has budget left.
+        reference: The hypervolume's reference point, in the user's signs, if the run was scored.
+        pooled: True if it was scored with no true front, so that its values mean nothing elsewhere.
     """
 
     x: Array
@@ -46,9 +60,32 @@ class Result:
     error: str | None = None
     warnings: tuple[str, ...] = ()
     metrics: Mapping[str, float | None] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    schema: "Schema | None" = None
+    constraints: Array | None = None
+    answers: Array | None = None
+    lets: Array | None = None
+    folders: tuple[Path | None, ...] = ()
+    calls: int | None = None
+    finished: bool = True
+    reference: tuple[float, ...] | None = None
+    pooled: bool = False
+
+    @property
+    def feasible_f(self) -> Array:
+        """The points that are scored, in the user's signs."""
+        return self.f.compress(self.violation == 0, axis=0)
 
     def __repr__(self) -> str:
-        return f"<Result: {self.status}, {len(self.f)} points from {self.evaluations} evaluations>"
+        parts = [f"{self.status}, {len(self.f)} points from {self.evaluations} evaluations"]
+        if not self.finished:
+            parts.append("unfinished")
+        if self.reference:
+            point = ", ".join(f"{value:.6g}" for value in self.reference)
+            parts.append(f"reference point ({point})")
+        if self.pooled:
+            parts.append("pooled, as no true front is known")
+        return f"<Result: {'; '.join(parts)}>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +94,11 @@ class Configuration:
 
     Attributes:
         problem_options, options: Every option of the problem and of the scheme, defaults too.
-        settings: The run options: pop, generations, evals and so on.
+        settings: The run options: pop, generations, evals and so on; `start` and `known` by their files, if given.
         target: What the metrics compare with, shared by the problem's configurations in a study.
         metrics: The metrics that the runs are scored by, by name.
         notes: For a metric's name, what must be shown beside its values.
+        key: The name under which a store keeps its runs.
     """
 
     problem: str
@@ -74,11 +112,24 @@ class Configuration:
     target: Target
     metrics: Mapping[str, Metric]
     notes: Mapping[str, str] = field(default_factory=dict)
+    key: str = ""
+    schema: "Schema | None" = None
+
+
+def _no_log() -> Iterator["Evaluations"]:
+    return iter(())
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Run:
-    """One scored run. Its points may lie in a store: `load` reads them, and nothing holds on to them."""
+    """One scored run. Its points may lie in a store: `load` reads them, and nothing holds on to them.
+
+    Attributes:
+        finished: False for a run that is under way or was stopped; its front is the best so far.
+        calls: How many evaluations it really made, where paid answers served for the others.
+        log: Gives its logged evaluations in order, a batch at a time. Nothing if it has no log.
+        id, script: Its row in the store, and that of the script that made it. 0 if it is not stored.
+    """
 
     configuration: Configuration
     run: int
@@ -91,6 +142,12 @@ class Run:
     metrics: Mapping[str, float | None]
     load: Callable[[], Result]
     error: str | None = None
+    finished: bool = True
+    calls: int | None = None
+    log: Callable[[], Iterator["Evaluations"]] = _no_log
+    warnings: tuple[str, ...] = ()
+    id: int = 0
+    script: int = 0
 
     @property
     def problem(self) -> str:
@@ -130,7 +187,8 @@ class Run:
         return np.array([each.evaluations for each in history], dtype=float), np.array(values, dtype=float)
 
     def __repr__(self) -> str:
-        return f"<Run {self.run} of {self.problem} with {self.scheme}: {self.status}>"
+        state = self.status if self.finished else f"{self.status}, unfinished"
+        return f"<Run {self.run} of {self.problem} with {self.scheme}: {state}>"
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,7 @@ class Target:
     Attributes:
         signs: Multiply by these to get the user's signs back.
         pooled: True if no true front is known, and the best of the compared runs stands in.
+        single_run: True if the pooled front comes from one run, so that distances to it say nothing.
     """
 
     def __init__(
@@ -29,10 +30,12 @@ class Target:
         maximize: Sequence[bool],
         reference: Sequence[float] | Array | None = None,
         pooled: bool = False,
+        single_run: bool = False,
     ) -> None:
         """`front` and `reference` come in the user's signs."""
         self.signs = signs_of(maximize)
         self.pooled = pooled
+        self.single_run = single_run
         self._front = front
         self._reference = reference
         self._samples: dict[int, Array] = {}
@@ -48,17 +51,24 @@ class Target:
         signs = signs_of(maximize)
         best = np.empty((0, len(signs)))
         worst = np.full(len(signs), -np.inf)
+        runs = 0
         for front in fronts:
+            runs += bool(len(front))
             best = np.concatenate([best, front * signs])
             worst = np.maximum(worst, best.max(axis=0, initial=-np.inf))
             best = best[non_dominated(best)]
         beyond = _beyond(best.min(axis=0), worst) * signs if reference is None and len(best) else reference
-        return cls(TrueFront.of(best * signs), maximize, beyond, pooled=True)
+        return cls(TrueFront.of(best * signs), maximize, beyond, pooled=True, single_run=runs == 1)
 
     @property
     def objectives(self) -> int:
         """How many objectives there are."""
         return len(self.signs)
+
+    @property
+    def empty(self) -> bool:
+        """Whether the front has no points, as when no run was feasible."""
+        return not self.single_run and not len(self.front)
 
     @property
     def front(self) -> Array:
@@ -84,6 +94,14 @@ class Target:
             given: Array = np.asarray(self._reference, dtype=float)
             return given * self.signs
         return _beyond(self.front.min(axis=0), self.front.max(axis=0))
+
+    @cached_property
+    def reference_point(self) -> tuple[float, ...] | None:
+        """The reference point in the user's signs, or None if there is no front to place it by."""
+        try:
+            return tuple((self.reference * self.signs + 0.0).tolist())
+        except Exception:  # An empty front, or a plugin's front that raises, of which scoring warns.
+            return None
 
     def distance(self, f: Array) -> Array:
         """The Euclidean distance to the front of each of (n, objectives) points."""

@@ -26,7 +26,7 @@ def _reference(target: Target) -> str:
 
 
 def _note(target: Target) -> str | None:
-    if not len(target.front):
+    if target.empty:
         return None
     most = _exact_points(target.objectives)
     rule = "" if most == math.inf else f"; approximated past {most:,} points" if most else "; approximated"
@@ -42,7 +42,7 @@ def hv(f: Array, target: Target) -> float:
     """
     import moocore
 
-    if not len(target.front):
+    if target.empty:
         return math.nan
     f = f[(f < target.reference).all(axis=1)]
     if not len(f):

@@ -11,6 +11,8 @@ _MOST_PAIRS = 4_000_000  # Past this, a tree repays the import of scipy.
 
 
 def _extremes_note(target: Target) -> str | None:
+    if target.single_run:
+        return "only the evenness is judged, as the ends of the true front are not known"
     return "one extreme point for each objective" if target.objectives > 2 else None
 
 
@@ -20,22 +22,22 @@ def spread(f: Array, target: Target) -> float:
 
     It is 0 for evenly spaced points that reach the extremes of the true front.
     """
-    if target.objectives < 2 or not len(target.front):
+    if target.objectives < 2 or target.empty:
         return math.nan
     f = _in_order(f)
-    return _delta(_to_nearest_other(f)[:-1], _missed_extremes(f, target.front))
+    return _delta(_to_nearest_other(f)[:-1], _missed_extremes(f, target))
 
 
-@metric()
+@metric(note=lambda target: _extremes_note(target) if target.single_run else None)
 def deb_spread(f: Array, target: Target) -> float:
     """Unevenness of the gaps between consecutive points, for two objectives (Deb et al. 2002).
 
     A gap in the true front counts like any other, so a front in pieces cannot reach 0.
     """
-    if target.objectives != 2 or not len(target.front):
+    if target.objectives != 2 or target.empty:
         return math.nan
     f = _in_order(f)
-    return _delta(_gaps(f), _missed_extremes(f, target.front))
+    return _delta(_gaps(f), _missed_extremes(f, target))
 
 
 def _delta(distances: Array, missed: float) -> float:
@@ -53,8 +55,11 @@ def _gaps(f: Array) -> Array:
     return gaps
 
 
-def _missed_extremes(f: Array, front: Array) -> float:
+def _missed_extremes(f: Array, target: Target) -> float:
     """df + dl, or past two objectives the distances from the front's extremes to the nearest points."""
+    if target.single_run:
+        return 0.0
+    front = target.front
     if f.shape[1] == 2:
         return sum(math.dist(_least_in(f, j), _least_in(front, j)) for j in (0, 1))
     extremes = np.array([_in_order(front[column == column.max()])[0] for column in front.T])
