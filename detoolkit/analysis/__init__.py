@@ -2,6 +2,8 @@
 
 from detoolkit.analysis.export import write_csv, write_json
 from detoolkit.analysis.pick import pick_index
-from detoolkit.analysis.statements import Outcome, perform
+from detoolkit.analysis.statements import Presentation, perform
 
-__all__ = ["Outcome", "perform", "pick_index", "write_csv", "write_json"]
+Outcome = Presentation
+
+__all__ = ["Outcome", "Presentation", "perform", "pick_index", "write_csv", "write_json"]

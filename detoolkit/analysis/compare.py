@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from detoolkit.analysis.design import Design, Group, counted, grouped, label
 from detoolkit.analysis.grids import Cell, Grid, Row, Shown, listed, number, words
+from detoolkit.analysis.grouping import Group, Grouping, counted, grouped, label
 from detoolkit.analysis.significance import Pair, Ranking, friedman, pairwise, runs_needed
 from detoolkit.analysis.summary import summarise
 from detoolkit.errors import OptionError
@@ -32,9 +32,9 @@ class Comparison:
     noun: str
 
     @classmethod
-    def of(cls, design: Design, by: Sequence[str], metric: str) -> "Comparison":
+    def of(cls, grouping: Grouping, by: Sequence[str], metric: str) -> "Comparison":
         """The contests between the levels of `by`, or else of all that differs on a problem."""
-        named, rest = design.headings(by)
+        named, rest = grouping.headings(by)
         if any(each.title == "problem" for each in named):
             raise OptionError("a metric's values on different problems cannot be compared", hint="try `by scheme`")
         rivals = named or [each for each in rest if not each.of_problem]
@@ -46,7 +46,7 @@ class Comparison:
 
         cases = {
             name: {label(group, rivals) or group.configuration.scheme: group for group in groups}
-            for name, groups in grouped((each for each in design.groups if metric in each.scored), case).items()
+            for name, groups in grouped((each for each in grouping.groups if metric in each.scored), case).items()
         }
         title = ", ".join(each.title for each in rivals) or "scheme"
         contested = {name: groups for name, groups in cases.items() if len(groups) > 1}
@@ -67,21 +67,21 @@ def sample(group: Group, metric: str) -> Array:
     return np.array([np.inf if value is None else group.sign(metric) * value for value in group.values(metric)])
 
 
-def compare(output: Compare, design: Design) -> Shown:
+def compare(output: Compare, grouping: Grouping) -> Shown:
     """The tests of a `compare` statement."""
     grids: list[Grid] = []
     tests: list[dict[str, Any]] = []
     rankings: list[dict[str, Any]] = []
-    for metric in design.metrics([output.metric]):
-        contests = Comparison.of(design, output.by, metric)
-        if contests.cases:
-            grids.append(_introduction(output, design, contests))
-        for case, groups in contests.cases.items():
-            grid, facts = _case(output, design, contests, case, groups)
+    for metric in grouping.metrics([output.metric]):
+        comparison = Comparison.of(grouping, output.by, metric)
+        if comparison.cases:
+            grids.append(_introduction(output, grouping, comparison))
+        for case, groups in comparison.cases.items():
+            grid, facts = _case(output, grouping, comparison, case, groups)
             grids.append(grid)
             tests += facts
-        if len(contests.cases) > 1:
-            grid, facts = across(output.alpha, contests)
+        if len(comparison.cases) > 1:
+            grid, facts = across(output.alpha, comparison)
             grids.append(grid)
             rankings += facts
     warnings = [] if grids else ["there is nothing to compare: no problem has two configurations that differ so"]
@@ -97,12 +97,12 @@ def compare(output: Compare, design: Design) -> Shown:
     return Shown(grids, flat, {"alpha": output.alpha, "tests": tests, "rankings": rankings}, warnings)
 
 
-def _introduction(output: Compare, design: Design, contests: Comparison) -> Grid:
-    group = next(group for groups in contests.cases.values() for group in groups.values())
-    better = "lower" if group.sign(contests.metric) > 0 else "higher"
-    title = f"{contests.metric} by {contests.rivals} ({better} is better): {design.common()}"
+def _introduction(output: Compare, grouping: Grouping, comparison: Comparison) -> Grid:
+    group = next(group for groups in comparison.cases.values() for group in groups.values())
+    better = "lower" if group.sign(comparison.metric) > 0 else "higher"
+    title = f"{comparison.metric} by {comparison.rivals} ({better} is better): {grouping.common()}"
     method = (
-        f"Two-sided rank-sum tests of all pairs, with Holm's correction within each {contests.noun}, at level "
+        f"Two-sided rank-sum tests of all pairs, with Holm's correction within each {comparison.noun}, at level "
         f"{output.alpha:g}. p and A12 set each row against row 1; A12 is the chance that a run of row 1 beats one "
         "of that row."
     )
@@ -110,9 +110,9 @@ def _introduction(output: Compare, design: Design, contests: Comparison) -> Grid
 
 
 def _case(
-    output: Compare, design: Design, contests: Comparison, case: str, groups: dict[str, Group]
+    output: Compare, grouping: Grouping, comparison: Comparison, case: str, groups: dict[str, Group]
 ) -> tuple[Grid, list[dict[str, Any]]]:
-    metric = contests.metric
+    metric = comparison.metric
     samples = {name: sample(group, metric) for name, group in groups.items()}
     pooled = np.sort(np.concatenate(list(samples.values())))
 
@@ -121,7 +121,7 @@ def _case(
 
     names = sorted(groups, key=standing)
     pairs = pairwise([samples[name] for name in names], output.alpha)
-    beaten = grouped(filter(None, map(_outcome, pairs)), lambda outcome: outcome[0])
+    beaten = grouped(filter(None, map(_winner_and_loser, pairs)), lambda outcome: outcome[0])
     summaries = [summarise(groups[name], metric) for name in names]
     rows = []
     for i, (name, summary) in enumerate(zip(names, summaries, strict=True)):
@@ -130,7 +130,7 @@ def _case(
         versus = [Cell(number(pairs[i - 1].p_holm, 2)), Cell(f"{pairs[i - 1].a12:.2f}")] if i else [Cell(), Cell()]
         losers = _stretches(sorted(loser + 1 for _, loser in beaten.get(i, ())))
         rows.append(Row((str(i + 1), name), (median, *versus, words(losers))))
-    notes = design.notes([metric], list(groups.values()))
+    notes = grouping.notes([metric], list(groups.values()))
     if any(summary.remark for summary in summaries):
         notes.append("Runs with no value rank last.")
     columns = (("median",), ("p",), ("A12",), ("significantly beats",))
@@ -141,10 +141,10 @@ def _case(
         | {"verdict": _pair_verdict(pair), "note": " ".join(notes)}
         for pair in pairs
     ]
-    return Grid(f"{metric} on {case}", ("row", contests.rivals), columns, tuple(rows), (verdict, *notes)), facts
+    return Grid(f"{metric} on {case}", ("row", comparison.rivals), columns, tuple(rows), (verdict, *notes)), facts
 
 
-def _outcome(pair: Pair) -> tuple[int, int] | None:
+def _winner_and_loser(pair: Pair) -> tuple[int, int] | None:
     """The winner and the loser, if the difference is significant."""
     if not pair.significant:
         return None
@@ -191,15 +191,15 @@ def ranking_verdict(ranking: Ranking, noun: str) -> str:
     return f"{'Sign' if ranking.test == 'sign' else ranking.test} test: {found} (p = {number(ranking.p, 2)})."
 
 
-def across(alpha: float, contests: Comparison) -> tuple[Grid, list[dict[str, Any]]]:
+def across(alpha: float, comparison: Comparison) -> tuple[Grid, list[dict[str, Any]]]:
     """The Friedman ranks over the cases, and their facts."""
-    found = contests.ranking(alpha)
+    found = comparison.ranking(alpha)
     if found is None:
-        reason = f"No {contests.noun} has all the configurations, so there are no Friedman ranks."
-        return Grid(f"{contests.metric} across {contests.noun}s", (), (), (), (reason,)), []
+        reason = f"No {comparison.noun} has all the configurations, so there are no Friedman ranks."
+        return Grid(f"{comparison.metric} across {comparison.noun}s", (), (), (), (reason,)), []
     names, ranking, left_out = found
     order = sorted(zip(names, ranking.ranks, strict=True), key=lambda each: each[1])
-    notes = [ranking_verdict(ranking, contests.noun)]
+    notes = [ranking_verdict(ranking, comparison.noun)]
     if ranking.significant and len(names) > 2:
         behind = [name for name, rank in order if rank - order[0][1] > ranking.critical_difference]
         notes.append(
@@ -208,7 +208,7 @@ def across(alpha: float, contests: Comparison) -> tuple[Grid, list[dict[str, Any
         )
     if left_out:
         notes.append(f"Left out, as not all ran there: {listed(left_out)}.")
-    title = f"{contests.metric} across {counted(ranking.problems, contests.noun)}: Friedman ranks of the medians"
+    title = f"{comparison.metric} across {counted(ranking.problems, comparison.noun)}: Friedman ranks of the medians"
     rows = tuple(Row((name,), (Cell(f"{rank:.2f}"),)) for name, rank in order)
-    facts = {"metric": contests.metric, **asdict(ranking), "ranks": dict(order), "left_out": left_out}
-    return Grid(title, (contests.rivals,), (("mean rank",),), rows, tuple(notes)), [facts]
+    facts = {"metric": comparison.metric, **asdict(ranking), "ranks": dict(order), "left_out": left_out}
+    return Grid(title, (comparison.rivals,), (("mean rank",),), rows, tuple(notes)), [facts]

@@ -3,20 +3,20 @@
 import operator
 from typing import Any
 
-from detoolkit.analysis.design import Design, counted
 from detoolkit.analysis.grids import number
+from detoolkit.analysis.grouping import Grouping, counted
 from detoolkit.analysis.summary import identity, summarise
 from detoolkit.plan.outputs import Expect
 
 _OPERATORS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
 
 
-def expect(output: Expect, design: Design) -> tuple[str, dict[str, Any]]:
+def expect(output: Expect, grouping: Grouping) -> tuple[str, dict[str, Any]]:
     """What to tell the user, and the facts. It does not hold where a run has no value."""
     holds = _OPERATORS[output.operator]
-    metrics = design.metrics([output.metric])
+    metrics = grouping.metrics([output.metric])
     checked, failures = [], []
-    for group in design.groups:
+    for group in grouping.groups:
         for metric in metrics:
             summary = summarise(group, metric) if metric in group.scored else None
             value = summary.statistics[output.statistic] if summary else None
@@ -31,7 +31,7 @@ def expect(output: Expect, design: Design) -> tuple[str, dict[str, Any]]:
                 # Rounding must not make a miss look like a hit.
                 digits = 6 if holds(float(number(value, 6)), output.bound) == holds(value, output.bound) else None
                 found = f"= {number(value, digits)}" + (f", but not every run has a value ({remark})" if remark else "")
-            failures.append(f"  {design.name(group)}: {output.statistic}({metric}) {found}")
+            failures.append(f"  {grouping.name(group)}: {output.statistic}({metric}) {found}")
     claim = f"{output.statistic}({output.metric}) {output.operator} {output.bound:.15g}"
     total = counted(len(checked), "configuration")
     if failures:
@@ -40,4 +40,4 @@ def expect(output: Expect, design: Design) -> tuple[str, dict[str, Any]]:
     else:
         lines = [f"expect {claim} holds for {total}"]
     facts = {"claim": claim, "held": not failures, "configurations": checked}
-    return "\n".join([*lines, *design.notes(metrics)]), facts
+    return "\n".join([*lines, *grouping.notes(metrics)]), facts

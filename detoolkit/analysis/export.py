@@ -7,9 +7,9 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from detoolkit.analysis.design import PROBLEM, SCHEME, Design, Factor, counted
 from detoolkit.analysis.formats import spreadsheet_text
 from detoolkit.analysis.grids import listed
+from detoolkit.analysis.grouping import PROBLEM, SCHEME, Factor, Grouping, counted
 from detoolkit.analysis.summary import group_facts, identity, plain
 from detoolkit.errors import OptionError
 from detoolkit.kernels.arrays import Array
@@ -26,12 +26,12 @@ def write_json(results: Results, stream: TextIO, extra: Mapping[str, Any] | None
 
 def write_runs(runs: Sequence[Run], stream: TextIO, extra: Mapping[str, Any], points: bool) -> None:
     """The document of `write_json`, with or without the points."""
-    design = Design(runs)
-    metrics = design.metrics()
+    grouping = Grouping(runs)
+    metrics = grouping.metrics()
     stream.write('{"format": 1,\n "runs": ')
     _write_list((_run_facts(run, points) for run in runs), stream)
     stream.write(',\n "summary": ')
-    _write_list((group_facts(group, metrics) for group in design.groups), stream)
+    _write_list((group_facts(group, metrics) for group in grouping.groups), stream)
     for name, value in extra.items():
         stream.write(f",\n {json.dumps(name)}: {json.dumps(plain(value), allow_nan=False)}")
     stream.write("}\n")
@@ -94,10 +94,10 @@ def _options(configuration: Configuration) -> dict[tuple[int, str], Any]:
     return {(i, name): value for i, owned in enumerate(owners) for name, value in owned.items()}
 
 
-def write_points(design: Design, stream: TextIO) -> None:
+def write_points(grouping: Grouping, stream: TextIO) -> None:
     """Write a row for each point, under the user's names and in the user's signs."""
-    factors: list[Factor] = [PROBLEM, SCHEME, *(each for each in design.varied if each not in (PROBLEM, SCHEME))]
-    configurations = [group.configuration for group in design.groups]
+    factors: list[Factor] = [PROBLEM, SCHEME, *(each for each in grouping.varied if each not in (PROBLEM, SCHEME))]
+    configurations = [group.configuration for group in grouping.groups]
     variables = list(dict.fromkeys(name for each in configurations for name in each.variable_names))
     objectives = list(dict.fromkeys(name for each in configurations for name in each.objective_names))
     *ours, violation = unique_names([*(each.name for each in factors), "run", "violation"], variables + objectives)[
@@ -105,7 +105,7 @@ def write_points(design: Design, stream: TextIO) -> None:
     ]
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(map(spreadsheet_text, [*ours, *unique_names([], variables + objectives), violation]))
-    for group in design.groups:
+    for group in grouping.groups:
         levels = [spreadsheet_text(group.levels.get(factor, "")) for factor in factors]
         own = group.configuration
         for run in group.runs:
@@ -125,15 +125,15 @@ def unique_names(yielding: Sequence[str], kept: Sequence[str]) -> list[str]:
     return [*list(taken)[len(kept) :], *list(taken)[: len(kept)]]
 
 
-def write_fronts(design: Design, stream: TextIO) -> list[str]:
+def write_fronts(grouping: Grouping, stream: TextIO) -> list[str]:
     """Write each run's feasible front, with blank lines between, as moocore reads them. Gives warnings."""
-    if len({len(group.configuration.maximize) for group in design.groups}) > 1:
+    if len({len(group.configuration.maximize) for group in grouping.groups}) > 1:
         raise OptionError("one file cannot hold fronts of different numbers of objectives", hint="add problem=NAME")
     empty = []
-    for group in design.groups:
+    for group in grouping.groups:
         for run in group.runs:
             result = run.load()
-            name, f = f"{design.name(group)}, run {run.run}", result.f[result.violation == 0]
+            name, f = f"{grouping.name(group)}, run {run.run}", result.f[result.violation == 0]
             if len(f):
                 stream.write(f"# {' '.join(name.split())}\n")
                 stream.writelines(" ".join(map(repr, point)) + "\n" for point in f.tolist())

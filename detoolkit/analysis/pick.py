@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detoolkit.analysis.design import Design, Group, counted, grouped
 from detoolkit.analysis.export import unique_names
 from detoolkit.analysis.grids import Cell, Grid, Row, Shown, number
+from detoolkit.analysis.grouping import Group, Grouping, counted, grouped
 from detoolkit.analysis.summary import identity, shortfall
 from detoolkit.errors import OptionError
 from detoolkit.kernels import non_dominated
@@ -54,11 +54,11 @@ def pick_index(f: ArrayLike, maximize: Sequence[bool] | None = None, weights: Se
     return int(rows[np.lexsort((largest, total) if bulges else (total, largest))[0]])
 
 
-def pick(output: Pick, design: Design) -> Shown:
+def pick(output: Pick, grouping: Grouping) -> Shown:
     """The choice for each problem of a `pick` statement."""
     grids, picks, warnings = [], [], []
-    for groups in grouped(design.groups, lambda group: group.problem).values():
-        configuration, name = groups[0].configuration, design.problem_label(groups[0])
+    for groups in grouped(grouping.groups, lambda group: group.problem).values():
+        configuration, name = groups[0].configuration, grouping.problem_label(groups[0])
         x, f, sources = _best_points(groups)
         if not sources:
             why = shortfall([run for group in groups for run in group.runs])
@@ -74,7 +74,7 @@ def pick(output: Pick, design: Design) -> Shown:
         weights = ", ".join(f"{weight:g}" for weight in output.weights)
         how = f"the best for weights {weights}" if weights else "the knee"
         how = f"{how} of {counted(len(f), 'point')}" if len(f) > 1 else "the best point"
-        title = f"{name}: {how}, from run {run.run} of {design.scheme_label(group)}"
+        title = f"{name}: {how}, from run {run.run} of {grouping.scheme_label(group)}"
         grids.append(Grid(title, ("role", "name"), (("value",),), rows))
         picks.append(identity(run.configuration) | {"run": run.run, "variables": variables, "objectives": objectives})
     return Shown(grids, _flat(picks), {"weights": list(output.weights) or None, "picks": picks}, warnings)

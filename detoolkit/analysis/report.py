@@ -11,9 +11,9 @@ import numpy as np
 
 from detoolkit.analysis import grids
 from detoolkit.analysis.compare import Comparison, across, compare, sample
-from detoolkit.analysis.design import Design, Group, counted, grouped
 from detoolkit.analysis.files import writing
 from detoolkit.analysis.grids import Cell, Grid, Row, number, words
+from detoolkit.analysis.grouping import Group, Grouping, counted, grouped
 from detoolkit.analysis.plots import render
 from detoolkit.analysis.summary import shortfall
 from detoolkit.analysis.tables import table
@@ -48,10 +48,10 @@ class _Section:
     tests: list[Grid] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def draw(self, plot: Plot, design: Design, description: str) -> None:
+    def draw(self, plot: Plot, grouping: Grouping, description: str) -> None:
         """Add a figure, or a note on why there is none."""
         try:
-            png, _ = render(plot, design, "png", _DPI)
+            png, _ = render(plot, grouping, "png", _DPI)
         except DetoolkitError as error:
             self.notes.append(f"There is no {plot.kind} plot: {error}.")
             return
@@ -59,15 +59,15 @@ class _Section:
         self.pictures.append(_Picture(description, base64.b64encode(png).decode(), pixels * 100 // _DPI, plot.kind))
 
 
-def write_report(output: Report, design: Design, results: Results, path: Path) -> None:
+def write_report(output: Report, grouping: Grouping, results: Results, path: Path) -> None:
     """Write the page for these configurations."""
-    metrics = design.metrics(output.metrics)
-    problems = list(grouped(design.groups, lambda group: group.problem).values())
-    sections = [_across(design, metrics)] if len(problems) > 1 else []
+    metrics = grouping.metrics(output.metrics)
+    problems = list(grouped(grouping.groups, lambda group: group.problem).values())
+    sections = [_across(grouping, metrics)] if len(problems) > 1 else []
     drawn = _MOST_METRICS if len(problems) <= 3 else 2
-    sections += [_problem(design, groups, metrics, drawn * (i < _MOST_PROBLEMS)) for i, groups in enumerate(problems)]
-    runs = [run for group in design.groups for run in group.runs]
-    counts = [(len(problems), "problem"), (len(design.groups), "configuration"), (len(runs), "run")]
+    sections += [_problem(grouping, groups, metrics, drawn * (i < _MOST_PROBLEMS)) for i, groups in enumerate(problems)]
+    runs = [run for group in grouping.groups for run in group.runs]
+    counts = [(len(problems), "problem"), (len(grouping.groups), "configuration"), (len(runs), "run")]
     counts.append((sum(run.evaluations for run in runs), "evaluation"))
     source = resources.files("detoolkit.analysis").joinpath("report.html.jinja").read_text(encoding="utf-8")
     environment = jinja2.Environment(
@@ -76,9 +76,9 @@ def write_report(output: Report, design: Design, results: Results, path: Path) -
     page = environment.from_string(source).generate(
         title=output.title or f"Results of {', '.join(output.studies) or 'the study'}",
         overview=", ".join(counted(*each) for each in counts),
-        troubles=_troubles(design),
+        troubles=_troubles(grouping),
         sections=[section for section in sections if section.tables or section.tests],
-        configurations=_configurations(design),
+        configurations=_configurations(grouping),
         script=results.script,
         versions=results.versions,
         spans=grids.spans,
@@ -92,31 +92,31 @@ def _runs(groups: Sequence[Group]) -> list[Run]:
     return list(dict.fromkeys(run for group in groups for runs in (group.runs, *group.scored.values()) for run in runs))
 
 
-def _across(design: Design, metrics: list[str]) -> _Section:
+def _across(grouping: Grouping, metrics: list[str]) -> _Section:
     """Ranks over the problems on which all configurations ran."""
     section = _Section("Across problems")
     for metric in metrics:
-        contests = Comparison.of(design, (), metric)
-        found = contests.ranking(Compare.alpha) if len(contests.cases) > 1 else None
+        comparison = Comparison.of(grouping, (), metric)
+        found = comparison.ranking(Compare.alpha) if len(comparison.cases) > 1 else None
         if found and found[1].problems > 1:
-            section.tests.append(across(Compare.alpha, contests)[0])
+            section.tests.append(across(Compare.alpha, comparison)[0])
             if len(section.pictures) < _MOST_METRICS and len(found[0]) <= _MOST_BOXES:
-                section.draw(Plot(kind="ranks", metric=metric), design, f"Mean ranks by {metric}")
+                section.draw(Plot(kind="ranks", metric=metric), grouping, f"Mean ranks by {metric}")
     return section
 
 
-def _problem(whole: Design, groups: list[Group], wanted: list[str], pictures: int) -> _Section:
+def _problem(whole: Grouping, groups: list[Group], wanted: list[str], pictures: int) -> _Section:
     """One problem's tables and tests, with figures for as many metrics as `pictures`."""
     name, runs = whole.problem_label(groups[0]), _runs(groups)
-    design, section = Design(runs), _Section(name)
+    grouping, section = Grouping(runs), _Section(name)
     metrics = [metric for metric in wanted if any(metric in group.scored for group in groups)]
     if not metrics:
-        section.tables.append(Grid(design.common(), (), (), (), ("These runs have none of the metrics.",)))
-        section.draw(Plot(), design, f"Fronts on {name}")
+        section.tables.append(Grid(grouping.common(), (), (), (), ("These runs have none of the metrics.",)))
+        section.draw(Plot(), grouping, f"Fronts on {name}")
         return section
-    section.tables += table(Table(metrics=tuple(metrics)), design).grids
+    section.tables += table(Table(metrics=tuple(metrics)), grouping).grids
     if len(groups) <= _MOST_TESTED:
-        section.tests += [grid for metric in metrics for grid in compare(Compare(metric=metric), design).grids]
+        section.tests += [grid for metric in metrics for grid in compare(Compare(metric=metric), grouping).grids]
     else:
         section.notes.append(f"Past {_MOST_TESTED} configurations the page has no tests; `compare` makes them.")
     if not pictures:
@@ -124,16 +124,16 @@ def _problem(whole: Design, groups: list[Group], wanted: list[str], pictures: in
         return section
     first = max(metrics, key=lambda metric: sum(metric in group.scored for group in groups))
     leaders, which = _leaders(groups, first, _MOST_CURVES)
-    section.draw(Plot(metric=first), design.part(_runs(leaders)), f"Fronts{which}")
+    section.draw(Plot(metric=first), grouping.part(_runs(leaders)), f"Fronts{which}")
     if groups[0].configuration.target.pareto_set is not None:
-        section.draw(Plot(kind="set", metric=first), design.part(_runs(leaders)), f"The Pareto set{which}")
+        section.draw(Plot(kind="set", metric=first), grouping.part(_runs(leaders)), f"The Pareto set{which}")
     few = [run for run in _runs(leaders) if run.run <= _MOST_CURVE_RUNS]
     which += f", over the first {_MOST_CURVE_RUNS} runs" if len(few) < len(_runs(leaders)) else ""
-    section.draw(Plot(kind="convergence", metric=first), design.part(few), f"Convergence of {first}{which}")
+    section.draw(Plot(kind="convergence", metric=first), grouping.part(few), f"Convergence of {first}{which}")
     for metric in metrics[:pictures] if len(groups) > 1 and len(runs) > len(groups) else ():
         leaders, which = _leaders(groups, metric, _MOST_BOXES)
         section.draw(
-            Plot(kind="box", metric=metric), design.part(_runs(leaders)), f"Each run's value of {metric}{which}"
+            Plot(kind="box", metric=metric), grouping.part(_runs(leaders)), f"Each run's value of {metric}{which}"
         )
     return section
 
@@ -147,20 +147,20 @@ def _leaders(groups: list[Group], metric: str, most: int) -> tuple[list[Group], 
     return [group for group in groups if group in best], f", for the best {len(best)} of {len(groups)} by {metric}"
 
 
-def _troubles(design: Design) -> list[str]:
+def _troubles(grouping: Grouping) -> list[str]:
     troubles = []
-    for group in design.groups:
+    for group in grouping.groups:
         failed = sum(run.failed_evaluations for run in group.runs)
         error = next((run.error for run in group.runs if run.error), None)
         said = [shortfall(group.runs), counted(failed, "failed evaluation") if failed else "", error]
         if any(said):
-            troubles.append(f"{design.name(group)}: {'; '.join(filter(None, said))}")
+            troubles.append(f"{grouping.name(group)}: {'; '.join(filter(None, said))}")
     return troubles
 
 
-def _configurations(design: Design) -> Grid:
+def _configurations(grouping: Grouping) -> Grid:
     rows = []
-    for group in design.groups:
+    for group in grouping.groups:
         each = group.configuration
         settings = " ".join(f"{name}={spell(value)}" for name, value in each.settings.items() if value is not None)
         calls = (Call(each.problem, each.problem_options), Call(each.scheme, each.options))

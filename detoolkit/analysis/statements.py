@@ -8,10 +8,10 @@ from typing import Any
 
 from detoolkit.analysis import export, formats
 from detoolkit.analysis.compare import compare
-from detoolkit.analysis.design import Design
 from detoolkit.analysis.expect import expect
 from detoolkit.analysis.files import writing
 from detoolkit.analysis.grids import Shown
+from detoolkit.analysis.grouping import Grouping
 from detoolkit.analysis.pick import pick
 from detoolkit.analysis.summary import plain
 from detoolkit.analysis.tables import table
@@ -22,7 +22,7 @@ from detoolkit.results import Results, Run
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Presentation:
     """What came of an output statement.
 
     Attributes:
@@ -38,7 +38,9 @@ class Outcome:
     data: dict[str, Any] | None = None
 
 
-def perform(output: Output, runs: Sequence[Run], results: Results, *, width: int = 80, colour: bool = False) -> Outcome:
+def perform(
+    output: Output, runs: Sequence[Run], results: Results, *, width: int = 80, colour: bool = False
+) -> Presentation:
     """Carry out a statement on the runs that it names. `width` and `colour` are the terminal's."""
     try:
         return _perform(output, _kept(output, runs), results, width, colour)
@@ -58,41 +60,41 @@ def _kept(output: Output, runs: Sequence[Run]) -> list[Run]:
     return [run for run in runs if kept[run.configuration]]
 
 
-def _perform(output: Output, runs: list[Run], results: Results, width: int, colour: bool) -> Outcome:
-    design = Design(runs)
+def _perform(output: Output, runs: list[Run], results: Results, width: int, colour: bool) -> Presentation:
+    grouping = Grouping(runs)
     path = output.path or (Path(output.default_name) if output.default_name else None)
     if path and path.suffix.lower() not in output.endings:
         raise OptionError(f"cannot write {path.name}: its ending must be one of {', '.join(output.endings)}")
     about = {"statement": type(output).__name__.lower(), "studies": list(output.studies)}
     match output, path:
         case Expect() as claim, _:
-            text, facts = expect(claim, design)
-            return Outcome(text, held=facts["held"], data=about | facts)
+            text, facts = expect(claim, grouping)
+            return Presentation(text, held=facts["held"], data=about | facts)
         case Plot() as figure, Path() as file:
             from detoolkit.analysis.plots import save_plot
 
-            return Outcome(written=(file,), warnings=tuple(save_plot(figure, design, file)))
+            return Presentation(written=(file,), warnings=tuple(save_plot(figure, grouping, file)))
         case Report() as page, Path() as file:
             from detoolkit.analysis.report import write_report
 
-            write_report(page, design, results, file)
-            return Outcome(written=(file,))
+            write_report(page, grouping, results, file)
+            return Presentation(written=(file,))
         case Export() as request, Path() as file:
-            return Outcome(written=(file,), warnings=tuple(_export(request, runs, design, results, file)))
+            return Presentation(written=(file,), warnings=tuple(_export(request, runs, grouping, results, file)))
         case Table() as summary, _:
-            shown = table(summary, design)
+            shown = table(summary, grouping)
         case Compare() as tests, _:
-            shown = compare(tests, design)
+            shown = compare(tests, grouping)
         case Pick() as choice, _:
-            shown = pick(choice, design)
+            shown = pick(choice, grouping)
         case _:
             raise OptionError(f"{about['statement']} needs a file to write")
     data = plain(about | shown.data)
     if path is None:
-        return Outcome(formats.as_text(shown.grids, width, colour), warnings=tuple(shown.warnings), data=data)
+        return Presentation(formats.as_text(shown.grids, width, colour), warnings=tuple(shown.warnings), data=data)
     with writing(path) as stream:
         stream.write(_in_format(shown, data, path.suffix.lower()))
-    return Outcome(written=(path,), warnings=tuple(shown.warnings), data=data)
+    return Presentation(written=(path,), warnings=tuple(shown.warnings), data=data)
 
 
 def _in_format(shown: Shown, data: dict[str, Any], ending: str) -> str:
@@ -108,7 +110,7 @@ def _in_format(shown: Shown, data: dict[str, Any], ending: str) -> str:
     return formats.as_text(shown.grids, width=120) + "\n"
 
 
-def _export(output: Export, runs: list[Run], design: Design, results: Results, path: Path) -> list[str]:
+def _export(output: Export, runs: list[Run], grouping: Grouping, results: Results, path: Path) -> list[str]:
     with writing(path) as stream:
         match path.suffix.lower(), output.what:
             case ".json", what:
@@ -116,7 +118,7 @@ def _export(output: Export, runs: list[Run], design: Design, results: Results, p
             case ".csv", "metrics":
                 export.write_metrics(runs, stream)
             case ".csv", _:
-                export.write_points(design, stream)
+                export.write_points(grouping, stream)
             case _:
-                return export.write_fronts(design, stream)
+                return export.write_fronts(grouping, stream)
     return []

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from detoolkit.analysis.design import Group, reference_of
+from detoolkit.analysis.grouping import Group
 from detoolkit.plan.outputs import Statistic
 from detoolkit.registry.options import spell
 from detoolkit.results import Configuration, Run
@@ -99,6 +99,6 @@ def group_facts(group: Group, metrics: Sequence[str]) -> dict[str, Any]:
         "failed": sum(run.status == "failed" for run in group.runs),
         "metrics": {name: summarise(group, name).facts() for name in own},
         "notes": {name: note for name in own if (note := group.note(name))},
-        "reference": plain(reference_of(group.configuration)),
+        "reference": plain(group.configuration.target.reference_point),
         "pooled": group.configuration.target.pooled,
     }

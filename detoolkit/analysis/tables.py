@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
-from detoolkit.analysis.design import PROBLEM, SCHEME, Design, Group, Heading, counted, grouped, label
 from detoolkit.analysis.grids import Cell, Grid, Row, Shown, number, words
+from detoolkit.analysis.grouping import PROBLEM, SCHEME, Group, Grouping, Heading, counted, grouped, label
 from detoolkit.analysis.summary import Summary, group_facts, summarise
 from detoolkit.plan.outputs import Table
 
@@ -31,22 +31,22 @@ class _Layout:
         return dimension in self.rows or dimension in self.columns
 
 
-def table(output: Table, design: Design) -> Shown:
+def table(output: Table, grouping: Grouping) -> Shown:
     """The table of a `table` statement."""
-    metrics = design.metrics(output.metrics)
+    metrics = grouping.metrics(output.metrics)
     summaries = {
-        (group, name): summarise(group, name) for group in design.groups for name in metrics if name in group.scored
+        (group, name): summarise(group, name) for group in grouping.groups for name in metrics if name in group.scored
     }
     if not summaries:
-        nothing = Grid(output.title or design.common(), (), (), (), ("These runs have no metrics.",))
-        return Shown([nothing], nothing, {"summary": [group_facts(group, ()) for group in design.groups]})
-    return (_wins if output.wins else _values)(output, design, metrics, summaries)
+        nothing = Grid(output.title or grouping.common(), (), (), (), ("These runs have no metrics.",))
+        return Shown([nothing], nothing, {"summary": [group_facts(group, ()) for group in grouping.groups]})
+    return (_wins if output.wins else _values)(output, grouping, metrics, summaries)
 
 
-def _asked(output: Table, design: Design) -> tuple[_Layout, list[Heading]]:
+def _asked(output: Table, grouping: Grouping) -> tuple[_Layout, list[Heading]]:
     """The rows and columns that the statement names, and the headings that it leaves unplaced."""
     names = [name for name in (*output.rows, *output.columns) if name.casefold() not in Table.extra_factors]
-    named, rest = design.headings(names)
+    named, rest = grouping.headings(names)
     headings = dict(zip(names, named, strict=True))
 
     def dimension(name: str) -> Dimension:
@@ -68,10 +68,12 @@ def _completed(asked: _Layout, rest: list[Heading], metrics: int, spread_stats: 
     return _Layout(rows, columns or ["stat"])
 
 
-def _values(output: Table, design: Design, metrics: list[str], summaries: dict[tuple[Group, str], Summary]) -> Shown:
-    asked, rest = _asked(output, design)
-    single_runs = all(len(group.runs) == 1 for group in design.groups)
-    alone = len(design.groups) == 1 and not asked.rows and not asked.columns
+def _values(
+    output: Table, grouping: Grouping, metrics: list[str], summaries: dict[tuple[Group, str], Summary]
+) -> Shown:
+    asked, rest = _asked(output, grouping)
+    single_runs = all(len(group.runs) == 1 for group in grouping.groups)
+    alone = len(grouping.groups) == 1 and not asked.rows and not asked.columns
     usual = ("mean",) if single_runs else ("mean", "std", "median", "best", "worst") if alone else ("mean", "std")
     stats: Sequence[str] = output.stats or usual
     layout = _completed(asked, rest, len(metrics), spread_stats=alone or len(stats) > 2)
@@ -101,9 +103,9 @@ def _values(output: Table, design: Design, metrics: list[str], summaries: dict[t
         legend.append(f"{{mark}} marks the best {'in its row' if across else 'on its problem'}.")
     if any(summary.remark and summary.scored for summary in summaries.values()):
         legend.append("Statistics cover the runs that have a value.")
-    about = design.common() if "metric" in layout else f"{metrics[0]}: {design.common()}"
+    about = grouping.common() if "metric" in layout else f"{metrics[0]}: {grouping.common()}"
     grid = _pivot(layout, {entry._replace(stat="value") if unnamed else entry: x for entry, x in cells.items()})
-    grid = replace(grid, title=output.title or about, legend=" ".join(legend), notes=tuple(design.notes(metrics)))
+    grid = replace(grid, title=output.title or about, legend=" ".join(legend), notes=tuple(grouping.notes(metrics)))
 
     if not asked.rows and not asked.columns:
         firsts = {heading.factors[0]: heading for heading in rest}
@@ -112,12 +114,12 @@ def _values(output: Table, design: Design, metrics: list[str], summaries: dict[t
 
     def remarks(entry: _Entry) -> Iterable[str]:
         if remark := summaries[entry.group, entry.metric].remark:
-            yield f"{design.scheme_label(entry.group)} on {design.problem_label(entry.group)}: {remark}"
-        yield from design.notes([entry.metric], [entry.group])
+            yield f"{grouping.scheme_label(entry.group)} on {grouping.problem_label(entry.group)}: {remark}"
+        yield from grouping.notes([entry.metric], [entry.group])
 
     spread = len(stats) > 1 or not asked.columns
     flat = _pivot(_completed(asked, rest, metrics=2, spread_stats=spread), exact, remarks)
-    return Shown([grid], flat, {"summary": [group_facts(group, metrics) for group in design.groups]})
+    return Shown([grid], flat, {"summary": [group_facts(group, metrics) for group in grouping.groups]})
 
 
 def _winners(
@@ -133,14 +135,14 @@ def _winners(
     return winners
 
 
-def _wins(output: Table, design: Design, metrics: list[str], summaries: dict[tuple[Group, str], Summary]) -> Shown:
-    asked, rest = _asked(output, design)
+def _wins(output: Table, grouping: Grouping, metrics: list[str], summaries: dict[tuple[Group, str], Summary]) -> Shown:
+    asked, rest = _asked(output, grouping)
     rivals = [each for each in (*asked.rows, *asked.columns) if isinstance(each, Heading)]
     if not rivals:
         rivals = [each for each in rest if not each.of_problem] or [Heading((SCHEME,))]
         asked = _Layout([*rivals, *asked.rows], asked.columns)
     apart = [each for each in rest if each not in rivals]
-    several = any(len(group.runs) > 1 for group in design.groups)
+    several = any(len(group.runs) > 1 for group in grouping.groups)
     stats: Sequence[str] = output.stats or (("worst", "best", "mean", "std") if several else ("mean",))
     unplaced: list[Dimension] = ["metric", "stat"]
     layout = _Layout(asked.rows, asked.columns + [each for each in unplaced if each not in asked] or ["stat"])
@@ -152,14 +154,14 @@ def _wins(output: Table, design: Design, metrics: list[str], summaries: dict[tup
     for entry, count in counts.items():
         most[entry.metric, entry.stat] = max(most[entry.metric, entry.stat], count)
     cells = {x: Cell(str(count), best=0 < count == most[x.metric, x.stat]) for x, count in counts.items()}
-    contests = len({label(group, apart) for group in design.groups})
+    contests = len({label(group, apart) for group in grouping.groups})
     where = counted(contests, "problem" if all(each.of_problem for each in apart) else "case")
-    short = dict.fromkeys(f"{design.name(group)}: {x.remark}." for (group, _), x in summaries.items() if x.remark)
+    short = dict.fromkeys(f"{grouping.name(group)}: {x.remark}." for (group, _), x in summaries.items() if x.remark)
     notes = [*short, *["Fewer runs with a value lose to more."] * bool(short)]
-    notes += [note for note in design.notes(metrics) if note.startswith("No true front")]
+    notes += [note for note in grouping.notes(metrics) if note.startswith("No true front")]
     grid = replace(
         _pivot(layout, cells),
-        title=output.title or f"Wins: {design.common()}",
+        title=output.title or f"Wins: {grouping.common()}",
         legend=f"Cells: on how many of {where} the statistic was best; ties win too. {{mark}} marks the most wins.",
         notes=tuple(notes),
     )

@@ -12,7 +12,7 @@ from detoolkit.errors import DetoolkitError
 from detoolkit.registry.options import Call, spell
 
 if TYPE_CHECKING:
-    from detoolkit.analysis.scoring import Front
+    from detoolkit.analysis.front_files import Front
     from detoolkit.problem.definition import Problem
     from detoolkit.registry import Registry
     from detoolkit.results.target import Target
@@ -70,7 +70,7 @@ def score(
 
     FILE has a point on each line. Blank or # lines separate its runs.
     """
-    from detoolkit.analysis.scoring import Scores, read_fronts
+    from detoolkit.analysis.front_files import Scores, read_fronts
 
     if front and problem:
         raise click.UsageError("Give the true front once: --front or --problem.")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from detoolkit.analysis.design import Design
+from detoolkit.analysis.grouping import Grouping
 from detoolkit.analysis.plots import attainment, points, ranks, render, values
 from detoolkit.errors import OptionError, PluginError
 from detoolkit.plan.outputs import Plot
@@ -34,7 +34,7 @@ def test_every_kind_keeps_names_as_text_and_tells_of_infeasible_runs(make, kind)
     name = r"_$\frac$<b>"  # As a formula this would not parse.
     names = {"variables": (name, "y"), "objectives": (name, "g"), "metric": name}
     runs = make([1, 2, "failed"], name, name, **names) + make([None] * 3, name, **names)
-    svg, troubles = render(Plot(kind=kind, title=name), Design(runs), "svg")
+    svg, troubles = render(Plot(kind=kind, title=name), Grouping(runs), "svg")
     assert rb"_\$\frac\$&lt;b&gt;" in svg or rb"_$\frac$&lt;b&gt;" in svg
     assert b"<b>" not in svg
     assert kind == "ranks" or b"0 of 3 feasible" in svg
@@ -44,14 +44,14 @@ def test_every_kind_keeps_names_as_text_and_tells_of_infeasible_runs(make, kind)
 @pytest.mark.parametrize("kind", KINDS[:5])
 def test_every_kind_survives_a_study_with_no_feasible_point(make, kind):
     runs = make([None, "failed"], target=Target.pool([], (False, False)))
-    assert b"0 of 2 feasible, 1 failed" in render(Plot(kind=kind), Design(runs), "svg")[0]
+    assert b"0 of 2 feasible, 1 failed" in render(Plot(kind=kind), Grouping(runs), "svg")[0]
 
 
 @pytest.mark.parametrize(("run", "shown"), [(None, [2]), ("best", [3]), ("worst", [1]), (1, [1]), ("all", [1, 2, 3])])
 def test_front_shows_the_chosen_run_in_the_users_signs(make, run, shown):
     names = {"objectives": ("cost", "volume"), "maximize": (False, True)}
     runs = make([9, 5, 1], fronts=[[[i, 7]] for i in (1, 2, 3)], **names)
-    figure = points.front(Plot(run=run), Design(runs))
+    figure = points.front(Plot(run=run), Grouping(runs))
     [axes] = figure.axes
     assert drawn(axes) == [[[0, 1], [0.5, 0.5], [1, 0]], [[i, 7] for i in shown]]
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("cost", "volume (maximised)")
@@ -60,15 +60,15 @@ def test_front_shows_the_chosen_run_in_the_users_signs(make, run, shown):
 
 def test_the_form_of_a_front_follows_the_number_of_objectives(make):
     runs = [run for n in (1, 3, 5) for run in make([1], f"p{n}", objectives=tuple("abcde"[:n]))]
-    one, three, five = points.front(Plot(), Design(runs)).axes
+    one, three, five = points.front(Plot(), Grouping(runs)).axes
     assert (one.get_xlabel(), three.get_zlabel()) == ("a", "c")
     assert [tick.get_text() for tick in five.get_xticklabels()] == list("abcde")
 
 
 def test_by_and_panels_share_out_the_factors(make):
-    design = Design(run for scheme in "ab" for F in (1, 2) for run in make([1], "p", scheme, F=F))
+    grouping = Grouping(run for scheme in "ab" for F in (1, 2) for run in make([1], "p", scheme, F=F))
     for plot in (Plot(by=("F",)), Plot(panels=("scheme",))):
-        figure = points.front(plot, design)
+        figure = points.front(plot, grouping)
         assert [axes.get_title() for axes in figure.axes] == ["p, a", "p, b"]
         assert legend(figure) == ["true front", "F=1", "F=2"]
 
@@ -77,23 +77,23 @@ def test_set_tells_found_from_missed_and_from_not_optimal(make):
     optimal = np.array([[0.0, 9, 1], [1, 9, 2], [2, 9, 3]])
     target = Target(TrueFront(lambda n: optimal[:, :2], pareto_set=lambda: optimal), (False, False))
     runs = make([1], x=[[[0, 9, 1], [2, 9, 3], [1, 8, 2]]], variables=("a", "b", "c"), target=target)
-    [axes] = points.pareto_set(Plot(kind="set"), Design(runs)).axes
+    [axes] = points.pareto_set(Plot(kind="set"), Grouping(runs)).axes
     assert drawn(axes) == [[[1, 2]], [[1, 2]], [[0, 1], [2, 3]]]
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("a", "c")
     assert axes.texts[0].get_text() == "2 of 3 optimal points found"
 
 
 def test_axes_are_chosen_by_name_or_number(make):
-    design = Design(make([1], objectives=("a", "b", "c")))
-    [axes] = points.front(Plot(axes=("c", 1)), design).axes
+    grouping = Grouping(make([1], objectives=("a", "b", "c")))
+    [axes] = points.front(Plot(axes=("c", 1)), grouping).axes
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("c", "a")
     with pytest.raises(OptionError, match="no objective '4'"):
-        points.front(Plot(axes=(1, 4)), design)
+        points.front(Plot(axes=(1, 4)), grouping)
 
 
 def test_convergence_holds_last_values_and_ranks_missing_ones_last(make):
     histories = [[(10, [4, 0]), (20, [1, 0])], [(10, []), (30, [2, 0])], [(10, [6, 0]), (30, [3, 0])]]
-    [group] = Design(make([1, 2, 3], histories=histories)).groups
+    [group] = Grouping(make([1, 2, 3], histories=histories)).groups
     steps, quartiles = values.quartile_curves(group, "err")
     assert steps.tolist() == [10, 20, 30]
     np.testing.assert_array_equal(quartiles, [[5, 3.5, 1.5], [6, 6, 2], [np.nan, np.nan, 2.5]])
@@ -103,24 +103,24 @@ def test_a_metric_that_raises_on_the_history_is_named(make):
     runs = make([1])
     runs[0].configuration.metrics["err"] = Metric(lambda f, target: 1 / 0)
     with pytest.raises(PluginError, match="metric err failed on p: ZeroDivisionError"):
-        values.convergence(Plot(kind="convergence"), Design(runs))
+        values.convergence(Plot(kind="convergence"), Grouping(runs))
 
 
 @pytest.mark.parametrize(("sample", "scale"), [([1, 2, 3], "linear"), ([1e-6, 1, 3], "log"), ([0, 1, 900], "linear")])
 def test_box_has_a_dot_for_each_run_on_a_fitting_scale(make, sample, scale):
-    [axes] = values.box(Plot(kind="box"), Design(make(sample))).axes
+    [axes] = values.box(Plot(kind="box"), Grouping(make(sample))).axes
     assert (axes.lines[0].get_xdata().tolist(), axes.get_xscale()) == (sample, scale)
 
 
 @pytest.mark.parametrize("runs", range(1, 8))
 def test_attainment_levels_count_runs(make, runs):
-    [group] = Design(make([1] * runs, fronts=[[[i, i]] for i in range(1, runs + 1)])).groups
+    [group] = Grouping(make([1] * runs, fronts=[[[i, i]] for i in range(1, runs + 1)])).groups
     middle = (runs + 1) // 2
     assert [each.tolist() for each in attainment.surfaces(group, [0, 1])] == [[[i, i]] for i in (1, middle, runs)]
 
 
 def test_an_infeasible_run_attains_nothing(make):
-    [group] = Design(make([1, 1, None], fronts=[[[1, 3]], [[2, 2]], [[0, 0]]])).groups
+    [group] = Grouping(make([1, 1, None], fronts=[[[1, 3]], [[2, 2]], [[0, 0]]])).groups
     assert [each.tolist() for each in attainment.surfaces(group, [0, 1])] == [[[1, 3], [2, 2]], [[2, 3]], []]
 
 

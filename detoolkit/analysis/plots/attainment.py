@@ -4,10 +4,10 @@ import moocore
 import numpy as np
 from matplotlib.figure import Figure
 
-from detoolkit.analysis.design import Design, Group
+from detoolkit.analysis.grouping import Group, Grouping
 from detoolkit.analysis.plots.canvas import Canvas, about, arrange, mark_empty, remark
+from detoolkit.analysis.plots.point_axes import PointAxes, chosen_axes, objective_labels
 from detoolkit.analysis.plots.points import draw_target
-from detoolkit.analysis.plots.space import Space, chosen_axes, objective_labels
 from detoolkit.analysis.summary import shortfall
 from detoolkit.errors import OptionError
 from detoolkit.kernels import non_dominated
@@ -15,9 +15,9 @@ from detoolkit.kernels.arrays import Array
 from detoolkit.plan.outputs import Plot
 
 
-def attainment(output: Plot, design: Design) -> Figure:
+def attainment(output: Plot, grouping: Grouping) -> Figure:
     """For each configuration, the median attainment surface in a band from the best to the worst."""
-    panels = arrange(output, design, design.groups, 3)
+    panels = arrange(output, grouping, grouping.groups, 3)
     canvas = Canvas(output, len(panels), (3.2, 2.8))
     caption = ["Line: attained by half of the runs. Band: from attained by one run to attained by all."]
     for panel in panels:
@@ -28,8 +28,8 @@ def attainment(output: Plot, design: Design) -> Figure:
         axes = chosen_axes(output.axes, configuration.objective_names, "objective") or [0, 1]
         if len(labels) > 2:
             caption.append("Fronts are projected on two objectives.")
-        space, signs = Space(canvas, panel, [labels[j] for j in axes]), configuration.target.signs[axes]
-        draw_target(canvas, space, configuration.target, axes)
+        view, signs = PointAxes(canvas, panel, [labels[j] for j in axes]), configuration.target.signs[axes]
+        draw_target(canvas, view, configuration.target, axes)
         found = [surfaces(series.group, axes) for series in panel.series]
         corners = np.concatenate([surface for three in found for surface in three])
         for series, (best, median, worst) in zip(panel.series, found, strict=True):
@@ -37,14 +37,14 @@ def attainment(output: Plot, design: Design) -> Figure:
                 continue
             far = corners.max(axis=0) + 0.05 * np.where(np.ptp(corners, axis=0) > 0, np.ptp(corners, axis=0), 1)
             band = np.concatenate([_staircase(best, far), _staircase(worst, far)[::-1]]) * signs
-            space.axes.fill(*band.T, color=series.colour, alpha=0.2, linewidth=0)
+            view.axes.fill(*band.T, color=series.colour, alpha=0.2, linewidth=0)
             look = {"color": series.colour, "linestyle": series.dashes, "linewidth": 1.2}
-            canvas.key(series.name or "median", space.axes.plot(*(_staircase(median, far) * signs).T, **look)[0])
-        space.finish()
+            canvas.key(series.name or "median", view.axes.plot(*(_staircase(median, far) * signs).T, **look)[0])
+        view.finish()
         if not len(corners):
-            mark_empty(space.axes)
-            space.axes.set_yticks([])
-        remark(space.axes, (about(series, shortfall(series.group.runs)) for series in panel.series))
+            mark_empty(view.axes)
+            view.axes.set_yticks([])
+        remark(view.axes, (about(series, shortfall(series.group.runs)) for series in panel.series))
     return canvas.finish(caption)
 
 

@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from detoolkit.analysis.design import Design, Group, Heading, grouped, label
+from detoolkit.analysis.grouping import Group, Grouping, Heading, grouped, label
 from detoolkit.errors import OptionError
 from detoolkit.plan.outputs import Plot
 
@@ -70,10 +70,10 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def arrange(output: Plot, design: Design, groups: Sequence[Group], most: int | None = None) -> list[Panel]:
+def arrange(output: Plot, grouping: Grouping, groups: Sequence[Group], most: int | None = None) -> list[Panel]:
     """The groups in panels. Unless `by` says otherwise, more than `most` in one panel are spread over several."""
     by = [name for name in output.by if name.casefold() != "problem"]
-    named, rest = design.headings([*by, *output.panels])
+    named, rest = grouping.headings([*by, *output.panels])
     colours, apart = named[: len(by)], [each for each in named[len(by) :] if not each.of_problem]
     free = [each for each in rest if not each.of_problem]
     colours = [each for each in colours if not each.of_problem]
@@ -88,7 +88,7 @@ def arrange(output: Plot, design: Design, groups: Sequence[Group], most: int | N
             apart.append(free.pop(0))
         colours = free
     # A panel's lone configuration is named by its title, and needs no colour of its own.
-    names = {group: label(group, colours) or ("" if apart else design.scheme_label(group)) for group in groups}
+    names = {group: label(group, colours) or ("" if apart else grouping.scheme_label(group)) for group in groups}
     numbers = {name: i for i, name in enumerate(dict.fromkeys(names.values()))}
 
     def series(group: Group) -> Series:
@@ -97,7 +97,9 @@ def arrange(output: Plot, design: Design, groups: Sequence[Group], most: int | N
         return Series(names[group], group, colour, marker, _DASHES[i % len(_DASHES)])
 
     panels = [
-        Panel(", ".join(filter(None, [design.problem_label(same[0]), label(same[0], apart)])), list(map(series, same)))
+        Panel(
+            ", ".join(filter(None, [grouping.problem_label(same[0]), label(same[0], apart)])), list(map(series, same))
+        )
         for same in split(apart)
     ]
     if len(panels) > MOST_PANELS:

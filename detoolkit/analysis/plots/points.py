@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from detoolkit.analysis.compare import sample
-from detoolkit.analysis.design import Design, Group
+from detoolkit.analysis.grouping import Group, Grouping
 from detoolkit.analysis.plots.canvas import GREY, Canvas, Panel, Series, about, arrange, remark
-from detoolkit.analysis.plots.space import Space, chosen_axes, objective_labels
+from detoolkit.analysis.plots.point_axes import PointAxes, chosen_axes, objective_labels
 from detoolkit.analysis.summary import shortfall
 from detoolkit.errors import OptionError
 from detoolkit.kernels.arrays import Array, Mask
@@ -20,64 +20,64 @@ from detoolkit.results.target import Target, nearest_distance
 _MOST_SERIES = 5
 
 
-def front(output: Plot, design: Design) -> Figure:
+def front(output: Plot, grouping: Grouping) -> Figure:
     """Objective space, against the true or the pooled front."""
-    panels = arrange(output, design, design.groups, _MOST_SERIES)
+    panels = arrange(output, grouping, grouping.groups, _MOST_SERIES)
     canvas, caption = Canvas(output, len(panels), (3.2, 2.8)), []
     for panel in panels:
         configuration = panel.group.configuration
         labels = objective_labels(configuration)
         axes = chosen_axes(output.axes, configuration.objective_names, "objective") or list(range(len(labels)))
-        space = Space(canvas, panel, [labels[j] for j in axes])
-        draw_target(canvas, space, configuration.target, axes)
+        view = PointAxes(canvas, panel, [labels[j] for j in axes])
+        draw_target(canvas, view, configuration.target, axes)
         for series in panel.series:
-            runs, which = _chosen_runs(output, design, series.group)
+            runs, which = _chosen_runs(output, grouping, series.group)
             caption.append(which)
-            _draw_runs(canvas, space, series, *_points(runs, "f", axes))
-        _finish(space, panel)
+            _draw_runs(canvas, view, series, *_points(runs, "f", axes))
+        _finish(view, panel)
     return canvas.finish(caption)
 
 
-def draw_target(canvas: Canvas, space: Space, target: Target, axes: list[int]) -> None:
+def draw_target(canvas: Canvas, view: PointAxes, target: Target, axes: list[int]) -> None:
     """Draw the true or pooled front in grey."""
     points = (target.sample(1000) * target.signs)[:, axes]
     if len(axes) > 3:
         points = points[:: len(points) // 300 + 1]
     if len(points):
-        key = space.draw(points, GREY, "o", 1.6 if len(points) > 150 else 3)
+        key = view.draw(points, GREY, "o", 1.6 if len(points) > 150 else 3)
         canvas.key("pooled front" if target.pooled else "true front", key)
 
 
-def pareto_set(output: Plot, design: Design) -> Figure:
+def pareto_set(output: Plot, grouping: Grouping) -> Figure:
     """Decision space. Where the Pareto set is known, which of its points were found and which missed."""
-    known = any(group.configuration.target.pareto_set is not None for group in design.groups)
-    panels = arrange(output, design, design.groups, 1 if known else _MOST_SERIES)
+    known = any(group.configuration.target.pareto_set is not None for group in grouping.groups)
+    panels = arrange(output, grouping, grouping.groups, 1 if known else _MOST_SERIES)
     canvas, caption = Canvas(output, len(panels), (3.2, 2.8)), []
     for panel in panels:
         configuration = panel.group.configuration
         names, optimal = configuration.variable_names, configuration.target.pareto_set
         every = list(range(len(names)))
         axes = chosen_axes(output.axes, names, "variable") or (every if optimal is None else _most_varied(optimal))
-        space = Space(canvas, panel, [names[j] for j in axes])
+        view = PointAxes(canvas, panel, [names[j] for j in axes])
         counts = []
         for series in panel.series:
-            runs, which = _chosen_runs(output, design, series.group)
+            runs, which = _chosen_runs(output, grouping, series.group)
             caption.append(which)
             if optimal is None:
-                _draw_runs(canvas, space, series, *_points(runs, "x", axes))
+                _draw_runs(canvas, view, series, *_points(runs, "x", axes))
                 continue
             x, feasible = _points(runs, "x", every)
             found = _among(optimal, x[feasible])
             name = f"{series.name}: " if len(panel.series) > 1 else ""
             others = x[~_among(x, optimal)]
             if len(others):
-                canvas.key("returned, not optimal", space.draw(others[:, axes], GREY, "x", 4))
+                canvas.key("returned, not optimal", view.draw(others[:, axes], GREY, "x", 4))
             # Rings are the larger, so that a missed point shows even where a found one falls on it.
-            missed = space.draw(optimal[~found][:, axes], series.colour if name else "#D55E00", "o", 7, hollow=True)
-            canvas.key(f"{name}found", space.draw(optimal[found][:, axes], series.colour, "o", 4.5))
+            missed = view.draw(optimal[~found][:, axes], series.colour if name else "#D55E00", "o", 7, hollow=True)
+            canvas.key(f"{name}found", view.draw(optimal[found][:, axes], series.colour, "o", 4.5))
             canvas.key(f"{name}missed", missed)
             counts.append(f"{name}{found.sum()} of {len(optimal)} optimal points found")
-        _finish(space, panel, counts)
+        _finish(view, panel, counts)
     return canvas.finish(caption)
 
 
@@ -95,18 +95,18 @@ def _among(points: Array, others: Array) -> Mask:
     return nearest_distance(points / scale, others / scale) < 1e-9
 
 
-def _chosen_runs(output: Plot, design: Design, group: Group) -> tuple[list[Run], str]:
+def _chosen_runs(output: Plot, grouping: Grouping, group: Group) -> tuple[list[Run], str]:
     """The runs to show, and a sentence that says which they are."""
     if isinstance(output.run, int):
         numbered = [run for run in group.runs if run.run == output.run]
         if not numbered:
-            raise OptionError(f"{design.name(group)} has no run {output.run}", "run", f"it has {len(group.runs)}")
+            raise OptionError(f"{grouping.name(group)} has no run {output.run}", "run", f"it has {len(group.runs)}")
         return numbered, f"Run {output.run}."
     if len(group.runs) == 1:
         return group.runs, ""
     if output.run == "all":
         return group.runs, "All runs."
-    metric = next((name for name in group.scored if name in design.metrics([output.metric])), None)
+    metric = next((name for name in group.scored if name in grouping.metrics([output.metric])), None)
     if metric is None:
         return group.runs[:1], "The first run."
     which, runs, values = output.run or "median", group.scored[metric], sample(group, metric)
@@ -121,14 +121,14 @@ def _points(runs: list[Run], part: str, axes: list[int]) -> tuple[Array, Mask]:
     return np.concatenate([points for points, _ in loaded]), np.concatenate([feasible for _, feasible in loaded])
 
 
-def _draw_runs(canvas: Canvas, space: Space, series: Series, points: Array, feasible: Mask) -> None:
-    key = space.draw(points[feasible], series.colour, series.marker, 3.4, hollow=True)
+def _draw_runs(canvas: Canvas, view: PointAxes, series: Series, points: Array, feasible: Mask) -> None:
+    key = view.draw(points[feasible], series.colour, series.marker, 3.4, hollow=True)
     canvas.key(series.name or "found", key)
     if not feasible.all():
-        space.draw(points[~feasible], series.colour, "x", 6)
+        view.draw(points[~feasible], series.colour, "x", 6)
         canvas.key("infeasible", Line2D([], [], color="0.3", marker="x", linestyle="none"))
 
 
-def _finish(space: Space, panel: Panel, counts: Iterable[str] = ()) -> None:
-    space.finish()
-    remark(space.axes, [*counts, *(about(series, shortfall(series.group.runs)) for series in panel.series)])
+def _finish(view: PointAxes, panel: Panel, counts: Iterable[str] = ()) -> None:
+    view.finish()
+    remark(view.axes, [*counts, *(about(series, shortfall(series.group.runs)) for series in panel.series)])

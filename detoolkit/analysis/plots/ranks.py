@@ -5,19 +5,19 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from detoolkit.analysis.compare import Comparison, ranking_verdict
-from detoolkit.analysis.design import Design, counted
 from detoolkit.analysis.grids import listed
+from detoolkit.analysis.grouping import Grouping, counted
 from detoolkit.analysis.plots.canvas import Canvas, literal
 from detoolkit.analysis.plots.values import first_metric
 from detoolkit.errors import OptionError
 from detoolkit.plan.outputs import Plot
 
 
-def ranks(output: Plot, design: Design) -> Figure:
+def ranks(output: Plot, grouping: Grouping) -> Figure:
     """Mean ranks across problems, with bars that join those that do not differ significantly."""
-    metric = first_metric(output, design)
-    contests = Comparison.of(design, output.by, metric)
-    found = contests.ranking(output.alpha)
+    metric = first_metric(output, grouping)
+    comparison = Comparison.of(grouping, output.by, metric)
+    found = comparison.ranking(output.alpha)
     if found is None:
         raise OptionError("plot ranks needs two or more configurations that all ran on the same problems")
     names, ranking, left_out = found
@@ -34,7 +34,7 @@ def ranks(output: Plot, design: Design) -> Figure:
     axes.set_xticks(range(1, count + 1, 1 + count // 16))
     axes.xaxis.tick_top()
     axes.xaxis.set_label_position("top")
-    axes.set_xlabel(literal(f"mean rank by {metric} on {counted(ranking.problems, contests.noun)} (1 is best)"))
+    axes.set_xlabel(literal(f"mean rank by {metric} on {counted(ranking.problems, comparison.noun)} (1 is best)"))
     axes.spines[["left", "bottom"]].set_visible(False)
     axes.spines["top"].set(visible=True, bounds=(1, count))
     for i, (rank, name) in enumerate(order):
@@ -49,7 +49,7 @@ def ranks(output: Plot, design: Design) -> Figure:
         axes.plot([1, 1 + difference], [top + half + 0.6] * 2, color="black", linewidth=1, marker="|")
         axes.text(1 + difference / 2, top + half + 0.45, "CD", ha="center", va="bottom", fontsize=8)
     caption = [
-        ranking_verdict(ranking, contests.noun),
+        ranking_verdict(ranking, comparison.noun),
         f"Bars join ranks that do not differ at level {output.alpha:g}.",
     ]
     caption += [f"Nemenyi's critical difference (CD) is {difference:.2f}."] * (count > 2)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 
-from detoolkit.analysis.design import Design, Group
+from detoolkit.analysis.grouping import Group, Grouping
 from detoolkit.analysis.plots.canvas import Canvas, Panel, about, arrange, literal, mark_empty, remark
 from detoolkit.analysis.summary import summarise
 from detoolkit.errors import DetoolkitError, OptionError, PluginError, explain
@@ -17,9 +17,9 @@ from detoolkit.plan.outputs import Plot
 _MOST_STEPS = 200
 
 
-def convergence(output: Plot, design: Design) -> Figure:
+def convergence(output: Plot, grouping: Grouping) -> Figure:
     """The median of a metric against evaluations, in a band between the quartiles."""
-    metric, panels = _panels(output, design, most=7)
+    metric, panels = _panels(output, grouping, most=7)
     canvas = Canvas(output, len(panels))
     for panel in panels:
         axes, drawn = canvas.panel(panel.title), []
@@ -40,7 +40,7 @@ def convergence(output: Plot, design: Design) -> Figure:
             mark_empty(axes)
             axes.set_yticks([])
         _remarks(axes, panel, metric)
-    several = any(len(group.runs) > 1 for group in design.groups)
+    several = any(len(group.runs) > 1 for group in grouping.groups)
     return canvas.finish(["Median over the runs, in a band between the quartiles."] * several + _pooled(panels))
 
 
@@ -65,9 +65,9 @@ def quartile_curves(group: Group, metric: str) -> tuple[Array, Array]:
     return steps, sign * (below + (above - below) * (places % 1)[:, None])[::sign]
 
 
-def box(output: Plot, design: Design) -> Figure:
+def box(output: Plot, grouping: Grouping) -> Figure:
     """A box for each configuration, with a dot for each run."""
-    metric, panels = _panels(output, design, most=None)
+    metric, panels = _panels(output, grouping, most=None)
     every = [series for panel in panels for series in panel.series]
     rows, longest = max(len(panel.series) for panel in panels), max(len(series.name) for series in every)
     canvas = Canvas(output, len(panels), (2.6 + 0.062 * longest, 1.0 + 0.24 * rows))
@@ -99,17 +99,17 @@ def box(output: Plot, design: Design) -> Figure:
     return canvas.finish(["Boxes: quartiles and median. Whiskers: range. Dots: runs.", *_pooled(panels)])
 
 
-def first_metric(output: Plot, design: Design) -> str:
+def first_metric(output: Plot, grouping: Grouping) -> str:
     """The metric that the statement names, or else the first that most configurations have."""
-    metrics = design.metrics([output.metric])
+    metrics = grouping.metrics([output.metric])
     if not metrics:
         raise OptionError(f"plot {output.kind} needs a metric, and these runs have none")
-    return max(metrics, key=lambda name: sum(name in group.scored for group in design.groups))
+    return max(metrics, key=lambda name: sum(name in group.scored for group in grouping.groups))
 
 
-def _panels(output: Plot, design: Design, most: int | None) -> tuple[str, list[Panel]]:
-    metric = first_metric(output, design)
-    return metric, arrange(output, design, [group for group in design.groups if metric in group.scored], most)
+def _panels(output: Plot, grouping: Grouping, most: int | None) -> tuple[str, list[Panel]]:
+    metric = first_metric(output, grouping)
+    return metric, arrange(output, grouping, [group for group in grouping.groups if metric in group.scored], most)
 
 
 def _axis_label(panel: Panel, metric: str) -> str:

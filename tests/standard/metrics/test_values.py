@@ -116,7 +116,7 @@ TABLES = arrays(float, st.tuples(st.integers(1, 8), st.integers(1, 5)), elements
 @settings(derandomize=True, deadline=None, max_examples=30)
 @given(f=TABLES)
 def test_every_metric_copes_with_ties_and_ignores_order(named, every_name, f):
-    metric, target = named(every_name), Target.pool([f], [False] * f.shape[1])
+    metric, target = named(every_name), Target.pool([f, f], [False] * f.shape[1])
     value = metric(f, target)
     assert metric(f[::-1], target) == (value if value is None else approx(value))
     if every_name in ("igd", "igd_plus", "epsilon"):

@@ -106,7 +106,7 @@ def label(group: Group, headings: Iterable[Heading]) -> str:
     return " ".join(filter(None, (heading.label(group) for heading in headings)))
 
 
-class Design:
+class Grouping:
     """The configurations of some runs.
 
     Attributes:
@@ -129,9 +129,9 @@ class Design:
 
         self.varied = list(filter(varies, self.factors))
 
-    def part(self, runs: Iterable[Run]) -> "Design":
-        """The design of some of the runs, which keeps the labels that they have among all."""
-        part = Design(runs)
+    def part(self, runs: Iterable[Run]) -> "Grouping":
+        """The grouping of some of the runs, which keeps the labels that they have among all."""
+        part = Grouping(runs)
         part.varied = [factor for factor in self.varied if factor in part.factors]
         return part
 
@@ -222,15 +222,6 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def reference_of(configuration: Configuration) -> list[float] | None:
-    """The reference point in the user's signs, or None if there is no front to place it by."""
-    target = configuration.target
-    try:
-        return [float(each) for each in target.reference * target.signs]
-    except Exception:  # An empty pooled front, or a plugin's front that raises, of which scoring has warned.
-        return None
-
-
 def _levels(configuration: Configuration) -> dict[Factor, str]:
     settings = {name: value for name, value in configuration.settings.items() if name not in ("runs", "reference")}
     return {
@@ -248,7 +239,9 @@ def _groups(runs: Iterable[Run]) -> list[Group]:
     for same in grouped(statements, lambda group: group.problem).values():
         if len({id(group.configuration.target) for group in same}) > 1:
             for group in same:
-                group.levels[_REFERENCE] = spell([float(f"{x:.6g}") for x in reference_of(group.configuration) or ()])
+                group.levels[_REFERENCE] = spell(
+                    [float(f"{x:.6g}") for x in group.configuration.target.reference_point or ()]
+                )
     groups: list[Group] = []
     variants: dict[Hashable, list[Group]] = {}
     for statement in statements:

@@ -35,7 +35,7 @@ def objective_labels(configuration: Configuration) -> list[str]:
     return [f"{name} (maximised)" if up else name for name, up in named]
 
 
-class Space:
+class PointAxes:
     """A panel whose form follows from the number of its axes."""
 
     def __init__(self, canvas: Canvas, panel: Panel, labels: Sequence[str]) -> None:

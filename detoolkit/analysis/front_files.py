@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from detoolkit.analysis import formats
-from detoolkit.analysis.design import Design, counted, grouped, reference_of
 from detoolkit.analysis.grids import Cell, Grid, Row, number
+from detoolkit.analysis.grouping import Grouping, counted, grouped
 from detoolkit.analysis.summary import group_facts, plain, summarise
 from detoolkit.errors import DetoolkitError, did_you_mean, explain
 from detoolkit.io.tables import Table, read_table
@@ -141,7 +141,7 @@ class Scores:
 
     def as_json(self) -> str:
         """One strict document, with `runs` and `summary`."""
-        design, first = Design(self.runs), self.runs[0].configuration
+        grouping, first = Grouping(self.runs), self.runs[0].configuration
         runs = [
             {"file": str(front.path), "name": front.source, "run": run.run, "line": front.line, "points": len(front.f)}
             | {"metrics": run.metrics}
@@ -149,18 +149,18 @@ class Scores:
         ]
         summary = [
             {"name": group.configuration.scheme, "runs": len(group.runs)}
-            | {"metrics": group_facts(group, design.metrics())["metrics"]}
-            for group in design.groups
+            | {"metrics": group_facts(group, grouping.metrics())["metrics"]}
+            for group in grouping.groups
         ]
         document: dict[str, Any] = {"format": 1, "runs": runs, "summary": summary, "notes": first.notes}
         document |= {"objective_names": first.objective_names, "maximize": first.maximize}
-        document |= {"reference": reference_of(first), "pooled": first.target.pooled}
+        document |= {"reference": first.target.reference_point, "pooled": first.target.pooled}
         return json.dumps(plain(document), indent=1, allow_nan=False) + "\n"
 
     def as_csv(self) -> str:
         """A row for each run."""
         metrics = list(self.runs[0].metrics)
-        note = Cell(" ".join(Design(self.runs).notes(metrics)), numeric=False)
+        note = Cell(" ".join(Grouping(self.runs).notes(metrics)), numeric=False)
         rows = [
             Row(
                 (front.source, str(run.run), str(len(front.f))),
@@ -172,12 +172,12 @@ class Scores:
 
     def as_text(self, width: int, colour: bool) -> str:
         """A table for each source: its runs, then their statistics."""
-        design, grids = Design(self.runs), []
+        grouping, grids = Grouping(self.runs), []
         metrics, sizes = (
-            design.metrics(),
+            grouping.metrics(),
             {run: len(front.f) for front, run in zip(self.fronts, self.runs, strict=True)},
         )
-        for group in design.groups:
+        for group in grouping.groups:
             rows = [
                 Row((str(run.run),), (Cell(str(sizes[run])), *(Cell(number(run.metrics[x], 6)) for x in metrics)))
                 for run in group.runs
@@ -189,7 +189,7 @@ class Scores:
             named = zip(each.objective_names, each.maximize, strict=True)
             title = f"{each.scheme}: {', '.join(f'{name} (maximised)' if up else name for name, up in named)}"
             notes = [f"{name}: {summary.remark}" for name, summary in summaries.items() if summary.remark]
-            notes += design.notes(metrics) if group is design.groups[-1] else []
+            notes += grouping.notes(metrics) if group is grouping.groups[-1] else []
             grids.append(Grid(title, ("run",), tuple((x,) for x in ("points", *metrics)), tuple(rows), tuple(notes)))
         return formats.as_text(grids, width, colour) + "\n"
 
