@@ -1,17 +1,25 @@
 """What is to be optimised."""
 
 import numbers
+import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from detoolkit.errors import ProblemError
+from detoolkit.kernels.arrays import Array
 from detoolkit.problem import limits
 from detoolkit.problem.front import TrueFront
-from detoolkit.problem.variables import Space, as_variable
+from detoolkit.problem.linear import LinearConstraints
+from detoolkit.problem.schema import Schema
+from detoolkit.problem.space import Space
+from detoolkit.problem.variables import Choice, Variable, as_variable
 
 
 class Problem:
@@ -19,52 +27,84 @@ class Problem:
 
     Args:
         evaluate: Takes an (n, variables) array. Returns (n, objectives), or a tuple of that and
-            (n, constraints), then (n, equalities), as far as the problem has them. None if you
-            evaluate points yourself, through an `Optimizer`.
-        bounds: For each variable a pair (low, high), an `Integer` or a `Choice`. A mapping also
-            names the variables.
+            (n, constraints), then (n, equalities), as far as the problem has them; or all of them by name.
+            None if you evaluate points yourself, through an `Optimizer`.
+        bounds: For each variable a pair (low, high), a `Real`, an `Integer`, a `Choice` or a `Permutation`.
+            A mapping also names the variables.
         objectives: How many there are, or their names.
-        constraints: How many values must be at most 0.
-        equalities: How many values must be 0, within the run option `tolerance`.
+        constraints: How many values must be at most 0, or their names.
+        equalities: How many values must be 0, within the run option `tolerance`, or their names.
         maximize: The objectives to maximise, by name or by index from 0.
         vectorized: False if `evaluate` takes one point, (variables,), and returns (objectives,).
+        named: `evaluate` takes one point by keyword, each variable as a float, an int, a word or a list.
         remember: Evaluate no point twice. For costly one-point functions.
         front: The true front, for metrics and plots: an (n, objectives) array or a `TrueFront`.
+        files: The data files that `evaluate` reads. Stored runs are stale once one of them changes.
+
+    A script's `problem` block also gives:
+        simulator, answers: What runs its programs, and the names of the numbers that they give.
+        free: (n, variables) to (n, constraints + equalities), with NaN in the columns that need an answer.
+        linear: Those of the constraints and equalities that are linear.
+        details, lets: (n, variables) and (n, answers) to the (n, lets) values that it names, and their names.
+        objective_labels: What tables and plots call the objectives.
     """
 
     def __init__(
         self,
-        evaluate: Callable[[Any], Any] | None,
+        evaluate: Callable[..., Any] | None,
         bounds: Iterable[Any] | Mapping[str, Any],
         objectives: int | Sequence[str],
-        constraints: int = 0,
+        constraints: int | Sequence[str] = 0,
         *,
-        equalities: int = 0,
+        equalities: int | Sequence[str] = 0,
         maximize: Iterable[int | str] | int | str = (),
         vectorized: bool = True,
+        named: bool = False,
         remember: bool = False,
         front: TrueFront | ArrayLike | None = None,
+        files: Iterable[str | os.PathLike[str]] | str | os.PathLike[str] = (),
+        simulator: Any = None,
+        answers: Sequence[str] = (),
+        free: Callable[[Array], Array] | None = None,
+        linear: LinearConstraints | None = None,
+        details: Callable[[Array, Array], Array] | None = None,
+        lets: Sequence[str] = (),
+        objective_labels: Sequence[str] = (),
     ) -> None:
         if evaluate is not None and not callable(evaluate):
             raise ProblemError(f"evaluate must be a function, not {evaluate!r}")
-        if remember and vectorized:
+        if remember and vectorized and not named:
             raise ProblemError("remember=True needs a one-point function: pass vectorized=False too")
-        if not isinstance(bounds, Iterable):
-            raise ProblemError(f"bounds must hold a pair (low, high) for each variable, not {bounds!r}")
-        declared = list(bounds.values() if isinstance(bounds, Mapping) else bounds)
-        named = [*bounds] if isinstance(bounds, Mapping) else len(declared)
-        self.evaluate = evaluate
-        self.variable_names = _names(named, "x", "variables", limits.VARIABLES)
-        self.objective_names = _names(objectives, "f", "objectives", limits.OBJECTIVES)
-        self.variables, self.objectives = len(self.variable_names), len(self.objective_names)
-        self.bounds = tuple(map(as_variable, self.variable_names, declared))
-        self.constraints = _count(constraints, "constraints", 0, limits.VARIABLES)
-        self.equalities = _count(equalities, "equalities", 0, limits.VARIABLES)
-        self.maximize = _directions(maximize, self.objective_names)
-        self.vectorized = vectorized
-        self.remember = remember
+        variables = _variables(bounds, named)
+        objective_names = _distinct(_names(objectives, "f", "objectives", 1, limits.OBJECTIVES), "objectives")
+        self.schema = schema = Schema(
+            variables,
+            objective_names,
+            _directions(maximize, objective_names),
+            _numbered(_names(constraints, "g", "constraints", 0, limits.VARIABLES)),
+            _numbered(_names(equalities, "h", "equalities", 0, limits.VARIABLES)),
+            tuple(answers),
+            tuple(lets),
+            tuple(objective_labels),
+        )
+        self.variables = _count(len(schema.columns), "variables", 1, limits.VARIABLES)
+        self.variable_names = _distinct(schema.columns, "variables")
+        self.bounds = tuple(variables.values())
+        self.space = Space(variables)
+        self.objectives, self.objective_names, self.maximize = len(objective_names), objective_names, schema.maximize
+        self.constraints, self.equalities = len(schema.constraints), len(schema.equalities)
+        # `function` is the user's own; `evaluate` always takes an array.
+        self.function = evaluate
+        self.evaluate = partial(_by_keyword, evaluate, schema) if evaluate is not None and named else evaluate
+        self.vectorized, self.named, self.remember = vectorized and not named, named, remember
         self.front = _true_front(front, self.objectives)
-        self.space = Space(self.variable_names, self.bounds)
+        self.files = _files(files)
+        self.simulator, self.free, self.linear, self.details = simulator, free, linear, details
+
+    @property
+    def costly(self) -> bool:
+        """Whether each evaluation is worth keeping."""
+        return self.remember or self.simulator is not None
 
     def __repr__(self) -> str:
         constraints = self.constraints + self.equalities
@@ -77,15 +117,57 @@ def _count(value: object, what: str, least: int, most: int) -> int:
     return int(value)
 
 
-def _names(given: int | Sequence[str], letter: str, what: str, most: int) -> tuple[str, ...]:
+def _names(given: int | Sequence[str], letter: str, what: str, least: int, most: int) -> tuple[str, ...]:
     if isinstance(given, str) or not isinstance(given, Iterable):
-        return tuple(f"{letter}{j + 1}" for j in range(_count(given, what, 1, most)))
+        return tuple(f"{letter}{j + 1}" for j in range(_count(given, what, least, most)))
     names = tuple(map(str, given))
-    _count(len(names), what, 1, most)
+    _count(len(names), what, least, most)
+    return names
+
+
+def _distinct(names: tuple[str, ...], what: str) -> tuple[str, ...]:
     name, times = Counter(names).most_common(1)[0]
     if times > 1:
         raise ProblemError(f"two {what} are both called {name}")
     return names
+
+
+def _numbered(names: tuple[str, ...]) -> tuple[str, ...]:
+    """The names, with a count after each repeat: a block may require the same thing twice."""
+    seen: Counter[str] = Counter()
+    numbered = []
+    for name in names:
+        seen[name] += 1
+        numbered.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return tuple(numbered)
+
+
+def _variables(bounds: Iterable[Any] | Mapping[str, Any], named: bool) -> dict[str, Variable]:
+    if not isinstance(bounds, Iterable):
+        raise ProblemError(f"bounds must hold a pair (low, high) for each variable, not {bounds!r}")
+    declared = list(bounds.values() if isinstance(bounds, Mapping) else bounds)
+    names = _names([*bounds] if isinstance(bounds, Mapping) else len(declared), "x", "variables", 1, limits.VARIABLES)
+    return {
+        name: as_variable(name, each if named else _numbers_from_text(each))
+        for name, each in zip(_distinct(names, "variables"), declared, strict=True)
+    }
+
+
+def _numbers_from_text(declared: Any) -> Any:
+    """A function of arrays is given Choice(["1.5", "2"]) as those numbers."""
+    if isinstance(declared, Choice) and declared.unordered and not declared.words:
+        with suppress(ValueError):
+            return Choice([float(str(each)) for each in declared.values])
+    return declared
+
+
+def _by_keyword(function: Callable[..., Any], schema: Schema, x: Array) -> Any:
+    return function(**schema.design(x))
+
+
+def _files(files: Iterable[str | os.PathLike[str]] | str | os.PathLike[str]) -> tuple[Path, ...]:
+    listed = [files] if isinstance(files, str | os.PathLike) else files
+    return tuple(Path(each).absolute() for each in listed)
 
 
 def _directions(maximize: Iterable[int | str] | int | str, names: tuple[str, ...]) -> tuple[bool, ...]:

@@ -1,120 +1,168 @@
-"""Real, integer and set variables, and the box of real numbers in which schemes search them."""
+"""The kinds of variable, and the checks on how they are declared."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from detoolkit.errors import ProblemError
-from detoolkit.kernels.arrays import Array
+from detoolkit.problem import limits
+
+# What a variable holds, as the user wrote it.
+Value: TypeAlias = float | int | str | None
+
+_MOST_STEPS = 2**52
 
 
 @dataclass(frozen=True)
 class Real:
-    """Any number from `low` to `high`."""
+    """Any number from `low` to `high`.
+
+    Args:
+        log: Give every decade an equal share of the search. Values have 12 significant digits.
+        step: Take only `low`, `low + step` and so on, as exactly those decimals.
+    """
 
     low: float
     high: float
+    log: bool = field(default=False, kw_only=True)
+    step: float | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
 class Integer:
-    """A whole number from `low` to `high`, both included."""
+    """A whole number from `low` to `high`, both included. With `log`, every decade has an equal share."""
 
     low: int
     high: int
+    log: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True, init=False)
 class Choice:
-    """One of the given numbers."""
+    """One of the given numbers, or one of the given words.
 
-    values: tuple[float, ...]
+    Numbers are sorted, so that a small step in the search is a small step in value. Words have no
+    order, and `x` holds a word's index. None, or a number among words, counts as a word.
 
-    def __init__(self, values: Iterable[float]) -> None:
-        # Sorted, so that a small step in the search is a small step in value.
-        object.__setattr__(self, "values", tuple(sorted({float(value) for value in values})))
+    Args:
+        words: Text such as "6061" is a word, also for a function that takes an array.
+    """
+
+    values: tuple[Value, ...]
+    words: bool = field(default=False, repr=False, compare=False)
+
+    def __init__(self, values: Iterable[Any], *, words: bool = False) -> None:
+        if isinstance(values, str):
+            raise ProblemError(f"a Choice takes a list of values: write Choice([{values!r}, ...])")
+        distinct: list[Any] = list(dict.fromkeys(map(_member, values)))
+        ordered = not any(each is None or isinstance(each, str) for each in distinct)
+        if not ordered and isinstance(values, set | frozenset):
+            distinct.sort(key=str)  # The order of a set differs from one process to the next.
+        object.__setattr__(self, "values", tuple(sorted(distinct) if ordered else distinct))
+        object.__setattr__(self, "words", words)
+
+    @property
+    def unordered(self) -> bool:
+        """Whether these are words."""
+        return any(each is None or isinstance(each, str) for each in self.values)
 
 
-Variable: TypeAlias = Real | Integer | Choice
+@dataclass(frozen=True)
+class Permutation:
+    """An order of `size` things: each of 0..size-1 once, or as many whole numbers from `first` on."""
+
+    size: int
+    first: int = field(default=0, kw_only=True)
+
+
+Variable: TypeAlias = Real | Integer | Choice | Permutation
+
+
+def _member(value: Any) -> Value:
+    value = value.item() if isinstance(value, np.generic) else value
+    if value is None or isinstance(value, int | str):
+        return value
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise ProblemError(
+            f"a Choice holds numbers or words, not {value!r:.100}: choose among names for them"
+        ) from None
+
+
+def columns_of(name: str, variable: Variable) -> tuple[str, ...]:
+    """The names of the columns of `x` that a variable takes."""
+    if isinstance(variable, Permutation):
+        return tuple(f"{name}[{variable.first + i}]" for i in range(variable.size))
+    return (name,)
+
+
+def decimal(number: float) -> Fraction:
+    """The number as it is written: 1/10 for 0.1, which no float is."""
+    return Fraction(repr(float(number)))
+
+
+def last_step(low: float, high: float, step: float) -> int:
+    """How many steps fit from `low` to `high`. A step that was computed, such as 1/3, may be a rounding off."""
+    steps = (decimal(high) - decimal(low)) / decimal(step)
+    return round(steps) if abs(steps - round(steps)) < 1e-9 else math.floor(steps)
 
 
 def as_variable(name: str, declared: Any) -> Variable:
     """A checked variable from a `Variable` or a pair of bounds."""
     if isinstance(declared, Choice):
-        if not declared.values or not all(map(math.isfinite, declared.values)):
+        if not declared.values or not all(math.isfinite(each) for each in declared.values if isinstance(each, float)):
             raise ProblemError(f"variable {name} needs at least one value, and finite ones")
         return declared
+    if isinstance(declared, Permutation):
+        size = declared.size
+        if isinstance(size, bool) or not isinstance(size, numbers.Integral) or not 1 <= size <= limits.VARIABLES:
+            raise ProblemError(f"permutation {name} needs a whole size from 1 to {limits.VARIABLES:,}, not {size!r}")
+        return Permutation(int(size), first=int(declared.first))
+    low, high = _bounds(name, declared)
+    log = isinstance(declared, Real | Integer) and bool(declared.log)
+    if log and low <= 0:
+        raise ProblemError(f"variable {name} is on a log scale, so its lower bound must be above 0, not {low:g}")
+    if not isinstance(declared, Integer):
+        step = declared.step if isinstance(declared, Real) else None
+        return Real(low, high, log=log, step=None if step is None else _step(name, step, low, high))
+    if not (low.is_integer() and high.is_integer() and max(-low, high) <= _MOST_STEPS):
+        raise ProblemError(f"integer variable {name} needs whole bounds within 2^52, not {low:g}..{high:g}")
+    return Integer(int(low), int(high), log=log)
+
+
+def _bounds(name: str, declared: Any) -> tuple[float, float]:
     try:
         pair = (declared.low, declared.high) if isinstance(declared, Real | Integer) else declared
         low, high = map(float, pair)
     except (TypeError, ValueError, OverflowError):
         raise ProblemError(
-            f"variable {name} must be a pair (low, high), an Integer or a Choice, not {declared!r}"
+            f"variable {name} must be a pair (low, high), a Real, an Integer, a Choice or a Permutation, "
+            f"not {declared!r:.100}"
         ) from None
-    if not math.isfinite(high - low):
+    if not (math.isfinite(low) and math.isfinite(high)):
         raise ProblemError(f"variable {name} needs finite bounds, not [{low:g}, {high:g}]")
     if low > high:
         raise ProblemError(f"variable {name} has its lower bound {low:g} above its upper bound {high:g}")
-    if not isinstance(declared, Integer):
-        return Real(low, high)
-    if not (low.is_integer() and high.is_integer() and max(-low, high) <= 2**52):
-        raise ProblemError(f"integer variable {name} needs whole bounds within 2^52, not {low:g}..{high:g}")
-    return Integer(int(low), int(high))
+    if math.isinf(high - low):
+        raise ProblemError(
+            f"the range of variable {name}, [{low:g}, {high:g}], is too wide: its length is past the largest float; "
+            "give bounds near the values that make sense"
+        )
+    return low, high
 
 
-class Space:
-    """Maps points of the search box to the values that a problem is given, and back.
-
-    Fixed variables are left out of the box, so `lower < upper` holds for every scheme. An integer or
-    a place in a set owns the unit interval around it.
-    """
-
-    def __init__(self, names: Sequence[str], variables: Sequence[Variable]) -> None:
-        self._names = names
-        self._sets = {j: np.array(each.values) for j, each in enumerate(variables) if isinstance(each, Choice)}
-        ends = [(0, len(v.values) - 1) if isinstance(v, Choice) else (v.low, v.high) for v in variables]
-        self._low, self._high = np.array(ends, dtype=float).T.copy()
-        self._whole = np.array([not isinstance(each, Real) for each in variables])
-        self._free = self._low < self._high
-        self._plain = bool(self._free.all() and not self._whole.any())
-        self.discrete = self._whole[self._free]
-        self.lower: Array = self._low[self._free] - 0.5 * self.discrete
-        self.upper: Array = self._high[self._free] + 0.5 * self.discrete
-
-    def decode(self, x: Array) -> Array:
-        """(n, free variables) in the box to a new (n, variables) array of values."""
-        if self._plain:
-            return x.copy()
-        values = np.tile(self._low, (len(x), 1))
-        values[:, self._free] = x
-        whole = self._whole
-        # Adding zero turns -0.0 into 0.0, so that equal values have equal bits.
-        values[:, whole] = np.clip(np.rint(values[:, whole]), self._low[whole], self._high[whole]) + 0.0
-        for j, members in self._sets.items():
-            values[:, j] = members[values[:, j].astype(np.intp)]
-        return values
-
-    def encode(self, values: Array) -> Array:
-        """(n, variables) start points to the box. Refuses a value that its variable cannot take."""
-        if values.ndim != 2 or values.shape[1] != len(self._names):
-            raise ProblemError(f"start points must have shape (n, {len(self._names)}), not {values.shape}")
-        x = values.copy()
-        for j, members in self._sets.items():
-            places = np.minimum(np.searchsorted(members, values[:, j]), len(members) - 1)
-            x[:, j] = np.where(members[places] == values[:, j], places, np.nan)
-        allowed = (self._low <= x) & (x <= self._high) & (~self._whole | (x == np.rint(x)))
-        if not allowed.all():
-            i, j = map(int, np.argwhere(~allowed)[0])
-            raise ProblemError(
-                f"start point {i + 1} has {self._names[j]} = {values[i, j]:.15g}, outside {self._domain(j)}"
-            )
-        return np.ascontiguousarray(x[:, self._free])
-
-    def _domain(self, j: int) -> str:
-        if j in self._sets:
-            return "{" + ", ".join(f"{value:g}" for value in self._sets[j]) + "}"
-        low, high = self._low[j], self._high[j]
-        return f"the whole numbers {low:.0f}..{high:.0f}" if self._whole[j] else f"[{low:g}, {high:g}]"
+def _step(name: str, step: Any, low: float, high: float) -> float:
+    if isinstance(step, bool) or not isinstance(step, numbers.Real) or not 0 < float(step) < math.inf:
+        raise ProblemError(f"variable {name} needs a step above 0, not {step!r}")
+    size = float(step)
+    if max(-low, high) / size > _MOST_STEPS / 16:
+        raise ProblemError(f"the step {size:g} of variable {name} is too fine for floats in [{low:g}, {high:g}]")
+    if low < high and not last_step(low, high, size):
+        raise ProblemError(f"the step {size:g} of variable {name} is longer than its range [{low:g}, {high:g}]")
+    return size

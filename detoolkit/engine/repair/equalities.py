@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from detoolkit.kernels.arrays import Array
-from detoolkit.problem.variables import Space
+from detoolkit.problem.space import Space
 
 MOST_VARIABLES = 300
 _MOST_FOR_CROSS_TERMS = 12

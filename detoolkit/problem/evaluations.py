@@ -1,0 +1,101 @@
+"""Evaluated points, a batch at a time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detoolkit.kernels.arrays import Array, Indexes, Mask
+
+_T = TypeVar("_T")
+_ARRAYS = ("x", "outputs", "answers", "seconds", "ended", "failed", "reused")
+_BY_ROW = ("reasons", "calls", "folders")
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Evaluations:
+    """n points and all that their evaluation gave. Make one with `of`.
+
+    Attributes:
+        x: (n, variables), the values that the problem was given.
+        outputs: (n, objectives + constraints + equalities), in the user's signs. NaN is a missing value.
+        answers: (n, answers), what the simulator or the person gave.
+        seconds: (n,), how long each took.
+        ended: (n,), when each ended, in seconds since 1970; NaN if that is not known.
+        failed: (n,). A point that was skipped for breaking a constraint lacks objectives, but has not failed.
+        reused: (n,), true where stored answers served and nothing was run.
+        reasons: By row, why a point failed.
+        calls: By row, the key of each call to a program, with the raw answers of that call.
+        folders: By row, the folder that was kept.
+    """
+
+    x: Array
+    outputs: Array
+    answers: Array
+    seconds: Array
+    ended: Array
+    failed: Mask
+    reused: Mask
+    reasons: Mapping[int, str]
+    calls: Mapping[int, Mapping[str, Array]]
+    folders: Mapping[int, str]
+
+    @classmethod
+    def of(
+        cls,
+        x: Array,
+        outputs: Array,
+        answers: Array | None = None,
+        *,
+        seconds: ArrayLike = 0.0,
+        ended: ArrayLike = np.nan,
+        failed: ArrayLike | None = None,
+        reused: ArrayLike = False,
+        reasons: Mapping[int, str] | None = None,
+        calls: Mapping[int, Mapping[str, Array]] | None = None,
+        folders: Mapping[int, str] | None = None,
+    ) -> "Evaluations":
+        """One value serves all rows. Unless `failed` is given, a row has failed if an output is not finite."""
+        n = len(x)
+        return cls(
+            x,
+            outputs,
+            np.empty((n, 0)) if answers is None else answers,
+            np.full(n, seconds, dtype=float),
+            np.full(n, ended, dtype=float),
+            np.full(n, ~np.isfinite(outputs).all(axis=1) if failed is None else failed, dtype=bool),
+            np.full(n, reused, dtype=bool),
+            reasons or {},
+            calls or {},
+            folders or {},
+        )
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, rows: int | slice | Sequence[int] | Indexes | Mask) -> "Evaluations":
+        """Some rows, by index, slice or mask. One index gives a batch of one."""
+        chosen = np.atleast_1d(np.arange(len(self))[rows])
+        arrays: list[Any] = [getattr(self, name)[chosen] for name in _ARRAYS]
+        return Evaluations(*arrays, *(_taken(getattr(self, name), chosen) for name in _BY_ROW))
+
+    def join(self, *others: "Evaluations") -> "Evaluations":
+        """These rows, then those of the others."""
+        parts = [each for each in (self, *others) if len(each)] or [self]
+        firsts = np.cumsum([0, *map(len, parts[:-1])]).tolist()
+        arrays: list[Any] = [np.concatenate([getattr(each, name) for each in parts]) for name in _ARRAYS]
+        by_row: list[Any] = [
+            {
+                first + i: value
+                for first, each in zip(firsts, parts, strict=True)
+                for i, value in getattr(each, name).items()
+            }
+            for name in _BY_ROW
+        ]
+        return Evaluations(*arrays, *by_row)
+
+
+def _taken(by_row: Mapping[int, _T], rows: Indexes) -> dict[int, _T]:
+    return {new: by_row[old] for new, old in enumerate(rows.tolist()) if old in by_row} if by_row else {}

@@ -1,0 +1,112 @@
+"""All that is known of a problem without its function."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detoolkit.problem.variables import Choice, Integer, Permutation, Real, Value, Variable, columns_of
+
+_KINDS: dict[str, type[Variable]] = {"real": Real, "integer": Integer, "choice": Choice, "permutation": Permutation}
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The names and kinds of a problem's numbers. Each name but a permutation's stands for one column.
+
+    Attributes:
+        variables: By name, in the order of `x`.
+        maximize: For each objective, whether more is better.
+        constraints: The values that hold when at most 0.
+        equalities: The values that hold when 0.
+        answers: What a simulator or a person gives.
+        lets: The values that a block names on the way.
+        objective_labels: What tables and plots call the objectives; their names, unless given.
+    """
+
+    variables: Mapping[str, Variable]
+    objectives: tuple[str, ...]
+    maximize: tuple[bool, ...]
+    constraints: tuple[str, ...] = ()
+    equalities: tuple[str, ...] = ()
+    answers: tuple[str, ...] = ()
+    lets: tuple[str, ...] = ()
+    objective_labels: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "objective_labels", self.objective_labels or self.objectives)
+
+    @classmethod
+    def of_names(cls, variables: Iterable[str], objectives: Iterable[str], maximize: Iterable[bool]) -> "Schema":
+        """For results whose variables are known by name alone."""
+        return cls(dict.fromkeys(variables, Real(-math.inf, math.inf)), tuple(objectives), tuple(maximize))
+
+    def __hash__(self) -> int:
+        return hash((self.columns, self.objectives))
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """The name of each column of `x`."""
+        return tuple(column for name, each in self.variables.items() for column in columns_of(name, each))
+
+    @cached_property
+    def column_variables(self) -> tuple[Variable, ...]:
+        """The variable that each column of `x` belongs to."""
+        return tuple(each for name, each in self.variables.items() for _ in columns_of(name, each))
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The name of each column of an evaluation's outputs."""
+        return self.objectives + self.constraints + self.equalities
+
+    def cells(self, row: ArrayLike) -> list[Value]:
+        """One point by column, as the user wrote it: a word as text, a whole number as an int."""
+        numbers = np.asarray(row, dtype=float).tolist()
+        return [_written(each, number) for each, number in zip(self.column_variables, numbers, strict=True)]
+
+    def design(self, row: ArrayLike) -> dict[str, Any]:
+        """One point by variable, as the user wrote it. A permutation is a list."""
+        cells = iter(self.cells(row))
+        return {
+            name: [next(cells) for _ in range(each.size)] if isinstance(each, Permutation) else next(cells)
+            for name, each in self.variables.items()
+        }
+
+    def to_json(self) -> dict[str, Any]:
+        """Lists and dicts that strict JSON can hold."""
+        names = {each.name: list(getattr(self, each.name)) for each in dataclasses.fields(self)}
+        return names | {"variables": [{"name": name, **_plain(each)} for name, each in self.variables.items()]}
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Sequence[Any]]) -> "Schema":
+        """The reverse of `to_json`."""
+        names = {key: tuple(each) for key, each in saved.items() if key != "variables"}
+        return cls({each["name"]: _variable(each) for each in saved["variables"]}, **names)
+
+
+def _written(variable: Variable, number: float) -> Value:
+    if isinstance(variable, Real) or not math.isfinite(number):
+        return number
+    if not isinstance(variable, Choice):
+        return int(number) if number.is_integer() else number
+    if variable.unordered:
+        return variable.values[int(number)]
+    return next((each for each in variable.values if each == number), number)
+
+
+def _plain(variable: Variable) -> dict[str, Any]:
+    if isinstance(variable, Choice):
+        return {"kind": "choice", "values": list(variable.values)}
+    known = {name: each for name, each in vars(variable).items() if each not in (None, -math.inf, math.inf)}
+    return {"kind": type(variable).__name__.lower(), **known}
+
+
+def _variable(saved: Mapping[str, Any]) -> Variable:
+    defaults: dict[str, Any] = {"real": {"low": -math.inf, "high": math.inf}, "choice": {"words": True}}
+    given = {name: each for name, each in saved.items() if name not in ("name", "kind")}
+    return _KINDS[saved["kind"]](**defaults.get(saved["kind"], {}) | given)
