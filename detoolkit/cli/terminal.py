@@ -1,10 +1,10 @@
 """What goes to which stream, and the exit statuses."""
 
-import contextlib
 import os
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
 import click
@@ -30,6 +30,12 @@ def warn(*messages: str) -> None:
         click.echo(message if labelled else f"{click.style('warning:', fg='yellow')} {message}", err=True)
 
 
+def note(*messages: str) -> None:
+    """Give plain information on standard error."""
+    for message in messages:
+        click.echo(f"{click.style('note:', fg='cyan')} {message}", err=True)
+
+
 def counted(number: int, noun: str) -> str:
     """ "1 run", "2,000 runs"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
@@ -40,23 +46,11 @@ def width() -> int:
     return shutil.get_terminal_size((100, 24)).columns
 
 
-@contextlib.contextmanager
-def results_only() -> Iterator[None]:
+def results_only() -> AbstractContextManager[None]:
     """Send whatever the user's code prints to standard error, so that results stay readable by programs."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            yield
-    finally:
-        sys.stdout.flush()
-        if os.name == "posix":
-            import ctypes
+    from detoolkit.problem.system import stdout_to_stderr
 
-            ctypes.CDLL(None).fflush(None)  # What a C library has buffered.
-        os.dup2(saved, 1)
-        os.close(saved)
+    return stdout_to_stderr()
 
 
 def installed_plugins() -> "Registry":

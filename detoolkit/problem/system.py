@@ -1,0 +1,304 @@
+"""What differs between Linux, macOS and Windows: finding programs, ending process trees, and standard streams.
+
+Run as a script, this file is the guard of `Programs`. So it imports nothing of detoolkit.
+"""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+import weakref
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import psutil
+
+# How long a process has to clean up, between the request to end and the kill.
+GRACE_SECONDS = 3.0
+
+
+def find_program(name: str, folder: Path) -> Path | None:
+    """The file that a command's first word stands for: a path from `folder`, or a name on the PATH."""
+    bare = Path(name).name == name
+    if sys.platform == "win32":
+        # CreateProcess does not look in the new process's folder, and tries no suffix but .exe.
+        suffixes = [""] * bool(Path(name).suffix) + os.environ.get("PATHEXT", ".COM;.EXE;.BAT;.CMD").lower().split(";")
+    else:
+        suffixes = [] if bare else [""]
+    for suffix in suffixes:
+        if os.path.isfile(path := folder / (name + suffix)):  # noqa: PTH113 (Path's raises for a name too long)
+            return path.absolute()
+    found = shutil.which(name) if bare else None
+    # The `python` in WindowsApps only offers to install one.
+    if name in ("python", "python3") and (found is None or "WindowsApps" in found):
+        found = sys.executable
+    return Path(found).absolute() if found else None
+
+
+def describe_exit(status: int) -> str:
+    """How a process ended, to follow its name in a sentence."""
+    if status < 0:
+        return f"was ended by signal {-status} ({signal.strsignal(-status)})"
+    # Windows reports a crash as a large status, which people look up in hexadecimal.
+    return f"exited with status {status}" if status < 2**31 else f"exited with status 0x{status:X}"
+
+
+class ProcessTree:
+    """A process that `Programs` started, with all its descendants, whichever groups they have moved to."""
+
+    def __init__(self, pid: int, began: float) -> None:
+        self.pid, self.began = pid, began
+        self._sessions = {pid}
+        self._members: set[psutil.Process] = set()
+        self._deadline: float | None = None
+        self._lock = threading.RLock()
+
+    def terminate(self) -> None:
+        """Ask every process to end. Only once, as a second request would interrupt their cleaning up."""
+        with self._lock:
+            if self._deadline is not None:
+                return
+            self._deadline = time.monotonic() + GRACE_SECONDS
+            members = self._living()
+            if sys.platform == "win32":
+                try:
+                    if members:
+                        os.kill(self.pid, signal.CTRL_BREAK_EVENT)
+                except OSError:  # There is no console to carry the request.
+                    self._deadline = 0.0
+            else:
+                _send(members, "terminate")
+
+    def end(self) -> None:
+        """Ask the processes to end, and kill those that are left after the time of grace."""
+        try:
+            self.terminate()
+            while self._members and self._living() and time.monotonic() < (self._deadline or 0):
+                time.sleep(0.005)
+        finally:
+            _send(self._members, "kill")
+
+    def _living(self) -> "set[psutil.Process]":
+        import psutil
+
+        with self._lock:
+            living = set()
+            for process in self._members | set(self._roots()):
+                with contextlib.suppress(psutil.Error):
+                    if process not in living and process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                        living |= {process, *process.children(recursive=True)}
+            if sys.platform != "win32":
+                self._sessions |= {session for each in living if (session := _session(each.pid))}
+            self._members = living
+            return living
+
+    def _roots(self) -> "Iterator[psutil.Process]":
+        """The processes that are surely ours, even if their parent has ended."""
+        import psutil
+
+        for pid in psutil.pids():
+            with contextlib.suppress(psutil.Error):
+                if sys.platform == "win32":
+                    # An orphan keeps its parent's id, which an older process may have had too.
+                    process = psutil.Process(pid)
+                    if process.create_time() >= self.began and self.pid in (pid, process.ppid()):
+                        yield process
+                elif _session(pid) in self._sessions:
+                    yield psutil.Process(pid)
+
+
+def _session(pid: int) -> int | None:
+    if sys.platform != "win32" and pid:
+        with contextlib.suppress(OSError):
+            return os.getsid(pid)
+    return None
+
+
+def _send(processes: "Iterable[psutil.Process]", method: str) -> None:
+    import psutil
+
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            getattr(process, method)()
+
+
+def _end_all(trees: Sequence[ProcessTree]) -> None:
+    with contextlib.ExitStack() as ending:
+        for tree in trees:
+            ending.callback(tree.end)
+            tree.terminate()
+
+
+class Programs:
+    """Starts processes, and sees that none outlives its use. Any number of threads may share it.
+
+    A guard process hears of each through a pipe. The pipe closes however this process dies, and the guard ends them.
+    """
+
+    def __init__(self) -> None:
+        self._trees: dict[subprocess.Popen[bytes], ProcessTree] = {}
+        self._guard: _Guard | None = None
+        self._lock, self._stopped = threading.RLock(), False
+
+    def run(
+        self, words: Sequence[str], cwd: Path, stdout: IO[bytes], stderr: IO[bytes], timeout: float | None = None
+    ) -> int | None:
+        """Run a program to its end. Gives its exit status, or None after a time-out.
+
+        Raises `OSError` if it cannot start, and `KeyboardInterrupt` after `stop`.
+        """
+        program = str(find_program(words[0], cwd) or words[0])
+        batch_file = sys.platform == "win32" and program.lower().endswith((".bat", ".cmd"))
+        if batch_file and set("".join(words[1:])) & set('"%&<>^|!\r\n'):
+            raise OSError('cmd.exe would act on the characters " % & < > ^ | ! in the arguments of a batch file')
+        child = self.start([program, *words[1:]], cwd=cwd, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr)
+        late = threading.Event()
+
+        def expire() -> None:
+            late.set()
+            self.end(child)
+
+        # A timer, because `Popen.wait(timeout)` polls, and would add up to 50 ms to each evaluation.
+        timer = threading.Timer(timeout or 0, expire)
+        timer.daemon = True
+        try:
+            if timeout is not None:
+                timer.start()
+            # Ctrl-C cannot interrupt an endless wait on Windows.
+            while child.poll() is None:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    child.wait(0.2 if sys.platform == "win32" else None)
+            timed_out = late.is_set()
+        finally:
+            timer.cancel()
+            self.end(child)
+        if self._stopped:
+            raise KeyboardInterrupt
+        return None if timed_out else child.returncode
+
+    def start(self, words: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
+        """Start a process with `Popen`'s options. Call `end` for it afterwards."""
+        with self._lock:
+            if self._stopped:
+                raise KeyboardInterrupt
+            self._guard = self._guard or _Guard()
+            began = time.time() - 0.05  # Windows dates a process by a coarser clock.
+            child = _start_apart(words, **options)
+            self._trees[child] = ProcessTree(child.pid, began)
+            self._guard.tell(f"{child.pid} {began}")
+            return child
+
+    def end(self, child: "subprocess.Popen[bytes]") -> None:
+        """End what is left of a process and its descendants, politely and then firmly."""
+        if tree := self._trees.get(child):
+            tree.end()
+        child.wait()
+        with self._lock:
+            if self._trees.pop(child, None) and self._guard:
+                self._guard.tell(str(child.pid))
+
+    def stop(self) -> None:
+        """End every process. The calls of `run` in hand, and all later ones, raise `KeyboardInterrupt`."""
+        with self._lock:
+            self._stopped = True
+            trees = list(self._trees.values())
+        _end_all(trees)
+        with self._lock:
+            self._guard = None
+
+
+def _start_apart(words: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
+    """Start a process that the terminal's Ctrl-C does not reach, and whose descendants can be told from others."""
+    if sys.platform == "win32":
+        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
+    else:
+        options["start_new_session"] = True
+    return subprocess.Popen(words, **options)
+
+
+class _Guard:
+    """This end of the pipe to a guard process, which is dismissed when the object is dropped."""
+
+    def __init__(self) -> None:
+        quiet = subprocess.DEVNULL
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))}
+        words = [sys.executable, "-P", "-S", __file__]
+        process = _start_apart(words, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, bufsize=0, env=environment)
+        self._pipe = process.stdin
+        weakref.finalize(self, _dismiss, process, os.getpid()).atexit = False
+        close_in_forks(self._pipe)
+
+    def tell(self, line: str) -> None:
+        with contextlib.suppress(OSError, ValueError):
+            if self._pipe:
+                self._pipe.write(f"{line}\n".encode())
+
+
+def _dismiss(guard: "subprocess.Popen[bytes]", owner: int) -> None:
+    if os.getpid() == owner:
+        guard.kill()
+        guard.communicate()
+
+
+def _keep_guard(lines: Iterable[str]) -> None:
+    """Follow the lines "pid time" for a start and "pid" for an end. When they cease, end what is left."""
+    import psutil  # noqa: F401 (so that no time is lost when it is needed)
+
+    trees: dict[str, ProcessTree] = {}
+    for line in lines:
+        pid, *began = line.split()
+        if began:
+            trees[pid] = ProcessTree(int(pid), float(began[0]))
+        else:
+            trees.pop(pid, None)
+    _end_all(list(trees.values()))
+
+
+def close_in_forks(*pipes: IO[bytes] | None) -> None:
+    """Keep pipes from the children of `multiprocessing`, which would hold them open after this process has died."""
+    _private_pipes.update(filter(None, pipes))
+
+
+def _detach_pipes() -> None:
+    null = os.open(os.devnull, os.O_RDWR)
+    for pipe in _private_pipes:
+        if not pipe.closed:
+            os.dup2(null, pipe.fileno(), inheritable=False)
+    os.close(null)
+
+
+_private_pipes: "weakref.WeakSet[IO[bytes]]" = weakref.WeakSet()
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_detach_pipes)
+
+
+@contextlib.contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Send whatever Python code, C libraries and child processes print to standard error."""
+    sys.stdout.flush()
+    # On Windows `dup2` closes the console handle that click keeps. No program reads a console, so it is left alone.
+    saved = None if sys.platform == "win32" and os.isatty(1) else os.dup(1)
+    if saved is not None:
+        os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        if sys.platform != "win32":
+            import ctypes
+
+            ctypes.CDLL(None).fflush(None)
+        if saved is not None:
+            os.dup2(saved, 1)
+            os.close(saved)
+
+
+if __name__ == "__main__":
+    _keep_guard(sys.stdin)
