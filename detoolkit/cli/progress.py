@@ -1,10 +1,11 @@
-"""Warnings as they come, and a progress bar on a terminal."""
+"""Warnings and notes as they come, and a progress bar on a terminal."""
 
 import sys
 import time
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from detoolkit.cli.terminal import warn
+from detoolkit.cli.terminal import note, warn
 from detoolkit.experiment import Observer
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ class Reporter(Observer):
     """Tells the user on standard error how the runs are going. Close it when they end."""
 
     def __init__(self, quiet: bool) -> None:
+        self._quiet = quiet
         self._wanted = not quiet and sys.stderr.isatty()
         self._began = time.monotonic()
         self._bar: Progress | None = None
@@ -32,16 +34,22 @@ class Reporter(Observer):
         self._bar.update(self._bar.task_ids[0], completed=done, description=f"{int(done):,} of {total:,} runs")
 
     def warning(self, message: str) -> None:
-        if self._bar:
-            self._bar.stop()
-        warn(message)
-        if self._bar:
-            self._bar.start()
+        self._above_bar(warn, message)
+
+    def note(self, message: str) -> None:
+        if not self._quiet:
+            self._above_bar(note, message)
 
     def close(self) -> None:
         """Take the bar off the screen."""
         if self._bar:
             self._bar.stop()
+
+    def _above_bar(self, say: Callable[[str], None], message: str) -> None:
+        self.close()
+        say(message)
+        if self._bar:
+            self._bar.start()
 
 
 def _new_bar() -> "Progress":

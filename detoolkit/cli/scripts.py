@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from detoolkit.results import Results
 
 
-def _script_options(command: Callable[..., None]) -> Callable[..., None]:
+def script_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the arguments of `checked_plan`."""
     options = [
         click.argument("file", required=False),
         click.option("-c", "text", metavar="TEXT", help="The script itself, in place of a file."),
@@ -34,7 +35,8 @@ def _script_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _plan(file: str | None, text: str | None, out: Path | None, overrides: tuple[str, ...], safe: bool) -> Plan:
+def checked_plan(file: str | None, text: str | None, out: Path | None, overrides: tuple[str, ...], safe: bool) -> Plan:
+    """The plan of the script that a command was given, with its warnings told."""
     from detoolkit import language
 
     if (file is None) == (text is None):
@@ -52,10 +54,10 @@ def _plan(file: str | None, text: str | None, out: Path | None, overrides: tuple
 
 
 @click.command()
-@_script_options
+@script_options
 def check(**script: Any) -> None:
     """Show a script's errors, or the work that it would take."""
-    tasks = _plan(**script).tasks
+    tasks = checked_plan(**script).tasks
     runs = sum(task.runs for task in tasks)
     evaluations = sum(task.runs * (task.settings.budget or 0) for task in tasks)
     bound = "at most " if any(task.settings.time or task.settings.stall for task in tasks) else ""
@@ -70,7 +72,7 @@ def check(**script: Any) -> None:
 
 
 @click.command("exec")
-@_script_options
+@script_options
 @click.option(
     "--format",
     "form",
@@ -102,7 +104,7 @@ def execute(
     from detoolkit.cli.progress import Reporter
     from detoolkit.experiment import run_plan
 
-    plan = _plan(**script)
+    plan = checked_plan(**script)
     again = "the same command, without --force," if force else "the same command"
     context.meta["how to go on"] = (
         f"; finished runs are kept in {plan.output}. Run {again} again to resume."

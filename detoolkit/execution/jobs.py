@@ -4,17 +4,19 @@ import contextlib
 import dataclasses
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from pathlib import Path
+from typing import NamedTuple, Protocol
 
 from detoolkit.engine.loop import Loop
 from detoolkit.engine.scheme import Scheme
 from detoolkit.errors import DetoolkitError, explain
 from detoolkit.experiment.scoring import feasible, score
-from detoolkit.kernels.arrays import Array
+from detoolkit.kernels.arrays import Array, Indexes
 from detoolkit.plan import Task
 from detoolkit.problem.definition import Problem
+from detoolkit.problem.evaluations import Evaluations
 from detoolkit.problem.evaluator import Evaluator, Outcome
 from detoolkit.registry import Registry
 from detoolkit.registry.options import Call
@@ -48,6 +50,8 @@ class Job:
     Attributes:
         key: That of its configuration.
         saving: Whether anyone keeps its checkpoints.
+        paid: The evaluations that the run has made already, in their order.
+        folder: Where the folders of its evaluations are kept, if the task asks for that.
         losses: How many workers have died with it.
         cheap: Whether its populations have proved too cheap to spread.
     """
@@ -55,9 +59,11 @@ class Job:
     key: str
     run: int
     task: Task
-    measures: tuple[Measure, ...]
-    saving: bool
+    measures: tuple[Measure, ...] = ()
+    saving: bool = False
     state: bytes | None = None
+    paid: Evaluations | None = None
+    folder: Path | None = None
     losses: int = 0
     cheap: bool = False
 
@@ -70,10 +76,30 @@ class Report:
     run: int
     progress: float = 0.0
     state: bytes | None = None
+    so_far: Result | None = None
     unsavable: str | None = None
     result: Result | None = None
     error: str | None = None
     scores: Scores = field(default_factory=dict)
+
+
+class Recorder(Protocol):
+    """Keeps what runs produce. Its methods are called one at a time."""
+
+    def resumed(self, job: Job) -> Job:
+        """The job, with the checkpoint and the paid evaluations from which it goes on."""
+
+    def recall(self, job: Job, x: Array) -> Evaluations | None:
+        """The evaluation of one point, (variables,), if what is paid for gives all of it."""
+
+    def answers(self, job: Job) -> Mapping[str, Array]:
+        """The paid answers that may serve a job, by call key. It grows with each call of `evaluated`."""
+
+    def evaluated(self, job: Job, ids: Indexes, evaluations: Evaluations) -> None:
+        """Log these trials durably, before their run hears of them. It may be called from any thread."""
+
+    def take(self, report: Report) -> None:
+        """Keep whatever a report brings: progress, a checkpoint or the run's end."""
 
 
 class WorkerContext:

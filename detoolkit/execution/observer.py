@@ -13,13 +13,16 @@ class ExperimentError(DetoolkitError):
 
 
 class Observer:
-    """Hears of progress and warnings, always in the caller's own thread. Subclass it."""
+    """Hears of progress, warnings and notes, always in the caller's own thread. Subclass it."""
 
     def progress(self, done: float, total: int) -> None:
         """So many runs are done. A run under way counts in part."""
 
     def warning(self, message: str) -> None:
         """Something that the user should read."""
+
+    def note(self, message: str) -> None:
+        """Plain information, such as how many paid evaluations a run goes on from."""
 
 
 class Notifier:
@@ -39,7 +42,15 @@ class Notifier:
 
     def warn(self, message: str, kind: Hashable = None) -> None:
         """Pass on the first warning of a kind. Without `kind`, the message is its own."""
-        kind = message if kind is None else kind
-        if kind not in self._said:
-            self._said.add(kind)
+        if self._is_new(kind or message):
             self._observer.warning(message)
+
+    def note(self, message: str, kind: Hashable = None) -> None:
+        """Pass on the first note of a kind."""
+        if self._is_new(kind or message):
+            self._observer.note(message)
+
+    def _is_new(self, kind: Hashable) -> bool:
+        new = kind not in self._said
+        self._said.add(kind)
+        return new

@@ -8,10 +8,9 @@ from pathlib import Path
 
 from detoolkit.execution.jobs import PoolError
 from detoolkit.execution.worker import rebuild
-from detoolkit.experiment.keys import engine_digest, owner_digest
 from detoolkit.plan import Definitions
 from detoolkit.registry import Kind, Owner, Registry
-from detoolkit.registry.digests import file_digest, package_digest, siblings
+from detoolkit.registry.digests import engine_digest, file_digest, owner_digest, package_digest, siblings
 
 _MOST_BYTES = 100_000_000
 _REMEDY = "install the same one on both, and start the worker again"

@@ -3,15 +3,54 @@
 import ast
 import hashlib
 import importlib.util
+import json
+import math
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from detoolkit.errors import DetoolkitError
+from detoolkit.registry.options import Call
+from detoolkit.registry.plugins import Owner
+from detoolkit.registry.version import __version__
 
+_ENGINE = ("detoolkit.problem", "detoolkit.engine", "detoolkit.kernels", "detoolkit.toolbox")
 _SOURCE = (".py", ".pyx", ".pxi", ".pxd")
+
+
+def plain(value: Any) -> Any:
+    """The value as strict JSON holds it. An object that no script can write goes by its type's name."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    if value is None or isinstance(value, int | str):
+        return value
+    if isinstance(value, Mapping):
+        return {str(name): plain(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    return str(value) if isinstance(value, Call) else f"<{type(value).__name__}>"
+
+
+def digest(*parts: Any) -> str:
+    """128 bits that stand for these values."""
+    return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()[:32]
+
+
+def engine_digest() -> str:
+    """The version and source of the code that every run goes through."""
+    return digest(__version__, [package_digest(name) for name in _ENGINE])
+
+
+def owner_digest(owner: Owner) -> str:
+    """The version and source of an installed plugin. The source counts, as an editable install keeps its version."""
+    return digest(owner.name, owner.version, owner.module and package_digest(owner.module.partition(".")[0]))
 
 
 def file_digest(path: Path) -> str:
