@@ -9,6 +9,7 @@ import numpy as np
 from detoolkit.errors import ProblemError, explain
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.definition import Problem
+from detoolkit.problem.returns import as_outputs
 
 
 class Failure(NamedTuple):
@@ -71,53 +72,11 @@ class Evaluator:
             answer = self._quiet.copy().run(self._function, x)
         except (Exception, SystemExit) as error:
             return Failure(explain(error))
-        return as_outcome(self.problem, answer, rows)
+        if answer is None:
+            return Failure("the function returned None")
+        return as_outputs(self.problem.schema, answer, rows)
 
 
 def as_outcome(problem: Problem, answer: Any, rows: tuple[int, ...]) -> Array:
     """A new table from a function's answer. `rows` is (n,) for a batch and () for one point."""
-    if not (problem.constraints or problem.equalities):
-        shape = (*rows, problem.objectives)
-        if type(answer) is np.ndarray and answer.shape == shape and answer.dtype.char == "d":
-            return answer.copy()  # The common case, by the shortest way.
-        if rows and isinstance(answer, tuple):
-            answer = _without_constraints(answer, shape)
-        return _numbers(answer, "objectives", shape)
-    widths = {
-        "objectives": problem.objectives,
-        "constraints": problem.constraints,
-        "equalities": problem.equalities,
-    }
-    shapes = {name: (*rows, width) for name, width in widths.items() if width}
-    parts = [part for part in answer if part is not None] if isinstance(answer, tuple | list) else [answer]
-    if len(parts) != len(shapes):
-        wanted = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
-        raise ProblemError(f"the problem must return a tuple of {wanted}, but gave {len(parts)} part(s)")
-    tables = [_numbers(part, *named) for part, named in zip(parts, shapes.items(), strict=True)]
-    return np.concatenate(tables, axis=-1)
-
-
-def _without_constraints(answer: tuple[Any, ...], shape: tuple[int, ...]) -> Any:
-    if answer and all(part is None or not np.size(part) for part in answer[1:]):
-        return answer[0]
-    raise ProblemError(
-        f"the problem must return one array of shape {shape}, but gave a tuple of shapes "
-        f"{', '.join(str(np.shape(part)) for part in answer)}: join objectives with np.column_stack, "
-        "or declare constraints=N"
-    )
-
-
-def _numbers(part: Any, name: str, shape: tuple[int, ...]) -> Array:
-    try:
-        table = np.array(part, order="C")
-        if table.dtype != np.float64:
-            if part is None or table.dtype.kind in "SU":
-                raise TypeError
-            table = np.where(table.imag == 0, table.real, np.nan) if table.dtype.kind == "c" else table.astype(float)
-    except (TypeError, ValueError):
-        raise ProblemError(f"the {name} must be numbers of shape {shape}, not {part!r:.200}") from None
-    if table.shape == shape:
-        return table
-    if shape[-1] == 1 and table.shape == shape[:-1]:
-        return table[..., None]
-    raise ProblemError(f"the problem returned {name} of shape {table.shape}, but declares {shape}")
+    return as_outputs(problem.schema, answer, rows)

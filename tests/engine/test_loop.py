@@ -102,7 +102,7 @@ def test_a_remembered_point_is_not_evaluated_twice():
 @pytest.mark.parametrize(
     ("evaluate", "constraints", "message"),
     [
-        (lambda x: None, 0, "must be numbers"),
+        (lambda x: "text", 0, "must be numbers"),
         (lambda x: (x[:, 0], x[:, 0]), 0, "np.column_stack"),
         (line, 1, r"tuple of objectives \(100, 2\), constraints \(100, 1\)"),
         (lambda x: (line(x), line(x)), 1, r"constraints of shape \(100, 2\), but declares \(100, 1\)"),

@@ -1,0 +1,221 @@
+"""From whatever a user's function returns to numbers. docs/problems.md has the table of cases."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from detoolkit.errors import ProblemError
+from detoolkit.kernels.arrays import Array
+from detoolkit.problem.schema import Schema
+
+_HOLDS_WHEN = {
+    "constraints": "a constraint is a number that holds when it is at most 0: write x - 0.15 for x <= 0.15",
+    "equalities": "an equality is a number that holds when it is 0: write a - b for a == b",
+}
+
+
+def as_outputs(schema: Schema, answer: Any, rows: tuple[int, ...]) -> Array:
+    """A new table of objectives, constraints and equalities, with NaN for what is missing.
+
+    `rows` is (n,) for a batch and () for one point. An answer that cannot be read raises `ProblemError`.
+    """
+    constrained = schema.constraints or schema.equalities
+    if not constrained and _is_table(answer, (*rows, len(schema.objectives))):
+        return np.array(answer, order="C")  # The common case, by the shortest way.
+    try:
+        return _read(schema, answer, rows)
+    except ProblemError:
+        # A function that gives up need not spell out a NaN for each output.
+        if _is_nothing(answer) and (not rows or rows == (1,) or not np.iterable(answer)):
+            return np.full((*rows, len(schema.outputs)), np.nan)
+        raise
+
+
+def _read(schema: Schema, answer: Any, rows: tuple[int, ...]) -> Array:
+    groups = {"objectives": schema.objectives, "constraints": schema.constraints, "equalities": schema.equalities}
+    groups = {kind: names for kind, names in groups.items() if names}
+    fields = _fields(answer, rows)
+    if fields is not None and (_has_no_order(answer) or _names_match(fields, schema.outputs)):
+        return _by_name(fields, groups, rows)
+    if rows and isinstance(answer, list) and any(_has_no_order(each) for each in answer) and len(answer) == rows[0]:
+        return np.array([as_outputs(schema, each, ()) for each in answer])
+    parts = _parts(answer, groups, rows)
+    tables = [_numbers(part, kind, names, rows) for part, (kind, names) in zip(parts, groups.items(), strict=True)]
+    return np.concatenate(tables, axis=-1)
+
+
+def _parts(answer: Any, groups: Mapping[str, Sequence[str]], rows: tuple[int, ...]) -> Sequence[Any]:
+    """The answer, cut into the objectives, the constraints and the equalities, as far as there are any."""
+    if len(groups) == 1:
+        if not (rows and isinstance(answer, tuple)):
+            return [answer]
+        if answer and all(part is None or not np.size(part) for part in answer[1:]):
+            return answer[:1]
+        raise ProblemError(
+            f"the problem must return one array of shape {(*rows, len(groups['objectives']))}, but gave a tuple of "
+            f"shapes {', '.join(str(np.shape(part)) for part in answer)}: join objectives with np.column_stack, "
+            "or declare constraints=N"
+        )
+    given = list(answer) if isinstance(answer, tuple | list) else [answer]
+    parts = [part for part in given if part is not None]
+    if len(parts) == len(groups):
+        return parts
+    if len(given) == len(groups) and not rows:
+        return given
+    wanted = ", ".join(f"{kind} {(*rows, len(names))}" for kind, names in groups.items())
+    raise ProblemError(f"the problem must return a tuple of {wanted}, but gave {len(parts)} part(s)")
+
+
+def _numbers(part: Any, kind: str, names: Sequence[str], rows: tuple[int, ...]) -> Array:
+    """One of the three parts, of shape (*rows, names)."""
+    shape = (*rows, len(names))
+    if _is_table(part, shape):
+        return np.ascontiguousarray(part)
+    fields = _fields(part, rows)
+    if fields is not None and (_has_no_order(part) or _names_match(fields, names)):
+        return _by_name(fields, {kind: names}, rows)
+    if not rows and _is_nothing(part):
+        return np.full(shape, np.nan)
+    if rows and isinstance(part, list | tuple) and len(part) == rows[0] and any(map(_needs_own_reading, part)):
+        return np.array([_numbers(each, kind, names, ()) for each in part])
+    table = _floats(part, kind, f"the {kind} must be numbers of shape {shape}")
+    if table.shape == shape:
+        return table
+    if shape[-1] == 1 and table.shape == rows:
+        return table[..., None]
+    raise ProblemError(f"the problem returned {kind} of shape {table.shape}, but declares {shape}")
+
+
+def _is_table(thing: Any, shape: tuple[int, ...]) -> bool:
+    return type(thing) is np.ndarray and thing.shape == shape and thing.dtype.char == "d"
+
+
+def _needs_own_reading(row: Any) -> bool:
+    if type(row) in (list, tuple, np.ndarray):
+        return False
+    return _is_nothing(row) or _fields(row, ()) is not None
+
+
+def _fields(thing: Any, rows: tuple[int, ...]) -> Mapping[Any, Any] | None:
+    """The values by their labels, if they have any. pandas and its kin are known by shape, and never imported."""
+    if isinstance(thing, Mapping):
+        return thing
+    if isinstance(thing, tuple):
+        return dict(zip(thing._fields, thing, strict=True)) if hasattr(thing, "_fields") else None
+    if isinstance(thing, np.ndarray | np.void):
+        return {name: thing[name] for name in thing.dtype.names} if thing.dtype.names else None
+    if dataclasses.is_dataclass(thing):
+        return {each.name: getattr(thing, each.name) for each in dataclasses.fields(thing)}
+    if hasattr(thing, "columns"):
+        return {name: thing[name] for name in thing.columns}
+    # The index of a Series names the outputs of one point, but the rows of a batch.
+    return dict(thing.items()) if not rows and hasattr(thing, "index") and hasattr(thing, "items") else None
+
+
+def _has_no_order(thing: Any) -> bool:
+    """Whether only names can say which value is which."""
+    if isinstance(thing, np.ndarray | np.void):
+        return bool(thing.dtype.names)
+    return isinstance(thing, Mapping) or dataclasses.is_dataclass(thing)
+
+
+def _folded(label: Any) -> str:
+    return str(label).strip().casefold()
+
+
+def _names_match(fields: Mapping[Any, Any], names: Sequence[str]) -> bool:
+    """Whether the labels are meant as these names. Others, such as 0 and 1, leave the order to decide."""
+    labels, wanted = [_folded(each) for each in fields], [_folded(each) for each in names]
+    if set(labels) == set(wanted):
+        return True
+    # A name that stands in another's place shows that the order is not the declared one.
+    return len(labels) == len(wanted) and any(a != b and a in wanted for a, b in zip(labels, wanted, strict=True))
+
+
+def _by_name(fields: Mapping[Any, Any], groups: Mapping[str, Sequence[str]], rows: tuple[int, ...]) -> Array:
+    names = [name for each in groups.values() for name in each]
+    loose = {_folded(label): label for label in fields}
+    labels = {name: name if name in fields else loose.get(_folded(name)) for name in names}
+    if set(labels.values()) != set(fields) or len(fields) != len(names):
+        raise ProblemError(
+            f"the problem returned {', '.join(map(str, fields)) or 'no names':.200}, but declares "
+            f"{', '.join(names):.200}: the names must be the same as in objectives=[...] and constraints=[...]"
+        )
+    columns = []
+    for kind, group in groups.items():
+        for name in group:
+            wanted = f"{name} must be {f'numbers of shape {rows}' if rows else 'one number'}"
+            column = _floats(fields[labels[name]], kind, wanted)
+            if column.shape not in (rows, (*rows, 1)):
+                raise ProblemError(f"{wanted}, not of shape {column.shape}")
+            columns.append(column.reshape(rows))
+    return np.stack(columns, axis=-1)
+
+
+def _floats(thing: Any, kind: str, wanted: str) -> Array:
+    if kind in _HOLDS_WHEN and _holds_boolean(thing):
+        raise ProblemError(f"the problem returned True or False among its {kind}, but {_HOLDS_WHEN[kind]}")
+    try:
+        return _converted(thing)
+    except (TypeError, ValueError):
+        raise ProblemError(f"{wanted}, not {thing!r:.200}") from None
+
+
+def _holds_boolean(thing: Any) -> bool:
+    if isinstance(thing, float | int):
+        return isinstance(thing, bool)
+    if isinstance(thing, list | tuple):
+        return any(map(_holds_boolean, thing))
+    table = np.asarray(thing)
+    return table.dtype.kind == "b" or (
+        table.dtype == object and any(isinstance(each, bool | np.bool_) for each in table.flat)
+    )
+
+
+def _converted(thing: Any) -> Array:
+    if isinstance(thing, list | tuple) and not all(isinstance(each, float) for each in thing):
+        return np.array([_converted(each) for each in thing])  # One by one, or NumPy would drop the masks.
+    if isinstance(thing, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(thing), np.nan, _converted(thing.data))
+    table = np.asarray(thing)
+    match table.dtype.kind:
+        case "f" | "i" | "u" | "b":
+            return table.astype(float, order="C")
+        case "c":
+            return np.where(table.imag == 0, table.real, np.nan).astype(float)
+        case "m":
+            return np.where(np.isnat(table), np.nan, table.astype(float))
+        case "O":
+            return np.array([_number(each) for each in table.flat]).reshape(table.shape)
+    raise TypeError
+
+
+def _number(thing: Any) -> float:
+    if _is_missing(thing):
+        return math.nan
+    if isinstance(thing, complex):
+        return math.nan if thing.imag else thing.real
+    try:
+        return float(thing)
+    except OverflowError:
+        return math.nan
+
+
+def _is_missing(thing: Any) -> bool:
+    return thing is None or thing is np.ma.masked or type(thing).__name__ in ("NAType", "NaTType")
+
+
+def _is_nothing(thing: Any) -> bool:
+    """Whether there are values here, and each is None, NaN, infinite or masked."""
+    if isinstance(thing, list | tuple):
+        return bool(thing) and all(map(_is_nothing, thing))
+    if isinstance(thing, float):
+        return not math.isfinite(thing)
+    try:
+        table = _converted(thing)
+    except (TypeError, ValueError):
+        return False
+    return bool(table.size) and not np.isfinite(table).any()
