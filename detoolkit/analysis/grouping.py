@@ -239,9 +239,8 @@ def _groups(runs: Iterable[Run]) -> list[Group]:
     for same in grouped(statements, lambda group: group.problem).values():
         if len({id(group.configuration.target) for group in same}) > 1:
             for group in same:
-                group.levels[_REFERENCE] = spell(
-                    [float(f"{x:.6g}") for x in group.configuration.target.reference_point or ()]
-                )
+                point = group.configuration.target.reference_point or ()
+                group.levels[_REFERENCE] = spell([float(f"{x:.6g}") for x in point])
     groups: list[Group] = []
     variants: dict[Hashable, list[Group]] = {}
     for statement in statements:

@@ -1,14 +1,21 @@
-"""Rank tests, from scipy. In every sample lower is better, and a run with no value is infinite."""
+"""Rank tests. In every sample lower is better, and a run with no value is infinite.
+
+They come from scipy, but for tied values: its approximations then claim too much of small samples.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
 from detoolkit.kernels.arrays import Array
+
+_EXACT_WORK = 2e8  # Additions: enough for 60 runs a side, and for more if most of them tie.
+_FEW_PROBLEMS = 15
+_SHUFFLES = 50_000
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,31 @@ def _rank_sum(a: Array, b: Array) -> tuple[float, float]:
     if (a == a[0]).all() and (b == a[0]).all():
         return 1.0, 0.5
     test = mannwhitneyu(a, b, alternative="two-sided")
-    return float(test.pvalue), 1 - float(test.statistic) / (len(a) * len(b))
+    exact = _tied_rank_sum_p(a, b) if len(np.unique(np.concatenate([a, b]))) < len(a) + len(b) else None
+    return float(test.pvalue) if exact is None else exact, 1 - float(test.statistic) / (len(a) * len(b))
+
+
+def _tied_rank_sum_p(a: Array, b: Array) -> float | None:
+    """Twice the smaller tail of the rank sum, over all ways to share out the values. None if that is too much work."""
+    from scipy.stats import hypergeom, rankdata
+
+    n, total = len(a), len(a) + len(b)
+    ranks = (2 * rankdata(np.concatenate([a, b]))).astype(int)  # Doubled, so that the midranks of ties are whole.
+    common = np.bincount(ranks).argmax()
+    others = np.sort(ranks[ranks != common])
+    most = min(n, len(others))
+    width = others[-most:].sum() + 1
+    if len(others) * most * float(width) > _EXACT_WORK:
+        return None
+    # ways[k, s] counts the choices of k of the other ranks that add up to s.
+    ways = np.zeros((most + 1, width))
+    ways[0, 0] = 1
+    for rank in others:
+        ways[1:, rank:] += ways[:-1, :-rank]
+    taken = np.arange(most + 1)[:, None]
+    chances = ways / ways.sum(axis=1, keepdims=True) * hypergeom.pmf(taken, total, len(others), n)
+    sums, observed = np.arange(width) + (n - taken) * common, ranks[:n].sum()
+    return min(1.0, 2 * float(min(chances[sums <= observed].sum(), chances[sums >= observed].sum())))
 
 
 @cache
@@ -115,4 +146,23 @@ def _friedman_p(ranks: Array) -> float:
     if ranks.shape[1] == 2:
         wins, losses = int((ranks[:, 0] < ranks[:, 1]).sum()), int((ranks[:, 0] > ranks[:, 1]).sum())
         return float(binomtest(wins, wins + losses).pvalue)
+    tied = (np.diff(np.sort(ranks, axis=1), axis=1) == 0).any()
+    informative = ranks[(ranks != ranks[:, :1]).any(axis=1)]
+    if tied and len(informative) <= _FEW_PROBLEMS:
+        return _permuted_friedman_p(informative)
     return float(friedmanchisquare(*ranks.T).pvalue)
+
+
+def _permuted_friedman_p(ranks: Array) -> float:
+    """How often the rank sums differ as much when each problem's ranks are shuffled: in all ways, or in many."""
+    n, k = ranks.shape
+    observed = (ranks.sum(axis=0) ** 2).sum()
+    sums = ranks[:1]  # The rivals' order does not matter, so one problem can stay as it is.
+    if math.factorial(k) ** (n - 1) <= _SHUFFLES:
+        for row in ranks[1:]:
+            sums = (sums[:, None] + np.array(list(permutations(row)))).reshape(-1, k)
+        return float(((sums**2).sum(axis=1) >= observed).mean())
+    rng = np.random.default_rng(0)
+    for row in ranks[1:]:
+        sums = sums + rng.permuted(np.tile(row, (_SHUFFLES, 1)), axis=1)
+    return (int(((sums**2).sum(axis=1) >= observed).sum()) + 1) / (_SHUFFLES + 1)

@@ -50,6 +50,13 @@ def _items(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> lis
     help="The objectives' columns: names, or numbers from 1.",
 )
 @click.option(
+    "--by",
+    metavar="LIST",
+    multiple=True,
+    callback=_items,
+    help="The columns that tell algorithms apart. By default one called algorithm, method or the like.",
+)
+@click.option(
     "--format",
     "form",
     type=click.Choice(["table", "json", "csv"], case_sensitive=False),
@@ -64,13 +71,15 @@ def score(
     problem: str | None,
     maximize: list[str],
     columns: list[str],
+    by: list[str],
     form: str,
 ) -> None:
     """Score fronts that other tools made.
 
-    FILE has a point on each line. Blank or # lines separate its runs.
+    FILE has a point on each line. A column called run, or else blank or # lines, separate its runs.
     """
-    from detoolkit.analysis.front_files import Scores, read_fronts
+    from detoolkit.analysis.front_files import read_fronts
+    from detoolkit.analysis.front_scores import ScoredFronts
 
     if front and problem:
         raise click.UsageError("Give the true front once: --front or --problem.")
@@ -81,10 +90,10 @@ def score(
         known = registry.problem(_call(problem)).objective_names if problem else ()
         # The f1, f2, f3 of a scalable problem must not pick three columns out of five.
         known = () if known[:1] == ("f1",) else known
-        fronts = [each for path in dict.fromkeys(files) for each in read_fronts(path, columns, known)]
+        fronts = [each for path in dict.fromkeys(files) for each in read_fronts(path, columns, known, by)]
         true = read_fronts(front, known=fronts[0].names) if front else []
         named = _problem(registry, _call(problem), len(fronts[0].names)) if problem else None
-        scores = Scores.of(fronts, measures, _target(fronts, true, named, maximize, reference))
+        scores = ScoredFronts.of(fronts, measures, _target(fronts, true, named, maximize, reference))
     terminal.warn(*scores.warnings)
     shown = {"json": scores.as_json, "csv": scores.as_csv}.get(form, lambda: scores.as_text(terminal.width(), False))
     click.echo(shown(), nl=False)

@@ -14,6 +14,7 @@ from detoolkit.errors import DetoolkitError, DetoolkitWarning
 from detoolkit.experiment.scoring import feasible, merged_versions, note_of, pooled, score, scored_run
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.front import TrueFront
+from detoolkit.problem.schema import Schema
 from detoolkit.registry import Kind, Registry
 from detoolkit.registry.options import Call
 from detoolkit.results import Configuration, Results, Run
@@ -130,9 +131,7 @@ class _Reader:
             scheme=stored.scheme,
             options=stored.options,
             settings=stored.settings,
-            variable_names=stored.variable_names,
-            objective_names=stored.objective_names,
-            maximize=stored.maximize,
+            schema=Schema.of_names(stored.variable_names, stored.objective_names, stored.maximize),
             target=target,
             metrics={each.name: Metric(partial(self._measure, each), each.better) for each in task.metrics},
             notes={name: note for name, note in notes.items() if note},

@@ -3,17 +3,15 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from detoolkit.kernels.arrays import Array
+from detoolkit.problem.evaluations import Evaluations
+from detoolkit.problem.schema import Schema
 from detoolkit.results.metric import Metric
 from detoolkit.results.target import Target
-
-if TYPE_CHECKING:
-    from detoolkit.problem.evaluations import Evaluations
-    from detoolkit.problem.schema import Schema
 
 Status: TypeAlias = Literal["ok", "infeasible", "failed"]
 
@@ -61,7 +59,7 @@ class Result:
     warnings: tuple[str, ...] = ()
     metrics: Mapping[str, float | None] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    schema: "Schema | None" = None
+    schema: Schema | None = None
     constraints: Array | None = None
     answers: Array | None = None
     lets: Array | None = None
@@ -106,17 +104,29 @@ class Configuration:
     scheme: str
     options: Mapping[str, Any]
     settings: Mapping[str, Any]
-    variable_names: tuple[str, ...]
-    objective_names: tuple[str, ...]
-    maximize: tuple[bool, ...]
+    schema: Schema
     target: Target
     metrics: Mapping[str, Metric]
     notes: Mapping[str, str] = field(default_factory=dict)
     key: str = ""
-    schema: "Schema | None" = None
+
+    @property
+    def variable_names(self) -> tuple[str, ...]:
+        """The name of each column of `x`."""
+        return self.schema.columns
+
+    @property
+    def objective_names(self) -> tuple[str, ...]:
+        """The name of each column of `f`."""
+        return self.schema.objectives
+
+    @property
+    def maximize(self) -> tuple[bool, ...]:
+        """For each objective, whether more is better."""
+        return self.schema.maximize
 
 
-def _no_log() -> Iterator["Evaluations"]:
+def _no_log() -> Iterator[Evaluations]:
     return iter(())
 
 
@@ -144,7 +154,7 @@ class Run:
     error: str | None = None
     finished: bool = True
     calls: int | None = None
-    log: Callable[[], Iterator["Evaluations"]] = _no_log
+    log: Callable[[], Iterator[Evaluations]] = _no_log
     warnings: tuple[str, ...] = ()
     id: int = 0
     script: int = 0

@@ -5,6 +5,7 @@ import pytest
 
 from detoolkit.analysis import perform
 from detoolkit.problem.front import TrueFront
+from detoolkit.problem.schema import Schema
 from detoolkit.results import Configuration, Result, Results, Run, Snapshot
 from detoolkit.results.metric import Metric
 from detoolkit.results.target import Target
@@ -44,14 +45,14 @@ def make():
         usual = LINE if len(objectives) == 2 else np.eye(len(objectives))
         target = target or targets.setdefault(maximize, Target(TrueFront.of(usual), maximize))
         metrics = {metric: Metric(_least_first, better)}
-        names = (variables, objectives, maximize)
+        schema = Schema.of_names(variables, objectives, maximize)
         configuration = Configuration(
             problem,
             problem_options or {},
             scheme,
             options,
             settings or {"seed": 1},
-            *names,
+            schema,
             target,
             metrics,
             notes or {},

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 from detoolkit.analysis.significance import friedman, holm, pairwise
 from detoolkit.errors import OptionError
@@ -125,3 +126,27 @@ class TestExpect:
         outcome = show(Expect(metric="err", bound=9), make([0], "q") + make(values, metric=metric))
         assert not outcome.held
         assert reason in outcome.text
+
+
+@pytest.mark.parametrize(("runs", "feasible"), [(6, 4), (30, 4), (400, 5)])
+def test_a_few_feasible_runs_against_none_get_the_exact_chance(make, show, runs, feasible):
+    both = make([*range(feasible), *[None] * (runs - feasible)], scheme="a") + make([None] * runs, scheme="b")
+    [test] = show(Compare(), both).data["tests"]
+    # The chance that all the feasible runs fall to one side, doubled: 0.061 for 4 of 6.
+    assert test["p"] == pytest.approx(2 * math.comb(runs, feasible) / math.comb(2 * runs, feasible))
+    assert not test["significant"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_tied_samples_agree_with_scipys_enumeration(seed):
+    rng = np.random.default_rng(seed)
+    a, b = (rng.choice([0, 1, 2, np.inf], rng.integers(3, 7)) for _ in "ab")
+    exact = stats.mannwhitneyu(a, b, method=stats.PermutationMethod(n_resamples=np.inf))
+    assert pairwise([a, b], 0.05)[0].p == pytest.approx(exact.pvalue)
+
+
+@pytest.mark.parametrize(("problems", "rivals"), [(3, 3), (4, 5)])
+def test_tied_ranks_on_a_few_problems_get_a_permutation_test(problems, rivals):
+    values = np.tile([0.0, *[np.inf] * (rivals - 1)], (problems, 1))
+    # The chance that the one feasible rival is the same on every problem.
+    assert friedman(values, 0.05).p == pytest.approx(rivals ** (1 - problems), rel=0.1)

@@ -1,3 +1,6 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import matplotlib
 import numpy as np
 import pytest
 
@@ -138,3 +141,12 @@ def test_options_that_cannot_apply_are_refused(options):
 
 def test_default_names_keep_different_plots_apart():
     assert Plot(("study",), kind="box", metric="hv", problem=("zdt1",)).default_name == "study-zdt1-box-hv.png"
+
+
+def test_plots_from_several_threads_agree_and_leave_the_callers_settings(make):
+    grouping = Grouping(make([1]))
+    alone = render(Plot(size=(2, 2)), grouping, "svg")
+    with matplotlib.rc_context({"font.size": 21, "lines.linewidth": 7}), ThreadPoolExecutor(3) as threads:
+        before = matplotlib.rcParams.copy()
+        assert list(threads.map(lambda _: render(Plot(size=(2, 2)), grouping, "svg"), range(5))) == [alone] * 5
+        assert dict(dict.items(matplotlib.rcParams)) == dict(dict.items(before))

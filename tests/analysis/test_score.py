@@ -46,6 +46,39 @@ def test_hypervolumes_are_those_worked_by_hand(metrics, text, flags, volumes):
     assert [each["hv"] for each in metrics(text, flags)] == pytest.approx(volumes)
 
 
+def runs_of(result):
+    return [(run["name"], run["label"], run["metrics"]["hv"]) for run in json.loads(result.stdout)["runs"]]
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "runs"),
+    [
+        ("algorithm,f1,f2,run\nA,1,3,1\nB,3,1,1\n", "", [("A", "1", 3), ("B", "1", 3)]),
+        ("Method;f1;f2\nA;1;3\nB;2;2\nA;3;1\n", "", [("A", None, 5), ("B", None, 4)]),
+        ("algo,f1,f2\n1,1,3\n\n1,2,2\n2,3,1\n", "", [("1", None, 3), ("1", None, 4), ("2", None, 3)]),
+        ("f1,f2,run\n1,3,1\n\n3,1,1\n,,\n2,2,2\n", "", [("a.txt", "1", 5), ("a.txt", "2", 4)]),
+        ("seed,f1,f2\n7,1,3\n9,2,2\n# more\n7,3,1\n", "", [("a.txt", "7", 5), ("a.txt", "9", 4)]),
+        ("variant,f1,f2\nA,1,3\nB,3,1\n", "--by variant", [("A", None, 3), ("B", None, 3)]),
+        ("1 1 3\n2 3 1\n", "--by 1", [("1", None, 3), ("2", None, 3)]),
+    ],
+)
+def test_columns_say_which_algorithm_and_run_a_point_belongs_to(score, text, flags, runs):
+    result = score(text, f"--reference 4,4 --format json {flags}")
+    assert runs_of(result) == runs
+    assert not result.stderr
+
+
+def test_a_column_of_text_that_may_split_a_run_is_warned_of(score):
+    assert "--by variant keeps them apart" in score("variant,f1,f2\nA,1,3\nB,3,1\n", "").stderr
+
+
+@pytest.mark.parametrize("name", ["igd", "igd_plus", "gd", "ef", "epsilon", "convergence"])
+def test_a_single_run_is_not_measured_against_itself(score, name):
+    result = score(STEPS, f"--metrics {name},hv --reference 4,4 --format json")
+    assert json.loads(result.stdout)["runs"][0]["metrics"] == {name: None, "hv": 6}
+    assert f"{name} has no value: no true front is known" in result.stderr
+
+
 def test_a_reference_point_that_nothing_dominates_is_warned_of(score):
     result = score(STEPS, "--reference 0,0 --format csv")
     assert next(csv.DictReader(result.stdout.splitlines()))["hv"] == "0.0"
@@ -86,6 +119,8 @@ def test_dominated_points_suggest_a_forgotten_direction(score):
         (None, "", "cannot read a.txt"),
         ("1 2\n3 4\n5\n", "", "a.txt:3:"),
         ("f1,f2\n1,\n2,\n", "", "a.txt:2: column 'f2' is empty"),
+        ("f1,f2,run\n1,3,1\n3,1,\n2,2,2\n", "", "a.txt:3: column 'run' is empty"),
+        ("problem,f1,f2\nzdt1,1,3\nzdt2,3,1\n", "", "several problems, zdt1 and zdt2"),
         (STEPS, "--metrics hvv", "did you mean 'hv'"),
         (STEPS, "--reference 1,2,3", "a number for each objective"),
         (STEPS, "--reference 1,nan", "a number for each objective"),

@@ -1,7 +1,9 @@
-"""`plot`: figures fit for a paper, drawn with no display and no global state."""
+"""`plot`: figures fit for a paper, drawn with no display, leaving matplotlib's settings as they were."""
 
+import contextlib
 import io
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from detoolkit.analysis.files import replacing
 from detoolkit.analysis.grouping import Grouping
 from detoolkit.analysis.plots import attainment, canvas, points, ranks, values
 from detoolkit.plan.outputs import Plot
+from detoolkit.results.scoring import WARNING_FILTERS
 
 _KINDS = {
     "front": points.front,
@@ -24,10 +27,27 @@ _KINDS = {
 _UNDATED: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    """Our style, for one thread at a time: matplotlib's settings belong to the whole process.
+
+    Only the settings that we changed are put back, so that what another thread sets meanwhile stays.
+    """
+    settings: Any = matplotlib.rcParams
+    with WARNING_FILTERS:
+        before = dict(dict.items(settings))  # As they stand: asking for the backend would start one.
+        matplotlib.style.use(["default", canvas.STYLE])
+        ours = {name: value for name, value in dict.items(settings) if value != before[name]}
+        try:
+            yield
+        finally:
+            settings.update({name: before[name] for name, value in ours.items() if settings[name] == value})
+
+
 def render(output: Plot, grouping: Grouping, form: str, dpi: int = 200) -> tuple[bytes, list[str]]:
     """The figure as a "png", "svg" or "pdf" file, and what matplotlib warned of."""
     stream = io.BytesIO()
-    with matplotlib.style.context(["default", canvas.STYLE]), warnings.catch_warnings(record=True) as caught:
+    with styled(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         figure = _KINDS[output.kind](output, grouping)
         figure.savefig(stream, format=form, dpi=dpi, metadata=_UNDATED[form])

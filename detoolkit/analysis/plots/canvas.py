@@ -96,12 +96,10 @@ def arrange(output: Plot, grouping: Grouping, groups: Sequence[Group], most: int
         colour, marker = _COLOURS[i % len(_COLOURS)], _MARKERS[i % len(_MARKERS)]
         return Series(names[group], group, colour, marker, _DASHES[i % len(_DASHES)])
 
-    panels = [
-        Panel(
-            ", ".join(filter(None, [grouping.problem_label(same[0]), label(same[0], apart)])), list(map(series, same))
-        )
-        for same in split(apart)
-    ]
+    def title(group: Group) -> str:
+        return ", ".join(filter(None, [grouping.problem_label(group), label(group, apart)]))
+
+    panels = [Panel(title(same[0]), list(map(series, same))) for same in split(apart)]
     if len(panels) > MOST_PANELS:
         raise OptionError(f"{len(panels)} panels are past the limit of {MOST_PANELS}", hint="add problem= or scheme=")
     return panels

@@ -1,0 +1,132 @@
+"""`detool score`: the metrics of fronts that other tools made."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from detoolkit.analysis import formats
+from detoolkit.analysis.front_files import Front
+from detoolkit.analysis.grids import Cell, Grid, Row, number
+from detoolkit.analysis.grouping import Grouping, counted, grouped
+from detoolkit.analysis.summary import group_facts, plain, summarise
+from detoolkit.errors import DetoolkitError
+from detoolkit.kernels import non_dominated
+from detoolkit.kernels.arrays import Array
+from detoolkit.problem.schema import Schema
+from detoolkit.results import Configuration, Result, Run
+from detoolkit.results.metric import Metric
+from detoolkit.results.scoring import note_of, score
+from detoolkit.results.target import Target
+
+_STATISTICS = ("mean", "std", "median", "best", "worst")
+
+
+@dataclass(frozen=True)
+class ScoredFronts:
+    """The scored fronts, ready to print."""
+
+    fronts: Mapping[Run, Front]
+    warnings: Sequence[str]
+
+    @classmethod
+    def of(cls, fronts: Sequence[Front], metrics: Mapping[str, Metric], target: Target) -> "ScoredFronts":
+        """Score each front as it stands, dominated points included."""
+        runs, warnings = {}, _signs_of_misreading(fronts, target)
+        notes = {name: note for name, metric in metrics.items() if (note := note_of(metric, target))}
+        schema = Schema.of_names((), fronts[0].names, (target.signs < 0).tolist())
+        one_file = len({front.path for front in fronts}) == 1
+        for (path, algorithm), own in grouped(fronts, lambda front: (front.path, front.algorithm)).items():
+            source = algorithm if algorithm and one_file else f"{path} {algorithm}".strip()
+            configuration = Configuration("these fronts", {}, source, {}, {}, schema, target, metrics, notes)
+            for i, front in enumerate(own, 1):
+                scores = {name: score(metric, front.f, target) for name, metric in metrics.items()}
+                for name, each in scores.items():
+                    if each.raised:
+                        raise DetoolkitError(f"{path}:{front.line}: {each.message(name)}")
+                    warnings += filter(None, [each.message(name)])
+                runs[_as_run(configuration, i, front.f, {name: each.value for name, each in scores.items()})] = front
+        return cls(runs, list(dict.fromkeys(warnings)))
+
+    @property
+    def runs(self) -> list[Run]:
+        """A run for each front."""
+        return list(self.fronts)
+
+    def as_json(self) -> str:
+        """One strict document, with `runs` and `summary`."""
+        grouping, first = Grouping(self.runs), self.runs[0].configuration
+        runs = [
+            {"file": str(front.path), "name": run.scheme, "run": run.run, "label": front.run or None}
+            | {"line": front.line, "points": len(front.f), "metrics": run.metrics}
+            for run, front in self.fronts.items()
+        ]
+        summary = [
+            {"name": group.configuration.scheme, "runs": len(group.runs)}
+            | {"metrics": group_facts(group, grouping.metrics())["metrics"]}
+            for group in grouping.groups
+        ]
+        document: dict[str, Any] = {"format": 1, "runs": runs, "summary": summary, "notes": first.notes}
+        document |= {"objective_names": first.objective_names, "maximize": first.maximize}
+        document |= {"reference": first.target.reference_point, "pooled": first.target.pooled}
+        return json.dumps(plain(document), indent=1, allow_nan=False) + "\n"
+
+    def as_csv(self) -> str:
+        """A row for each run."""
+        metrics = list(self.runs[0].metrics)
+        note = Cell(" ".join(Grouping(self.runs).notes(metrics)), numeric=False)
+        rows = [
+            Row(
+                (run.scheme, str(run.run), str(len(front.f))),
+                (*(Cell(number(run.metrics[name], None)) for name in metrics), note),
+            )
+            for run, front in self.fronts.items()
+        ]
+        return formats.as_csv(Grid("", ("name", "run", "points"), tuple((x,) for x in (*metrics, "note")), tuple(rows)))
+
+    def as_text(self, width: int, colour: bool) -> str:
+        """A table for each source: its runs, then their statistics."""
+        grouping, grids = Grouping(self.runs), []
+        metrics = grouping.metrics()
+        for group in grouping.groups:
+            rows = []
+            for run in group.runs:
+                front, values = self.fronts[run], (Cell(number(run.metrics[name], 6)) for name in metrics)
+                rows.append(Row((front.run or str(run.run),), (Cell(str(len(front.f))), *values)))
+            summaries = {name: summarise(group, name) for name in metrics}
+            for name in _STATISTICS if len(group.runs) > 1 else ():
+                rows.append(Row((name,), (Cell(), *(Cell(number(x.statistics[name], 6)) for x in summaries.values()))))
+            each = group.configuration
+            named = zip(each.objective_names, each.maximize, strict=True)
+            title = f"{each.scheme}: {', '.join(f'{name} (maximised)' if up else name for name, up in named)}"
+            notes = [f"{name}: {summary.remark}" for name, summary in summaries.items() if summary.remark]
+            notes += grouping.notes(metrics) if group is grouping.groups[-1] else []
+            grids.append(Grid(title, ("run",), tuple((x,) for x in ("points", *metrics)), tuple(rows), tuple(notes)))
+        return formats.as_text(grids, width, colour) + "\n"
+
+
+def _signs_of_misreading(fronts: Sequence[Front], target: Target) -> list[str]:
+    """Signs that a file does not mean what it was read as."""
+    signs = []
+    for path, own in grouped(fronts, lambda front: front.path).items():
+        points = sum(len(front.f) for front in own)
+        beaten = points - sum(len(non_dominated(front.f * target.signs)) for front in own)
+        if beaten and target.objectives > 1:
+            signs.append(
+                f"{path}: {beaten:,} of {counted(points, 'point')} are dominated or repeated within their run, and are "
+                "scored as they stand; check --maximize and --columns"
+            )
+        if points == len(own) > 2 and target.objectives > 1 and not any(front.run or front.algorithm for front in own):
+            signs.append(f"{path}: each of its {points:,} runs has one point, as blank lines separate runs")
+        signs += [
+            f"{path}: points that differ in the column '{name}' are scored as one run; --by {name} keeps them apart"
+            for name in dict.fromkeys(name for front in own for name in front.mixed)
+        ]
+    return signs
+
+
+def _as_run(configuration: Configuration, run: int, f: Array, metrics: Mapping[str, float | None]) -> Run:
+    result = Result(np.empty((len(f), 0)), f, np.zeros(len(f)), "ok" if len(f) else "infeasible", 0, 0, 0.0, 0)
+    return Run(configuration, run, 0, result.status, False, 0, 0, 0.0, metrics, lambda: result)
