@@ -1,13 +1,10 @@
-"""Which files a piece of code is made of, and their digests."""
+"""Digests of values, files and packages."""
 
-import ast
 import hashlib
 import importlib.util
 import json
 import math
-import os
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from detoolkit.errors import DetoolkitError
+from detoolkit.registry.imports import siblings as siblings
 from detoolkit.registry.options import Call
 from detoolkit.registry.plugins import Owner
 from detoolkit.registry.version import __version__
@@ -78,46 +76,3 @@ def package_digest(name: str) -> str:
             if path.is_file() and "/." not in f"/{place}".removesuffix("/."):
                 digest.update(place.encode(errors="replace") + b"\0" + path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
-
-
-def siblings(path: Path, text: str | None = None) -> list[Path]:
-    """The Python files beside `path` that it imports, directly or not. Nothing is run to find them."""
-    folder, found = path.parent, {path}
-    waiting = list(_imported(path, text))
-    seen: set[str] = set()
-    while waiting:
-        name = waiting.pop()
-        if name not in seen:
-            seen.add(name)
-            files = {each for each in _files_of(folder, name) if _is_file(each)} - found
-            found |= files
-            waiting += [other for each in files for other in _imported(each)]
-    return sorted(found - {path})
-
-
-def _files_of(folder: Path, name: str) -> Iterable[Path]:
-    """Every module on the way to a dotted name, and the whole of a package that has an `__init__`."""
-    parts = name.split(".")
-    places = [folder.joinpath(*parts[: i + 1]) for i in range(len(parts))]
-    return [place.with_name(f"{place.name}.py") for place in places] + [
-        each for place in places if _is_file(place / "__init__.py") for each in place.rglob("*.py")
-    ]
-
-
-def _is_file(path: Path) -> bool:
-    return os.path.isfile(path)  # noqa: PTH113 (Path's raises for a folder that may not be read)
-
-
-def _imported(path: Path, text: str | None = None) -> Iterator[str]:
-    if text is None and path.suffix != ".py":
-        return
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(path.read_bytes() if text is None else text)
-    except (SyntaxError, ValueError, OSError, RecursionError):
-        return
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
