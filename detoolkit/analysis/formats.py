@@ -29,7 +29,11 @@ def as_text(grids: Sequence[Grid], width: int, colour: bool = False) -> str:
             parts = [grid] if stacked or not labels_fit else grid.split(lambda part: _text_width(part, False) <= width)
             for part in parts:
                 lines += ["", _drawn(part, stacked, colour)]
-        notes = [line for note in grid.footnotes("*") for line in _wrapped(note, width)]
+        notes = [
+            line
+            for note in grid.footnotes("*")
+            for line in ([note] if note in grid.verbatim else _wrapped(note, width))
+        ]
         blocks.append("\n".join(lines + [""] * bool(notes and grid.rows) + notes).strip("\n"))
     return "\n\n".join(blocks)
 

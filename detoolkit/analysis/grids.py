@@ -1,8 +1,11 @@
 """Tables before they take a format."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
+
+from detoolkit.problem.variables import Value
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Grid:
         corner: The titles of the label columns.
         columns: For each column of cells, its labels from the top of the header down.
         legend: What the cells hold, and what marks the best; `{mark}` stands for the format's own mark.
+        verbatim: Last lines that are never wrapped, such as a path to copy.
     """
 
     title: str
@@ -48,10 +52,11 @@ class Grid:
     rows: tuple[Row, ...]
     notes: tuple[str, ...] = ()
     legend: str = ""
+    verbatim: tuple[str, ...] = ()
 
     def footnotes(self, mark: str) -> list[str]:
         """The legend and the notes."""
-        return list(filter(None, [self.legend.replace("{mark}", mark), *self.notes]))
+        return list(filter(None, [self.legend.replace("{mark}", mark), *self.notes, *self.verbatim]))
 
     def is_numeric(self, column: int) -> bool:
         """Whether a column has numbers, and so is set flush right."""
@@ -121,6 +126,23 @@ def number(value: float | None, digits: int | None) -> str:
     if 1e-3 <= abs(value) < 1e7:
         return f"{value:.{digits - 1 - int(f'{value:.{digits - 1}e}'.partition('e')[2])}f}"
     return f"{value:.{digits - 1}e}"
+
+
+def value_text(value: Value | list[int], digits: int | None) -> str:
+    """A design's value as the user would write it: without the zeros that would make a step's 4.5 look measured."""
+    if isinstance(value, list):
+        return " ".join(map(str, value))
+    if not isinstance(value, float):
+        return str(value)
+    if digits is None or not math.isfinite(value):
+        return repr(float(value))
+    short = f"{value:.{digits}g}"
+    return short if abs(value) < 1 or (float(short) == value and "e" not in short) else number(value, digits)
+
+
+def value_cell(value: Value | list[int], digits: int | None) -> Cell:
+    """The cell of a design's number, word or order."""
+    return Cell(value_text(value, digits), numeric=isinstance(value, int | float))
 
 
 def words(text: str) -> Cell:

@@ -7,15 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detoolkit.analysis.export import unique_names
-from detoolkit.analysis.grids import Cell, Grid, Row, Shown, number
-from detoolkit.analysis.grouping import Group, Grouping, counted, grouped
+from detoolkit.analysis.grids import Cell, Grid, Row, Shown, listed, value_cell, value_text, words
+from detoolkit.analysis.grouping import Grouping, counted, grouped
+from detoolkit.analysis.pooling import pooled_front
 from detoolkit.analysis.summary import identity, shortfall
 from detoolkit.errors import OptionError
 from detoolkit.kernels import non_dominated
-from detoolkit.kernels.arrays import Array
 from detoolkit.plan.outputs import Pick
 from detoolkit.results import Run
+from detoolkit.results.designs import Column, Designs, find_column
 from detoolkit.results.target import signs_of
+
+_MOST_DETAILS = 40
 
 
 def pick_index(f: ArrayLike, maximize: Sequence[bool] | None = None, weights: Sequence[float] | None = None) -> int:
@@ -54,66 +57,122 @@ def pick_index(f: ArrayLike, maximize: Sequence[bool] | None = None, weights: Se
     return int(rows[np.lexsort((largest, total) if bulges else (total, largest))[0]])
 
 
+def best_in(designs: Designs, column: Column) -> int:
+    """The row that is best in an objective, or least in any other column. The knee decides between equals."""
+    values = designs.values[:, column.place] * (-1 if column.maximize else 1)
+    if np.isnan(values).all():
+        raise OptionError(f"{column.label} is not known for these designs")
+    rows = np.flatnonzero(values == np.nanmin(values))
+    return int(rows[pick_index(designs.f[rows], designs.schema.maximize)])
+
+
+def extreme_name(column: Column) -> str:
+    """Such as `least cost` or `most volume`."""
+    return f"{'most' if column.maximize else 'least'} {column.label}"
+
+
 def pick(output: Pick, grouping: Grouping) -> Shown:
     """The choice for each problem of a `pick` statement."""
-    grids, picks, warnings = [], [], []
+    grids, picks, chosen, warnings = [], [], [], []
     for groups in grouped(grouping.groups, lambda group: group.problem).values():
-        configuration, name = groups[0].configuration, grouping.problem_label(groups[0])
-        x, f, sources = _best_points(groups)
+        schema, name = groups[0].configuration.schema, grouping.problem_label(groups[0])
+        group_of = {run: group for group in groups for run in group.runs}
+        runs = list(group_of)
+        output.check(schema)
+        front = pooled_front(runs, output.where)
+        # A condition on a variable can rule out the whole front, and still be met by a point that was paid for.
+        logged = bool(output.where) and not front.runs
+        designs, sources = pooled_front(runs, output.where, logged=True) if logged else front
         if not sources:
-            why = shortfall([run for group in groups for run in group.runs])
-            warnings.append(f"there is no feasible design of {name} to pick: {why}")
+            warnings.append(_why_none(output, name, runs))
             continue
-        i = pick_index(f, configuration.maximize, output.weights or None)
-        group, run = sources[i]
-        variables = dict(zip(configuration.variable_names, x[i].tolist(), strict=True))
-        objectives = dict(zip(configuration.objective_names, f[i].tolist(), strict=True))
-        roles = ["variable"] * len(variables) + ["maximised" if up else "minimised" for up in configuration.maximize]
-        named = zip(roles, [*variables.items(), *objectives.items()], strict=True)
-        rows = tuple(Row((role, key), (Cell(_short(value, output.digits)),)) for role, (key, value) in named)
+        if output.best:
+            row = best_in(designs, find_column(schema, output.best))
+        else:
+            row = pick_index(designs.f, schema.maximize, output.weights or None)
+        run, design = sources[row], designs[[row]]
+        title = f"{name}: {_how(output, designs)}, from run {run.run} of {grouping.scheme_label(group_of[run])}"
+        notes = ["No design on the front meets the conditions, so this one is from the log of evaluations."] * logged
+        notes += ["The run is unfinished: this is the best so far."] * (not run.finished)
+        grids.append(_grid(title, design, output, notes))
+        picks.append(identity(run.configuration) | {"run": run.run} | _facts(design, output.details))
+        chosen.append((run, design))
+    asked = {"weights": list(output.weights) or None, "by": output.best, "where": list(map(str, output.where))}
+    return Shown(grids, _flat(chosen, output.details), asked | {"picks": picks}, warnings)
+
+
+def _how(output: Pick, designs: Designs) -> str:
+    if output.best:
+        how = f"the {extreme_name(find_column(designs.schema, output.best))}"
+    else:
         weights = ", ".join(f"{weight:g}" for weight in output.weights)
         how = f"the best for weights {weights}" if weights else "the knee"
-        how = f"{how} of {counted(len(f), 'point')}" if len(f) > 1 else "the best point"
-        title = f"{name}: {how}, from run {run.run} of {grouping.scheme_label(group)}"
-        grids.append(Grid(title, ("role", "name"), (("value",),), rows))
-        picks.append(identity(run.configuration) | {"run": run.run, "variables": variables, "objectives": objectives})
-    return Shown(grids, _flat(picks), {"weights": list(output.weights) or None, "picks": picks}, warnings)
+    how = f"{how} of {counted(len(designs), 'point')}" if len(designs) > 1 else "the best point"
+    return f"{how} with {listed(map(str, output.where))}" if output.where else how
 
 
-def _short(value: float, digits: int) -> str:
-    """Without the zeros that would make a set's 4.5 look measured."""
-    return (
-        f"{value:.{digits}g}"
-        if abs(value) < 1 or float(f"{value:.{digits}g}") == value < 1e6
-        else number(value, digits)
-    )
+def _why_none(output: Pick, problem: str, runs: list[Run]) -> str:
+    front = pooled_front(runs)
+    if not front.runs:
+        return f"there is no feasible design of {problem} to pick: {shortfall(runs)}"
+    ranges = []
+    for column in dict.fromkeys(find_column(front.designs.schema, each.name) for each in output.where):
+        values = np.unique(front.designs.values[:, column.place])
+        values = values[~np.isnan(values)]
+        if not len(values):
+            ranges.append(f"{column.label} is not known")
+        elif column.words:
+            ranges.append(f"{column.label} takes {listed(str(column.words[int(each)]) for each in values)}")
+        else:
+            ranges.append(f"{column.label} runs from {value_text(values[0], 6)} to {value_text(values[-1], 6)}")
+    return f"no design of {problem} has {listed(map(str, output.where))}; on the front, {listed(ranges)}"
 
 
-def _best_points(groups: list[Group]) -> tuple[Array, Array, list[tuple[Group, Run]]]:
-    """The non-dominated feasible points of all the runs, and where each came from."""
-    configuration = groups[0].configuration
-    x, f = np.empty((0, len(configuration.variable_names))), np.empty((0, len(configuration.maximize)))
-    sources: list[tuple[Group, Run]] = []
-    for group in groups:
-        for run in (each for each in group.runs if each.status == "ok"):
-            result = run.load()
-            feasible = result.violation == 0
-            x, f = np.concatenate([x, result.x[feasible]]), np.concatenate([f, result.f[feasible]])
-            sources += [(group, run)] * int(feasible.sum())
-            kept = non_dominated(f * signs_of(configuration.maximize))
-            x, f, sources = x[kept], f[kept], [sources[i] for i in kept]
-    return x, f, sources
+def _grid(title: str, design: Designs, output: Pick, notes: list[str]) -> Grid:
+    variables = design.schema.design(design.x[0])
+    rows = [Row(("variable", name), (value_cell(value, output.digits),)) for name, value in variables.items()]
+    shown = {column.label for column in design.columns if column.role == "objective"}
+    details = []
+    for column, value in zip(design.columns, design.cells(0), strict=True):
+        if column.role == "objective":
+            direction = "maximised" if column.maximize else "minimised"
+            rows.append(Row((direction, column.label), (value_cell(value, output.digits),)))
+        elif output.details and column.role != "variable" and isinstance(value, float) and column.name not in shown:
+            role = {"constraint": "margin", "equality": "residual"}.get(column.role, column.role)
+            cell = value_cell(0.0 - value if role == "margin" else value, output.digits)
+            details.append(Row((role, column.label), (cell,)))
+    if len(details) > _MOST_DETAILS:
+        notes = [*notes, f"{len(details) - _MOST_DETAILS:,} more values are left out; a .csv or .json file has them."]
+    lines = (f"folder: {design.folders[0]}",) if design.folders[0] else ()
+    return Grid(title, ("role", "name"), (("value",),), (*rows, *details[:_MOST_DETAILS]), tuple(notes), verbatim=lines)
 
 
-def _flat(picks: list[dict[str, Any]]) -> Grid:
+def _facts(design: Designs, details: bool) -> dict[str, Any]:
+    keys = {"objective": "objectives"}
+    if details:
+        keys |= {"answer": "answers", "let": "lets", "constraint": "constraints", "equality": "equalities"}
+    facts: dict[str, Any] = {"variables": design.schema.design(design.x[0])} | {key: {} for key in keys.values()}
+    for column, value in zip(design.columns, design.cells(0), strict=True):
+        if column.role in keys:
+            facts[keys[column.role]][column.name] = value
+    return facts | {"folder": design.folders[0] and str(design.folders[0])}
+
+
+def _flat(chosen: list[tuple[Run, Designs]], details: bool) -> Grid:
     """A row for each problem, which `start=` can read."""
-    columns = list(dict.fromkeys((part, key) for part in ("variables", "objectives") for x in picks for key in x[part]))
-    names = unique_names(["problem", "scheme", "run"], [key for _, key in columns])
+    records = []
+    for _, design in chosen:
+        cells = zip(design.columns, design.cells(0), strict=True)
+        record = {
+            (column.role, column.name): value_cell(value, None)
+            for column, value in cells
+            if column.role in ("variable", "objective") or (details and value is not None)
+        }
+        records.append(record | ({("", "folder"): words(str(design.folders[0]))} if design.folders[0] else {}))
+    keys = sorted(dict.fromkeys(key for record in records for key in record), key=lambda key: key[0] != "variable")
+    names = unique_names(["problem", "scheme", "run"], [name for _, name in keys])
     rows = [
-        Row(
-            (each["problem"], each["scheme"], str(each["run"])),
-            tuple(Cell(number(each[part].get(key), None)) for part, key in columns),
-        )
-        for each in picks
+        Row((run.problem, run.scheme, str(run.run)), tuple(record.get(key, Cell()) for key in keys))
+        for (run, _), record in zip(chosen, records, strict=True)
     ]
     return Grid("", tuple(names[:3]), tuple((name,) for name in names[3:]), tuple(rows))

@@ -7,14 +7,13 @@ documented like a plugin's.
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 from detoolkit.engine.ranges import Range
-from detoolkit.errors import OptionError
+from detoolkit.errors import OptionError, did_you_mean
+from detoolkit.problem.schema import Schema
 from detoolkit.registry.options import Call, spell
-
-if TYPE_CHECKING:
-    from detoolkit.problem.schema import Schema
+from detoolkit.results.designs import find_column
 
 Statistic: TypeAlias = Literal["best", "worst", "mean", "std", "median", "iqr"]
 PlotKind: TypeAlias = Literal["front", "set", "convergence", "box", "attainment", "ranks"]
@@ -224,8 +223,17 @@ class Condition:
         value = f'"{self.value}"' if isinstance(self.value, str) else f"{self.value:.15g}"
         return f"{self.name} {self.operator} {value}"
 
-    def check(self, schema: "Schema") -> None:
+    def check(self, schema: Schema) -> None:
         """Raise `OptionError` unless the problem has this column, and it can be compared so."""
+        words = find_column(schema, self.name).words
+        if not words and isinstance(self.value, str):
+            raise OptionError(f'{self.name} is a number, so it cannot be compared with "{self.value}"')
+        if words and self.operator not in ("==", "!="):
+            raise OptionError(f"{self.name} is a word, and words have no order", hint="compare it with == or !=")
+        if words and self.value not in words:
+            quoted = ", ".join(f'"{word}"' for word in words)
+            hint = did_you_mean(self.value, map(str, words)) if isinstance(self.value, str) else None
+            raise OptionError(f"{self.name} is never {self.value!r}", hint=hint or f"it is one of {quoted}")
 
 
 @dataclass(frozen=True)
@@ -315,5 +323,14 @@ class Pick(Output):
         if self.weights and self.best:
             raise OptionError(f"pick takes `by {self.best}` or weights, not both", "weights")
 
-    def check(self, schema: "Schema") -> None:
-        """Raise `OptionError` unless `best` names a column of numbers."""
+    def check(self, schema: Schema) -> None:
+        """Raise `OptionError` unless `best` names a column of numbers, and the conditions suit the problem."""
+        if self.best and find_column(schema, self.best).words:
+            raise OptionError(f"cannot pick by {self.best}, as words have no order", hint="try `where`")
+        for condition in self.where:
+            condition.check(schema)
+
+
+@dataclass(frozen=True)
+class Overview(Output):
+    """The front's range, a few designs and what limits them. No statement asks for it: it is a default."""

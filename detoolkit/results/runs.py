@@ -44,6 +44,7 @@ class Result:
         finished: False for the front so far of a run that has budget left.
         reference: The hypervolume's reference point, in the user's signs, if the run was scored.
         pooled: True if it was scored with no true front, so that its values mean nothing elsewhere.
+        constraint_scales: For each constraint, its usual margin at the start of the run; 0 if that is not known.
     """
 
     x: Array
@@ -68,6 +69,24 @@ class Result:
     finished: bool = True
     reference: tuple[float, ...] | None = None
     pooled: bool = False
+    constraint_scales: tuple[float, ...] = ()
+
+    @property
+    def designs(self) -> list[dict[str, Any]]:
+        """For each point, its variables as the user wrote them and its objectives, by name."""
+        schema = self.known_schema
+        return [
+            schema.design(x) | dict(zip(schema.objectives, f.tolist(), strict=True))
+            for x, f in zip(self.x, self.f, strict=True)
+        ]
+
+    @property
+    def known_schema(self) -> Schema:
+        """The schema, or else one with the names x1, x2, ... and f1, f2, ..."""
+        variables, objectives = range(1, self.x.shape[1] + 1), range(1, self.f.shape[1] + 1)
+        return self.schema or Schema.of_names(
+            (f"x{j}" for j in variables), (f"f{j}" for j in objectives), (False for _ in objectives)
+        )
 
     @property
     def feasible_f(self) -> Array:

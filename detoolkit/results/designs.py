@@ -1,0 +1,180 @@
+"""Points as rows of named columns: what `pick`, exports and the explorer read."""
+
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from detoolkit.errors import OptionError, did_you_mean
+from detoolkit.kernels.arrays import Array, Indexes, Mask
+from detoolkit.problem.evaluations import Evaluations
+from detoolkit.problem.schema import Schema
+from detoolkit.problem.variables import Choice, Integer, Permutation, Real, Value, Variable
+
+if TYPE_CHECKING:
+    from detoolkit.results.runs import Result
+
+Role: TypeAlias = Literal["variable", "objective", "answer", "let", "constraint", "equality"]
+
+RELATIONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+
+
+class Column(NamedTuple):
+    """One number that is known of each design.
+
+    Attributes:
+        place: Its index in `Designs.values`.
+        label: What people see. It differs from the name for an objective such as `minimize w`.
+    """
+
+    place: int
+    role: Role
+    name: str
+    label: str
+    variable: Variable | None = None
+    maximize: bool = False
+
+    @property
+    def words(self) -> tuple[Value, ...]:
+        """The words whose indexes it holds, if it does."""
+        return self.variable.values if isinstance(self.variable, Choice) and self.variable.unordered else ()
+
+    @property
+    def log(self) -> bool:
+        """Whether it belongs on a log scale."""
+        return isinstance(self.variable, Real | Integer) and self.variable.log
+
+
+def columns_of(schema: Schema) -> tuple[Column, ...]:
+    """The variables, objectives, answers, `let` values, constraints and equalities, in that order."""
+    columns = [
+        Column(j, "variable", name, name, variable)
+        for j, (name, variable) in enumerate(zip(schema.columns, schema.column_variables, strict=True))
+    ]
+    for name, label, up in zip(schema.objectives, schema.objective_labels, schema.maximize, strict=True):
+        columns.append(Column(len(columns), "objective", name, label, maximize=up))
+    details: dict[Role, Sequence[str]] = {
+        "answer": schema.answers,
+        "let": schema.lets,
+        "constraint": schema.constraints,
+        "equality": schema.equalities,
+    }
+    for role, names in details.items():
+        for name in names:
+            columns.append(Column(len(columns), role, name, name))
+    return tuple(columns)
+
+
+def find_column(schema: Schema, name: str) -> Column:
+    """The column with this name or label. An objective comes before anything else that is called the same."""
+    columns = sorted(columns_of(schema), key=lambda column: column.role != "objective")
+    for column in columns:
+        if name in (column.name, column.label):
+            return column
+    names = [column.label for column in columns if column.role not in ("constraint", "equality")]
+    if element := next((each for each in names if each.startswith(f"{name}[")), None):
+        raise OptionError(f"{name} holds several values", hint=f"name one of them, such as {element}")
+    hint = did_you_mean(name, names) or f"the problem has {', '.join(names[:12])}{', ...' if names[12:] else ''}"
+    raise OptionError(f"there is no variable, objective, answer or let called '{name}'", hint=hint)
+
+
+@dataclass(frozen=True, eq=False)
+class Designs:
+    """Some points of one problem, with all that is known of them.
+
+    Attributes:
+        values: (n, columns), in the user's signs. A word is its index, and NaN is not known.
+        violation: (n,), 0 where feasible.
+        folders: (n,), the kept folder of each or None.
+    """
+
+    schema: Schema
+    values: Array
+    violation: Array
+    folders: Sequence[Path | str | None]
+
+    @classmethod
+    def none(cls, schema: Schema) -> "Designs":
+        """No designs."""
+        return cls(schema, np.empty((0, len(columns_of(schema)))), np.empty(0), ())
+
+    @classmethod
+    def of_result(cls, result: "Result", schema: Schema) -> "Designs":
+        """A run's front."""
+        n = len(result.x)
+        widths = (len(schema.answers), len(schema.lets), len(schema.constraints) + len(schema.equalities))
+        details = [
+            np.full((n, width), np.nan) if part is None else part
+            for part, width in zip((result.answers, result.lets, result.constraints), widths, strict=True)
+        ]
+        return cls(schema, np.hstack([result.x, result.f, *details]), result.violation, result.folders or [None] * n)
+
+    @classmethod
+    def of_evaluations(cls, batch: Evaluations, schema: Schema, tolerance: float) -> "Designs":
+        """Logged evaluations, which hold no `let` values. One that lacks an output has an infinite violation."""
+        n, m = len(batch), len(schema.objectives)
+        f, constraints, equalities = np.split(batch.outputs, [m, m + len(schema.constraints)], axis=1)
+        excess = np.maximum(np.hstack([constraints, np.abs(equalities) - tolerance]), 0).sum(axis=1)
+        violation = np.where(batch.failed | ~np.isfinite(batch.outputs).all(axis=1), np.inf, excess)
+        answers = batch.answers if batch.answers.shape[1] == len(schema.answers) else np.nan
+        details = [np.full((n, len(schema.answers)), answers), np.full((n, len(schema.lets)), np.nan)]
+        values = np.hstack([batch.x, f, *details, constraints, equalities])
+        return cls(schema, values, violation, [batch.folders.get(i) for i in range(n)])
+
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        """What each column of `values` is."""
+        return columns_of(self.schema)
+
+    @property
+    def x(self) -> Array:
+        """(n, variables)."""
+        return self.values[:, : len(self.schema.columns)]
+
+    @property
+    def f(self) -> Array:
+        """(n, objectives), in the user's signs."""
+        first = len(self.schema.columns)
+        return self.values[:, first : first + len(self.schema.objectives)]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: Indexes | Mask | Sequence[int]) -> "Designs":
+        chosen = np.arange(len(self))[rows]
+        return Designs(self.schema, self.values[chosen], self.violation[chosen], [self.folders[i] for i in chosen])
+
+    def join(self, *others: "Designs") -> "Designs":
+        """These rows, then those of the others."""
+        parts = (self, *others)
+        values, violation = np.concatenate([x.values for x in parts]), np.concatenate([x.violation for x in parts])
+        return Designs(self.schema, values, violation, [folder for part in parts for folder in part.folders])
+
+    def cells(self, row: int) -> list[Value]:
+        """One design by column, as the user wrote it. A number that is not known is None."""
+        others = self.values[row, len(self.schema.columns) :].tolist()
+        return [*self.schema.cells(self.x[row]), *(None if math.isnan(each) else each for each in others)]
+
+    def meet(self, name: str, relation: str, value: float | str) -> Mask:
+        """Which designs stand in this relation to a number or a word."""
+        column = find_column(self.schema, name)
+        own = self.values[:, column.place]
+        met: Mask = RELATIONS[relation](own, column.words.index(value) if column.words else value) & ~np.isnan(own)
+        return met
+
+
+def is_order(column: Column) -> bool:
+    """Whether the column is one place of a permutation."""
+    return isinstance(column.variable, Permutation)
