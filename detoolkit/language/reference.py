@@ -10,7 +10,8 @@ from detoolkit.errors import DetoolkitError
 from detoolkit.language import RUN_OPTIONS
 from detoolkit.plan.outputs import Output
 from detoolkit.registry import KINDS, Entry, Registry
-from detoolkit.registry.options import REQUIRED, Call, Option, description, options_of, spell
+from detoolkit.registry.docstrings import description
+from detoolkit.registry.options import REQUIRED, Call, Option, options_of, spell
 
 
 def statements() -> dict[str, tuple[str, Mapping[str, Option]]]:

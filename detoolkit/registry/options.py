@@ -3,7 +3,6 @@
 import inspect
 import math
 import numbers
-import re
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -13,6 +12,7 @@ from typing import Annotated, Any, Literal
 
 from detoolkit.engine.ranges import Range
 from detoolkit.errors import OptionError, PluginError, did_you_mean
+from detoolkit.registry.docstrings import argument_help
 
 REQUIRED: Any = inspect.Parameter.empty
 _LISTS = (list, tuple, Sequence)
@@ -60,6 +60,18 @@ class Option:
         return next(filter(None, kinds), None)
 
     @property
+    def is_restricted(self) -> bool:
+        """Whether it declares a range, a list of words or a kind of plugin."""
+        ranged = any(allowed for _, allowed in _branches(self.annotation))
+        return bool(ranged or _literals(self.annotation) or self.plugin_kind)
+
+    @property
+    def words(self) -> list[str]:
+        """The words among its allowed values."""
+        kinds = [kind for kind, _ in _branches(self.annotation)]
+        return [spell(each) for each in _literals(self.annotation) + [True, False] * (bool in kinds)]
+
+    @property
     def accepts(self) -> str:
         """The allowed values, in words."""
         return _in_words(self.annotation)
@@ -87,7 +99,7 @@ def _read_options(factory: Callable[..., Any], skip: int) -> dict[str, Option]:
         raise PluginError(f"cannot read the signature of {factory!r}: {error}") from error
     helps: dict[str, str] = {}
     for owner in reversed(inspect.getmro(factory)) if inspect.isclass(factory) else [factory]:
-        helps |= _argument_help(owner.__doc__)
+        helps |= argument_help(owner.__doc__)
     return {
         each.name: Option(each.name, _annotation(each), each.default, helps.get(each.name, ""))
         for each in parameters[skip:]
@@ -109,22 +121,6 @@ def unknown_option(name: str, owner: str, known: Iterable[str]) -> OptionError:
     names = list(known)
     hint = did_you_mean(name, names) or (f"it takes {', '.join(names)}" if names else "it takes none")
     return OptionError(f"{owner} has no option '{name}'", name, hint)
-
-
-def description(factory: object) -> str:
-    """The docstring without its section on options."""
-    return _ARGS.sub("", inspect.cleandoc(factory.__doc__ or "")).strip()
-
-
-_ARGS = re.compile(r"^(?:Args|Options):\n((?:[ \t]+.*\n?|\n)*)", re.MULTILINE)
-
-
-def _argument_help(docstring: str | None) -> dict[str, str]:
-    section = _ARGS.search(inspect.cleandoc(docstring or ""))
-    if not section:
-        return {}
-    parts = re.split(r"^(\w+)(?: \(.*?\))?:", inspect.cleandoc("\n" + section[1]), flags=re.MULTILINE)
-    return {name: " ".join(text.split()) for name, text in zip(parts[1::2], parts[2::2], strict=True)}
 
 
 def _annotation(parameter: inspect.Parameter) -> Any:

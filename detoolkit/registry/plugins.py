@@ -1,6 +1,7 @@
 """Names to plugins, and to the options that they declare."""
 
 import contextlib
+import copy
 import dataclasses
 import os
 import re
@@ -17,8 +18,9 @@ from detoolkit.engine.scheme import Scheme
 from detoolkit.errors import DetoolkitError, OptionError, PluginError, did_you_mean, explain
 from detoolkit.problem.definition import Problem
 from detoolkit.registry import hookspecs
-from detoolkit.registry.local_files import SourceFile, forget_sources
-from detoolkit.registry.options import REQUIRED, Call, Option, description, find_option, options_of, unknown_option
+from detoolkit.registry.docstrings import description
+from detoolkit.registry.local_files import SourceFile, activate, forget_sources
+from detoolkit.registry.options import REQUIRED, Call, Option, find_option, options_of, unknown_option
 from detoolkit.results.metric import Metric
 
 Kind: TypeAlias = Literal["problem", "mutation", "scheme", "metric"]
@@ -40,6 +42,7 @@ class Owner:
     version: str = ""
     module: str = ""
     local: bool = False
+    folder: str = ""
 
     def __str__(self) -> str:
         return f"{self.name} {self.version}".strip()
@@ -120,7 +123,8 @@ class Registry:
         self._has_sources = True
         try:
             module = source.run()
-            count = self.load(module, Owner(source.path.name, module=module.__name__, local=True))
+            owner = Owner(source.path.name, module=module.__name__, local=True, folder=str(source.path.parent))
+            count = self.load(module, owner)
         except (Exception, SystemExit) as error:
             raise PluginError(f"cannot use {source.path.name}: {explain(error)}") from error
         if not count:
@@ -203,6 +207,28 @@ class Registry:
         scheme: Scheme = self._build("scheme", call, Scheme)
         return scheme
 
+    def checked_scheme(self, scheme: Scheme) -> Scheme:
+        """A scheme that the caller made, with its options checked and the plugins that they name filled in.
+
+        It is copied only if an option has to change.
+        """
+        try:
+            options = options_of(type(scheme)) if dataclasses.is_dataclass(scheme) else {}
+        except PluginError:
+            return scheme  # Its annotations name what only a type checker can see.
+        checked = scheme
+        for name, option in options.items():
+            value = getattr(scheme, name, option.default)
+            if value is option.default and not option.plugin_kind:
+                continue
+            # A caller's own class may use its annotations loosely.
+            if option.is_restricted or type(scheme).__module__.startswith(_BUILT_IN):
+                usable = self._with_plugin(option, value if value is option.default else option.convert(value))
+                if type(usable) is not type(value) or (isinstance(value, str) and usable != value):
+                    checked = copy.copy(scheme) if checked is scheme else checked
+                    object.__setattr__(checked, name, usable)
+        return checked
+
     def mutation(self, call: Call) -> Mutation:
         """The named mutation, with its options bound."""
         call = self.resolve("mutation", call)
@@ -215,13 +241,18 @@ class Registry:
         metric: Metric = self.get("metric", call.name).plugin
         return dataclasses.replace(metric, options=call.options)
 
+    def _with_plugin(self, option: Option, value: Any) -> Any:
+        """The plugin that an option's value names, or else the value."""
+        if option.plugin_kind and isinstance(value, str | Call):
+            return getattr(self, option.plugin_kind)(Call(value) if isinstance(value, str) else value)
+        return value
+
     def _build(self, kind: Kind, call: Call, product: type) -> Any:
         entry = self.get(kind, call.name)
-        options = dict(self.resolve(kind, call).options)
-        for name, value in options.items():
-            if entry.options[name].plugin_kind and isinstance(value, str | Call):
-                make = getattr(self, str(entry.options[name].plugin_kind))
-                options[name] = make(Call(value) if isinstance(value, str) else value)
+        if kind == "problem" and entry.owner.folder:
+            activate(entry.owner.folder)
+        given = self.resolve(kind, call).options
+        options = {name: self._with_plugin(entry.options[name], value) for name, value in given.items()}
         try:
             built = entry.plugin(**options)
         except DetoolkitError:

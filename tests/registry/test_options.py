@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from detoolkit import OptionError, Range
-from detoolkit.registry.options import description, options_of
+from detoolkit.registry.docstrings import description
+from detoolkit.registry.options import options_of
 
 
 def plugin(
