@@ -1,14 +1,26 @@
-"""Numbers as programs print them."""
+"""Numbers as programs print them, and as people write them in tables."""
 
+import math
 import re
+from collections.abc import Iterable
+from decimal import Decimal
+from pathlib import Path
+
+from detoolkit.errors import DetoolkitError
 
 # Fortran writes D for double precision, and drops the letter before an exponent of three digits.
-EXPONENT = r"(?:[eEdD][+-]?\d+|(?<=\d)[+-]\d{3}(?![\d.]))"
-NUMBER = rf"[+-]?(?:(?:\d+\.\d*|\.\d+){EXPONENT}?|\d+(?:[eEdD][+-]?\d+)?)"
+_LETTERED = r"[eEdD][+-]?\d+"
+_EXPONENT = rf"(?:{_LETTERED}|(?<=\d)[+-]\d{{3}}(?![\d.]))"
+NUMBER = rf"[+-]?(?:(?:\d+\.\d*|\.\d+){_EXPONENT}?|\d+(?:{_LETTERED})?)"
 
 _NUMBER = re.compile(NUMBER, re.ASCII)
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-])")
+_PLAIN = re.compile(rf"{NUMBER}|[+-]?\d*,\d+(?:{_LETTERED})?", re.ASCII)
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}([.,'\u2019\u00a0\u202f\u2009])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII
+)
+_SIGN = re.compile(r"^([+-]?)([$\u20ac\u00a3\u00a5])\s*|\s*([%$\u20ac\u00a3\u00a5])$")
 
 
 def parse_number(text: str) -> float | None:
@@ -20,3 +32,59 @@ def parse_number(text: str) -> float | None:
         except ValueError:
             return float(_BARE_EXPONENT.sub("e", text.lower().replace("d", "e")))
     return float(text) if _NOT_FINITE.fullmatch(text) else None
+
+
+def split_sign(cell: str) -> tuple[str, str]:
+    """The cell without its percent or currency sign, and that sign."""
+    found = _SIGN.search(cell)
+    return (_SIGN.sub(r"\1", cell, count=1), found[2] or found[3]) if found else (cell, "")
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark, perhaps with thousands marked, or with a sign."""
+    if _PLAIN.fullmatch(cell):
+        return True
+    bare = split_sign(cell)[0]
+    return bool(_PLAIN.fullmatch(bare) or _GROUPED.fullmatch(bare))
+
+
+def cell_number(cell: str, mark: str) -> float:
+    """The number in a cell of a table with this decimal mark, or NaN. 5% is 0.05."""
+    if not is_number(cell):
+        return math.nan
+    bare, sign = split_sign(cell)
+    number = parse_number(re.sub(rf"[^\d{mark}eEdD+-]", "", bare).replace(",", "."))
+    if number is None:
+        return math.nan
+    return float(Decimal(repr(number)).scaleb(-2)) if sign == "%" else number
+
+
+def decimal_mark(path: Path, cells: Iterable[tuple[int, str]], separator: str) -> str:
+    """The one decimal mark of a file, from its cells and their lines. `1,234` alone does not tell which it is."""
+    sure: dict[str, tuple[int, str]] = {}
+    unsure: dict[str, tuple[int, str]] = {}
+    grouping: set[str] = set()
+    for line, written in cells:
+        cell = split_sign(written)[0]
+        plain, grouped = _PLAIN.fullmatch(cell), _GROUPED.fullmatch(cell)
+        if plain and (mark := "," if "," in cell else "." if "." in cell else ""):
+            (unsure if grouped else sure).setdefault(mark, (line, cell))
+        elif grouped:
+            grouping.add(grouped[1])
+            if mark := grouped[2] or {",": ".", ".": ","}.get(grouped[1], ""):
+                sure.setdefault(mark, (line, cell))
+    marks = {mark: seen for mark, seen in unsure.items() if mark not in grouping} | sure
+    if "." in sure and "," not in sure and separator == ",":
+        return "."  # Beside 0.5, the cell 1,200 marks thousands.
+    if len(marks) == 2:
+        (early, one), (late, other) = sorted(marks.values())
+        raise DetoolkitError(
+            f"{path}:{late}: '{other}' and '{one}' on line {early} disagree on the decimal mark; "
+            "write all numbers with one mark and no thousands separator"
+        )
+    if "," in marks and "," not in sure and separator != ";":
+        line, cell = marks[","]
+        raise DetoolkitError(
+            f"{path}:{line}: '{cell}' could be {cell.replace(',', '.')} or {cell.replace(',', '')}; write one of those"
+        )
+    return next(iter(marks), ".")

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detoolkit.errors import ProblemError
+from detoolkit.errors import EvaluationError, ProblemError
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem import limits
 from detoolkit.problem.front import TrueFront
 from detoolkit.problem.linear import LinearConstraints
+from detoolkit.problem.returns import as_outputs
 from detoolkit.problem.schema import Schema
+from detoolkit.problem.simulator import FunctionSimulator, Simulator
 from detoolkit.problem.space import Space
 from detoolkit.problem.variables import Choice, Variable, as_variable
 
@@ -63,7 +65,7 @@ class Problem:
         remember: bool = False,
         front: TrueFront | ArrayLike | None = None,
         files: Iterable[str | os.PathLike[str]] | str | os.PathLike[str] = (),
-        simulator: Any = None,
+        simulator: Simulator | None = None,
         answers: Sequence[str] = (),
         free: Callable[[Array], Array] | None = None,
         linear: LinearConstraints | None = None,
@@ -99,6 +101,8 @@ class Problem:
         self.vectorized, self.named, self.remember = vectorized and not named, named, remember
         self.front = _true_front(front, self.objectives)
         self.files = _files(files)
+        if remember and simulator is None and self.evaluate is not None:
+            simulator = FunctionSimulator(partial(_one_point, self.evaluate, schema), len(schema.outputs))
         self.simulator, self.free, self.linear, self.details = simulator, free, linear, details
 
     @property
@@ -163,6 +167,13 @@ def _numbers_from_text(declared: Any) -> Any:
 
 def _by_keyword(function: Callable[..., Any], schema: Schema, x: Array) -> Any:
     return function(**schema.design(x))
+
+
+def _one_point(function: Callable[[Array], Any], schema: Schema, x: Array) -> Array:
+    answer = function(x)
+    if answer is None:
+        raise EvaluationError("the function returned None")
+    return as_outputs(schema, answer, ())
 
 
 def _files(files: Iterable[str | os.PathLike[str]] | str | os.PathLike[str]) -> tuple[Path, ...]:

@@ -14,5 +14,9 @@ POPULATION = 1_000_000
 CELLS = 50_000_000
 # The numbers that a script's `problem` blocks work through for one point, all blocks together.
 EXPRESSION_CELLS = 10_000_000
+# A result file, and the part of a program's output that is searched.
+RESULT_BYTES = 100_000_000
+TEMPLATE_BYTES = 10_000_000
+COPIED_FILES = 10_000
 # A check stops after this many errors.
 ERRORS = 100

@@ -1,0 +1,143 @@
+"""Telling a table's header and its data from the titles, units and notes around them."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+
+from detoolkit.errors import DetoolkitError
+from detoolkit.io.cells import SPACES, Row
+from detoolkit.io.numbers import is_number
+
+_NO_VALUE = re.compile(r"[+-]?(nan|inf|infinity|na|n/a|null|none)", re.IGNORECASE)
+_LOOK_LIKE_DIGITS = str.maketrans("OolI", "0011")
+_NUMBERED_NAME = re.compile(r"[A-Za-z]+[_\[(]?\d+[\])]?")
+_PREFIXED = (
+    r"[fpnu\u00b5\u03bcmcdhkMGT]?(?:[mgsAKNJWCVFSHTlLMtB\u03a9\u2126]|mol|Hz|Pa|Wh|Ah|VA|[Oo]hms?|eV|bar|cal|rad|Nm)"
+)
+_SPELLED = r"(?:sec|second|minute|hour|day|week|month|year|degree|metre|meter|gram|tonne|ton|dollar|euro|piece|unit)s?"
+_SHORT = r"min|hrs?|[hda]|yr|deg[CF]?|rpm|pp[mb]|dB[Am]?|[pk]si|in|ft|lb[sf]?|oz|mph|hp|atm|pcs|percent|wt%|a\.u\."
+_SIGNS = r"\u00b0 ?[CF]?|\u2103|[kM]?(?:[%$\u20ac\u00a3\u00a5]|USD|EUR|GBP|CHF|JPY|CNY)"
+_UNIT = rf"(?:{_PREFIXED}|(?i:{_SPELLED}|{_SHORT})|{_SIGNS})(?:\^?-?\d|[\u00b2\u00b3])?"
+_UNITS = re.compile(rf"[\[(][^\[\]]*[\])]|-+|\u2014|(?:in |1/)?{_UNIT}(?:[/*.\u00b7 ]\(?{_UNIT}\)?){{0,4}}")
+
+
+def loosely(name: str) -> str:
+    """One spelling for x[1], X1, x_1 and x(1)."""
+    return re.sub(r"[\W_]", "", name).casefold()
+
+
+def without_unit(heading: str) -> str:
+    """`mass` for `mass [kg]` and `mass (kg)`."""
+    return re.sub(r"(?<=\S)\s*[\[(][^\d\[\]()][^\[\]()]*[\])]$", "", heading)
+
+
+def take_header(path: Path, rows: list[Row], separator: str, names: Collection[str]) -> tuple[Row | None, list[Row]]:
+    """The header, if there is one, and the rows of data. `names` are those that the header is expected to hold."""
+    rows = _without_footnotes(rows)
+    place = _named_header(rows, names)
+    header, data = _guessed_header(path, rows, separator) if place is None else (rows[place], rows[place + 1 :])
+    if header is None:
+        return None, data
+    # Files that were joined end to end repeat their header and their units.
+    units = data[0].cells if data and _are_units(data[0], data[1:2]) else None
+    return header, [row for row in data if row.cells not in (header.cells, units)]
+
+
+def _named_header(rows: list[Row], names: Collection[str]) -> int | None:
+    wanted = {loosely(name) for name in names} - {""}
+    if not wanted:
+        return None
+    counts = [
+        len(wanted & {loosely(without_unit(cell)) for cell in row.cells if not is_number(cell)}) for row in rows[:50]
+    ]
+    most = max(counts, default=0)
+    # One name among many words is more likely a title.
+    return (
+        counts.index(most)
+        if most > 1 or (most and len(rows[counts.index(most)].cells) == len(rows[-1].cells))
+        else None
+    )
+
+
+def _guessed_header(path: Path, rows: list[Row], separator: str) -> tuple[Row | None, list[Row]]:
+    numeric = [row for row in rows if row.has_number]
+    if not numeric:
+        raise DetoolkitError(f"{path}:{rows[-1].line if rows else 1}: found no rows of numbers")
+    width = Counter(row.width for row in reversed(numeric)).most_common(1)[0][0]
+    labelled = not is_number(numeric[-1].filled[0])
+    first = next(
+        i for i, row in enumerate(rows) if row is numeric[-1] or not _is_above_data(row, width, separator, labelled)
+    )
+    above = [i for i in range(first) if not rows[i].has_number]
+    while (
+        len(above) > 1
+        and rows[above[-2]].width >= width
+        and _is_under_header(rows[above[-1]], rows[above[-2]], rows[first], separator)
+    ):
+        above.pop()
+    place = next((i for i in above[::-1] if rows[i].width == width), None)
+    if place is None and above and rows[above[-1]].width > 1:
+        # Spaces cut a title into words too, but a matrix has no heading over its labels.
+        fits = separator != SPACES or (labelled and rows[above[-1]].width == width - 1)
+        place = above[-1] if fits else None
+    if place is None:
+        return None, rows[first:]
+    return rows[place], rows[min(first, above[-1] + 1) if place == above[-1] else first :]
+
+
+def _is_above_data(row: Row, width: int, separator: str, labelled: bool) -> bool:
+    """Whether the row is a title, a detail of the export, a header or units, and no damaged row of numbers."""
+    cells = row.filled
+    if not row.has_number:
+        return not all(_NO_VALUE.fullmatch(cell) or _is_mistyped(cell) for cell in cells)
+    if not cells[0][0].isalpha() or _NO_VALUE.fullmatch(cells[0]) or is_number(cells[0].translate(_LOOK_LIKE_DIGITS)):
+        return False
+    if labelled:
+        return row.width < width and len(row.cells) != width and row.width == 2 < width - 1
+    if row.width != width:
+        return True
+    # Between spaces, "Run 1" is as wide as two numbers.
+    is_title = cells[0].endswith((":", "=")) or (
+        len(cells[0]) > 1 and all(each.isdecimal() for each in cells if is_number(each))
+    )
+    return separator == SPACES and is_title
+
+
+def _is_mistyped(cell: str) -> bool:
+    """Whether this is a decimal with a slip in it, such as O.1 or 0.1x."""
+    return bool(re.fullmatch(r"[+-]?\d*[.,]\d+[^\s\d]{0,2}\d*", cell.translate(_LOOK_LIKE_DIGITS)))
+
+
+def _is_under_header(row: Row, previous: Row, data: Row, separator: str) -> bool:
+    """Of two rows of words, whether the upper is the header. The lower is then units, or data that is refused."""
+    if row.line != previous.line + previous.height:
+        return False
+    is_complete = len(set(previous.filled)) >= len(data.filled) - (not is_number(data.filled[0]))
+    if _are_units(row, [data]):
+        return is_complete
+    return is_complete and separator != SPACES and not all(map(_NUMBERED_NAME.fullmatch, row.filled))
+
+
+def _are_units(row: Row, following: list[Row]) -> bool:
+    """Whether the row has a unit, or nothing, over each number of the following row."""
+    numeric = [is_number(cell) for cell in following[0].cells] if following else []
+    cells = [cell for cell, is_numeric in zip(row.cells, numeric, strict=False) if cell and is_numeric]
+    words = [cell for cell in cells if cell != "1"]
+    if len(words) < len(cells) and all(cell.startswith("-") for cell in words):
+        return False
+    return bool(words) and all(_UNITS.fullmatch(cell) and not _is_bracketed_number(cell) for cell in words)
+
+
+def _is_bracketed_number(cell: str) -> bool:
+    """Whether this is a negative number as accountants write it."""
+    return cell.startswith("(") and cell != "(1)" and is_number(cell[1:-1])
+
+
+def _without_footnotes(rows: list[Row]) -> list[Row]:
+    """The rows, less the sentences that stand apart below a table of several columns."""
+    end = len(rows)
+    while end > 1 and len(rows[end - 1].filled) == 1 and re.match(r"[\W\d]*[^\W\d]{3,}[:\s]", rows[end - 1].filled[0]):
+        end -= 1
+    apart = end < len(rows) and rows[end].line > rows[end - 1].line + rows[end - 1].height
+    return rows[:end] if apart and len(rows[end - 1].filled) > 1 and rows[end - 1].has_number else rows

@@ -1,0 +1,197 @@
+"""Points from a table, by column name: start files, known points and lab sheets."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from detoolkit.errors import DetoolkitError, OptionError, did_you_mean
+from detoolkit.io.cells import plain_text
+from detoolkit.io.numbers import parse_number
+from detoolkit.io.tables import DataTable, read_table
+from detoolkit.kernels.arrays import Array, Mask
+from detoolkit.problem.definition import Problem
+from detoolkit.problem.evaluations import Evaluations
+from detoolkit.problem.schema import Schema
+from detoolkit.problem.space import DomainError
+from detoolkit.problem.variables import Choice, Permutation, Variable, columns_of
+
+
+class SheetRow(NamedTuple):
+    """A row of a lab sheet. `answers` is None if it failed or lacks one; `partial` if it has only some."""
+
+    line: int
+    id: int | None
+    x: Array
+    answers: Array | None
+    failed: bool
+    partial: bool = False
+
+
+def read_points(path: Path, problem: Problem) -> Array:
+    """(n, variables) start points. An error names the file's line and the variable."""
+    table = _table(path, problem.schema, ())
+    return _allowed(table, _points(table, problem.schema), problem, "start point")
+
+
+def read_known(path: Path, problem: Problem) -> Evaluations:
+    """Points with their answers, or with their outputs if the problem has no answers. Empty ones are left out."""
+    schema, simulator = problem.schema, problem.simulator
+    table = _table(path, schema, schema.answers or schema.outputs)
+    if not table.header and not table.comment:
+        raise DetoolkitError(f"{path} needs a header that names the variables and their results")
+    x = _allowed(table, _points(table, schema), problem, "known point")
+    if simulator is not None and schema.answers:
+        answers, failed = _results(table, _columns(table, schema.answers, "answer"))
+        outputs = simulator.outputs(x, answers)
+    else:
+        outputs, failed = _outputs(table, problem, x)
+        answers = outputs if simulator else outputs[:, :0]
+    given = answers if schema.answers else outputs[:, : problem.objectives]
+    rows = failed | np.isfinite(given).any(axis=1)
+    lacking = rows & ~failed & np.isnan(answers if schema.answers else outputs).any(axis=1)
+    if lacking.any():
+        line = table.row_lines[lacking.argmax()]
+        raise DetoolkitError(f"{path}:{line}: this row has only some of its results; give the rest, or write `failed`")
+    outputs[failed] = np.nan
+    reasons = dict.fromkeys(np.flatnonzero(failed).tolist(), f"{path.name} marks it as failed")
+    return Evaluations.of(x, outputs, answers, reused=True, reasons=reasons)[rows]
+
+
+def read_sheet(path: Path, schema: Schema) -> list[SheetRow]:
+    """The rows of a lab sheet. What was really done counts, so a number may lie outside its variable's bounds."""
+    table = read_table(path, ["id", *schema.columns, *schema.variables, *schema.answers], labels=True, short_rows=True)
+    if not table.header:
+        raise DetoolkitError(f"{path} needs its header: id, the variables and the answers")
+    x = _points(table, schema)
+    answers, failed = _results(table, _columns(table, schema.answers, "answer"))
+    own_id = "id" in (*schema.columns, *schema.answers)
+    ids = [] if own_id else table.find(["id", *schema.columns, *schema.answers])["id"]
+    if len(ids) > 1:
+        raise DetoolkitError(f"{path} has {len(ids)} columns called id")
+    rows = []
+    for i, line in enumerate(table.row_lines):
+        number = table.rows[i, ids[0]] if ids and table.source[i].cells[ids[0]] else None
+        if number is not None and not number.is_integer():
+            raise DetoolkitError(f"{path}:{line}: the id {table.source[i].cells[ids[0]][:40]!r} is not a whole number")
+        given = np.isfinite(answers[i]) & ~failed[i]
+        whole, partial = answers[i] if given.all() else None, bool(given.any() and not given.all())
+        rows.append(SheetRow(line, None if number is None else int(number), x[i], whole, bool(failed[i]), partial))
+    return rows
+
+
+def _table(path: Path, schema: Schema, results: Sequence[str]) -> DataTable:
+    worded = any(isinstance(each, Choice) and each.unordered for each in schema.variables.values())
+    table = read_table(path, [*schema.columns, *schema.variables, *results], labels=worded)
+    if not len(table.rows):
+        raise DetoolkitError(f"{path}:1: found no rows under the header")
+    return table
+
+
+def _allowed(table: DataTable, x: Array, problem: Problem, what: str) -> Array:
+    try:
+        problem.space.encode(x)
+    except DomainError as error:
+        raise DetoolkitError(f"{table.path}:{table.row_lines[error.row]}: the {what} has {error.cause}") from None
+    return x
+
+
+def _points(table: DataTable, schema: Schema) -> Array:
+    found = table.find([*dict.fromkeys([*schema.columns, *schema.variables, *schema.answers])])
+    if table.header is None and not all(found[name] for name in schema.columns):
+        if table.width != len(schema.columns):
+            raise OptionError(
+                f"{table.path}:{table.row_lines[0]}: rows have {table.width} values, "
+                f"but the problem has {len(schema.columns)} variables",
+                hint="a header line that names the variables lets a file hold other columns too",
+            )
+        found = {name: [j] for j, name in enumerate(schema.columns)}
+    parts = []
+    for name, variable in schema.variables.items():
+        if isinstance(variable, Permutation) and found.get(name):
+            parts.append(_orders(table, _only(table, name, found[name], "variable"), name, variable))
+        else:
+            own = [_only(table, each, found[each], "variable") for each in columns_of(name, variable)]
+            parts.append(_values(table, own, name, variable))
+    return np.hstack(parts)
+
+
+def _columns(table: DataTable, names: Sequence[str], kind: str) -> list[int]:
+    return [_only(table, name, found, kind) for name, found in table.find(names).items()]
+
+
+def _only(table: DataTable, name: str, found: list[int], kind: str) -> int:
+    if not found:
+        hint = f"its columns are {', '.join((table.header or table.comment)[:20])}"
+        raise OptionError(f"{table.path} has no column for the {kind} {name}", hint=hint)
+    if len(found) > 1:
+        raise DetoolkitError(f"{table.path} has {len(found)} columns for the {kind} {name}")
+    return found[0]
+
+
+def _values(table: DataTable, columns: list[int], name: str, variable: Variable) -> Array:
+    if not isinstance(variable, Choice) or not (variable.unordered or isinstance(variable.values[0], bool)):
+        return table.columns(columns)
+    words = [str(each) for each in variable.values]
+    values = []
+    for line, cell, number in zip(
+        table.row_lines, table.text_column(columns[0]), table.rows[:, columns[0]], strict=True
+    ):
+        index = _word_index(cell, number, variable)
+        if index is None:
+            hint = did_you_mean(cell, words) or f"it can be {', '.join(words):.200}"
+            raise DetoolkitError(f"{table.path}:{line}: {name} cannot be {cell[:40]!r}; {hint}")
+        values.append(index if variable.unordered else variable.values[index])
+    return np.array(values, dtype=float).reshape(-1, 1)
+
+
+def _word_index(cell: str, number: float, variable: Choice) -> int | None:
+    """The one word that a cell can mean. A spreadsheet may have changed its case, or made a number of it."""
+    words = [str(each) for each in variable.values]
+    for matches in (
+        [word == cell for word in words],
+        [_folded(word) == _folded(cell) for word in words],
+        [(parse_number(each) if isinstance(each, str) else each) == number for each in variable.values],
+        [each is None and not cell for each in variable.values],
+    ):
+        if sum(matches) == 1:
+            return matches.index(True)
+    return None
+
+
+def _folded(word: str) -> str:
+    return plain_text(unicodedata.normalize("NFKC", word)).strip().casefold()
+
+
+def _orders(table: DataTable, column: int, name: str, variable: Permutation) -> Array:
+    """A permutation that is written in one cell, as `3 1 2` or `[3, 1, 2]`."""
+    orders = [re.findall(r"[\d.]+", cell) for cell in table.text_column(column)]
+    for line, order in zip(table.row_lines, orders, strict=True):
+        if len(order) != variable.size or not all(map(str.isdecimal, order)):
+            raise DetoolkitError(f"{table.path}:{line}: {name} must list {variable.size} whole numbers")
+    return np.array(orders, dtype=float).reshape(-1, variable.size)
+
+
+def _results(table: DataTable, columns: list[int]) -> tuple[Array, Mask]:
+    """The numbers of these columns, with NaN for an empty cell, and the rows that are marked as failed."""
+    status = [j for j in table.find(["status"])["status"] if j not in columns]
+    failed = np.array(
+        [any(row.cells[j].casefold() == "failed" for j in columns + status) for row in table.source], dtype=bool
+    )
+    values = table.rows[:, columns]
+    for i, j in np.argwhere(np.isnan(values) & ~failed[:, None]).tolist():
+        if table.source[i].cells[columns[j]]:
+            raise DetoolkitError(f"{table.not_a_number(i, columns[j])}; give a number, `failed`, or nothing yet")
+    return values, failed
+
+
+def _outputs(table: DataTable, problem: Problem, x: Array) -> tuple[Array, Mask]:
+    """The objectives and constraints that a table gives. A constraint that is free to compute need not be there."""
+    schema = problem.schema
+    if problem.free is None:
+        return _results(table, _columns(table, schema.outputs, "output"))
+    objectives, failed = _results(table, _columns(table, schema.objectives, "objective"))
+    return np.hstack([objectives, problem.free(x)]), failed
