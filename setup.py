@@ -46,7 +46,7 @@ setup(
         "detoolkit.grammars": "grammars",
         "detoolkit_standard": "plugins/detoolkit_standard",
     },
-    package_data={"": ["py.typed", "*.lark", "*.jinja", "*.pyx", "*.pxi"]},
+    package_data={"": ["py.typed", "*.lark", "*.json", "*.jinja", "page/*", "*.pyx", "*.pxi"]},
     include_package_data=False,
     ext_modules=extensions,
 )

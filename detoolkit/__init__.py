@@ -10,7 +10,7 @@ from detoolkit.engine.scheme import Scheme, Search
 from detoolkit.errors import DetoolkitError, DetoolkitWarning, EvaluationError, ExpectationError, OptionError
 from detoolkit.problem.definition import Problem
 from detoolkit.problem.front import TrueFront
-from detoolkit.problem.variables import Choice, Integer
+from detoolkit.problem.variables import Choice, Integer, Permutation, Real
 from detoolkit.registry.hookspecs import hookimpl
 from detoolkit.registry.version import __version__
 from detoolkit.results import Result, Results
@@ -44,9 +44,11 @@ __all__ = [
     "Optimizer",
     "OptionError",
     "Parents",
+    "Permutation",
     "Population",
     "Problem",
     "Range",
+    "Real",
     "Result",
     "Results",
     "Scheme",

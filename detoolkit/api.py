@@ -78,7 +78,6 @@ class Optimizer:
         **options: Any,
     ) -> None:
         self._loop = _loop(_installed(), problem, scheme, start, options)
-        self._waiting: Array | None = None
 
     @property
     def done(self) -> bool:
@@ -89,17 +88,14 @@ class Optimizer:
         """The next points, (n, variables). Asked again before `tell`, it gives the same ones."""
         if self.done:
             raise DetoolkitError("the run is over: check `done` before `ask`, and call `result`")
-        if self._waiting is None:
-            self._waiting = self._loop.ask()
-        return self._waiting.copy()
+        return (self._loop.pending_batch() if self._loop.pending else self._loop.ask()).x
 
     def tell(self, f: ArrayLike, constraints: ArrayLike | None = None, equalities: ArrayLike | None = None) -> None:
         """Give the values of the asked points, row for row. NaN marks a point that failed."""
-        if self._waiting is None:
+        if not self._loop.pending:
             raise DetoolkitError("nothing was asked: call `ask` before each `tell`")
-        table = as_outcome(self._loop.problem, (f, constraints, equalities), (len(self._waiting),))
-        self._waiting = None
-        self._loop.tell(table)
+        table = as_outcome(self._loop.problem, (f, constraints, equalities), (self._loop.pending,))
+        self._loop.tell(self._loop.pending_batch().ids, table)
 
     def result(self) -> Result:
         """The front so far. It can be read at any time."""

@@ -70,5 +70,10 @@ class Trials(Population):
         return np.empty((len(self), 0)) if self._constraints is None else self._constraints
 
     @property
+    def has_missing(self) -> bool:
+        """Whether any point is `missing`."""
+        return self._missing is not None and bool(self._missing.any())
+
+    @property
     def missing(self) -> Mask:
         return np.zeros(len(self), dtype=bool) if self._missing is None else self._missing

@@ -48,7 +48,8 @@ class Search:
         pending: (n, variables), the points that are being evaluated.
         wanted: How many points `ask` should give, if the caller cares. It may give more or fewer.
         project: Moves points as the engine will before it evaluates them, onto the constraints it can meet.
-        free_violation: For (n, variables) points, the (n,) violation of the constraints that need no evaluation.
+        free: (constraints + equalities,), true for those that need no evaluation.
+        free_violation: For (n, variables) points, the (n,) violation of the `free` constraints.
     """
 
     rng: "np.random.Generator"
@@ -75,11 +76,14 @@ class Search:
     pending: Array = field(default_factory=lambda: np.empty((0, 0)))
     wanted: int | None = None
     project: Callable[[Array], Array] = _unmoved
+    free: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
     free_violation: Callable[[Array], Array] = _no_violation
 
     def __post_init__(self) -> None:
         if not self.unordered.size:
             self.unordered = np.zeros(len(self.lower), dtype=bool)
+        if not self.free.size:
+            self.free = np.zeros(self.constraints + self.equalities, dtype=bool)
         if not self.pending.size:
             self.pending = np.empty((0, len(self.lower)))
 

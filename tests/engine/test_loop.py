@@ -7,7 +7,7 @@ import pytest
 
 import detoolkit
 from detoolkit import DetoolkitError, DetoolkitWarning, Integer, Problem
-from detoolkit.engine import loop
+from detoolkit.engine import budget
 
 
 def line(x):
@@ -33,7 +33,7 @@ def test_time_alone_lifts_the_limit_on_generations(monkeypatch):
         clock[0] += 1
         return line(x)
 
-    monkeypatch.setattr(loop.time, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(budget.time, "perf_counter", lambda: clock[0])
     assert solve(slow, pop=10, time=300).evaluations == 3000
 
 
@@ -45,7 +45,7 @@ def test_time_cuts_a_slow_batch_short_and_what_is_left_out_has_not_failed(monkey
         clock[0] += 1
         return x[0], 1 - x[0]
 
-    monkeypatch.setattr(loop.time, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(budget.time, "perf_counter", lambda: clock[0])
     result = solve(slow, declared={"vectorized": False}, scheme=every_scheme, time=seconds)
     assert (result.status, result.evaluations, result.failed_evaluations) == ("ok", seconds, 0)
 

@@ -1,0 +1,63 @@
+"""What a run has spent of its generations, evaluations and time."""
+
+import math
+import time
+
+from detoolkit.engine.settings import Settings
+
+
+class Budget:
+    """Counts against the caps of the settings.
+
+    Attributes:
+        trials: The evaluated points that the scheme has been told of.
+        evaluations: The same, with second tries counted too.
+        stopped: Whether something other than a count has ended the run, such as `time` or `stall`.
+    """
+
+    def __init__(self, settings: Settings, most_trials: int | None) -> None:
+        self._most_trials = most_trials or math.inf
+        self._most_evaluations = settings.evals or math.inf
+        self._most_seconds = settings.time or math.inf
+        self.trials, self.evaluations, self.stopped = 0, 0, False
+        self._began = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        """How long the run has lasted."""
+        return time.perf_counter() - self._began
+
+    @property
+    def seconds_left(self) -> float:
+        """Infinite without the option `time`."""
+        return self._most_seconds - self.seconds
+
+    @property
+    def evaluations_left(self) -> float:
+        """Infinite without the option `evals`."""
+        return self._most_evaluations - self.evaluations
+
+    def room(self) -> float:
+        """How many more points the counts allow."""
+        return min(self._most_trials - self.trials, self._most_evaluations - self.evaluations)
+
+    def spend(self, trials: int, evaluations: int) -> float:
+        """Count a batch, and give the share of the budget that is used, from 0 to 1."""
+        self.trials += trials
+        self.evaluations += evaluations
+        share = max(self.trials / self._most_trials, self.evaluations / self._most_evaluations)
+        if self._most_seconds < math.inf:
+            share = max(share, self.seconds / self._most_seconds)
+        if share < 1:
+            return share
+        self.stopped = True
+        return 1.0
+
+    def state(self) -> tuple[int, int, bool, float]:
+        """What a checkpoint must hold."""
+        return self.trials, self.evaluations, self.stopped, self.seconds
+
+    def restore(self, state: tuple[int, int, bool, float]) -> None:
+        """Go back to a `state`."""
+        self.trials, self.evaluations, self.stopped, seconds = state
+        self._began = time.perf_counter() - seconds

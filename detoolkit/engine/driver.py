@@ -1,0 +1,240 @@
+"""Drives a scheme batch by batch: its proposals, the budget, failures, the archive and the history."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from detoolkit.engine import stall
+from detoolkit.engine.budget import Budget
+from detoolkit.engine.constraint_values import ConstraintValues
+from detoolkit.engine.population import Population, Trials
+from detoolkit.engine.ranking import Ranking
+from detoolkit.engine.repair import repair_for
+from detoolkit.engine.scheme import Scheme, Search
+from detoolkit.engine.settings import Settings
+from detoolkit.engine.trials import Trial
+from detoolkit.errors import PluginError
+from detoolkit.kernels import clip, non_dominated, prune_by_crowding, update_archive
+from detoolkit.kernels.arrays import Array
+from detoolkit.problem.definition import Problem
+
+_CHANGING = ("population", "archive", "archive_size", "evaluations", "progress")
+
+
+@dataclass
+class Failures:
+    """How many points failed, and where and why the first did."""
+
+    count: int = 0
+    first: str = ""
+
+
+@dataclass
+class RunState:
+    """What the engine remembers of a run, beside the budget and the scheme's own state.
+
+    Attributes:
+        told: The points that the scheme has been told of. Every `pop` of them make a generation.
+        marks, stalled: The points that last counted as progress, and the generations since then.
+    """
+
+    marks: Population
+    started: bool = False
+    told: int = 0
+    stalled: int = 0
+    next_snapshot: int = 0
+    failures: Failures = field(default_factory=Failures)
+    unarchived: list[Population] = field(default_factory=list)
+    history: list[tuple[int, Array]] = field(default_factory=list)
+    constraints: ConstraintValues = field(default_factory=ConstraintValues)
+
+
+class Driver:
+    """Calls a scheme's `ask` and `tell` in turn. Points are in the search box."""
+
+    def __init__(self, problem: Problem, scheme: Scheme, settings: Settings, run: int, start: Array) -> None:
+        self.problem, self.scheme, self.settings, self.start = problem, scheme, settings, start
+        space = problem.space
+        self.ranking = Ranking(problem, settings.tolerance)
+        self.budget = Budget(settings, settings.trials if len(space.lower) else 1)
+        self._repair = repair_for(problem, settings.tolerance) if settings.project else None
+        self._constrained = bool(problem.constraints or problem.equalities)
+        nobody = Population(np.empty((0, len(space.lower))), np.empty((0, problem.objectives)), np.empty(0))
+        self.state = RunState(marks=nobody)
+        self.search = Search(
+            rng=np.random.Generator(np.random.SFC64(np.random.SeedSequence(settings.seed, spawn_key=(run,)))),
+            lower=space.lower.copy(),
+            upper=space.upper.copy(),
+            discrete=space.discrete.copy(),
+            objectives=problem.objectives,
+            pop=settings.pop,
+            keep=settings.archive,
+            budget=settings.budget,
+            population=nobody,
+            archive=nobody,
+            archive_size=settings.archive,
+            unordered=space.unordered.copy(),
+            permutations=space.permutations,
+            costly=problem.costly,
+            constraints=problem.constraints,
+            equalities=problem.equalities,
+            tolerance=settings.tolerance,
+        )
+        if settings.project and problem.free is not None:
+            diagonal = np.linspace(space.lower, space.upper, 7)
+            self.search.free = ~np.isnan(self.ranking.free_constraints(diagonal)).all(axis=0)
+            self.search.free_violation = self.ranking.free_violation
+        if self._repair:
+            self.search.project = self._repair.project
+
+    def ask(self) -> Array:
+        """The scheme's next batch, inside the box and moved onto the constraints that can be met."""
+        if not len(self.search.lower):
+            return np.empty((1, 0))
+        if self.state.started:
+            return self._checked(self.scheme.ask(self.search), "ask")
+        x = self._checked(self.scheme.first(self.search), "first")
+        return np.concatenate([self.start, x[len(self.start) :]]) if len(self.start) else x
+
+    def tell(self, x: Array, outputs: Array) -> None:
+        """Take a batch whose points were all evaluated."""
+        trials = self.ranking.trials(x, outputs, self.search)
+        if trials.has_missing:
+            self.count_failures(self.state.failures, x[trials.missing], outputs[trials.missing], "")
+        self._tell(trials, outputs, len(x), len(x), 0)
+
+    def tell_trials(self, rows: Sequence[Trial], retries: int) -> None:
+        """Take a batch of trials of any status. `retries` is how many calls were made beyond one for each."""
+        trials, outputs = self.ranked(rows, self.state.failures)
+        statuses = [row.status for row in rows]
+        evaluated, told = statuses.count("evaluated"), len(rows) - statuses.count("open")
+        self._tell(trials, outputs, told, evaluated, retries)
+
+    def finish(self) -> None:
+        """End the run, with every point in the archive."""
+        self.budget.stopped = True
+        if self.state.unarchived:
+            self._end_generation()
+
+    def ranked(self, rows: Sequence[Trial], failures: Failures) -> tuple[Trials, Array]:
+        """The trials as a scheme is told of them, and their outputs. Those that failed are added to `failures`."""
+        none = np.full(self.ranking.width, np.nan)
+        x = np.array([row.x for row in rows])
+        outputs = np.array([none if row.outputs is None else row.outputs for row in rows])
+        trials = self.ranking.trials(x, outputs, self.search, np.array([row.status == "skipped" for row in rows]))
+        failed = [i for i in np.flatnonzero(trials.missing).tolist() if rows[i].status == "evaluated"]
+        if failed:
+            self.count_failures(failures, x[failed], outputs[failed], rows[failed[0]].reason)
+        return trials, outputs
+
+    def count_failures(self, failures: Failures, x: Array, outputs: Array, reason: str) -> None:
+        """Add failed points. `reason` is the first one's, if it raised."""
+        if not failures.count:
+            design = self.problem.schema.design(self.problem.space.decode(x[:1])[0])
+            place = ", ".join(f"{name}={value!r}" for name, value in design.items())
+            failures.first = f"at {place}: {reason or f'it gave {outputs[0].tolist()}'}"
+        failures.count += len(x)
+
+    def front(self) -> Population:
+        """The non-dominated points that the scheme puts forward, of any number."""
+        search = self.search
+        front = self.scheme.front(search) if len(search.lower) and self.state.started else search.archive
+        if front is search.archive:
+            return front
+        if not (front.violation == 0).any():
+            front = front.join(search.archive)
+        return front[non_dominated(front.f, front.violation)]
+
+    def snapshot(self, front: Population) -> Array:
+        """The feasible objectives of a front for the history, in the user's signs.
+
+        All snapshots are pruned by crowding, the last too, so that a curve over them has one method.
+        """
+        f, keep = front.f[:0] if len(front) and front.violation[0] else front.f, self.search.keep
+        return (f[prune_by_crowding(f, keep)] if len(f) > keep else f) * self.ranking.signs
+
+    def saved(self) -> dict[str, Any]:
+        """What a checkpoint must hold."""
+        search = self.search
+        return {
+            "run": self.state,
+            "budget": self.budget.state(),
+            "search": {name: getattr(search, name) for name in _CHANGING},
+            "scheme": vars(search.state),
+            "rng": dict(search.rng.bit_generator.state),
+            "repair": self._repair.state() if self._repair else None,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Go back to what was `saved`."""
+        self.state = saved["run"]
+        self.budget.restore(saved["budget"])
+        for name in _CHANGING:
+            setattr(self.search, name, saved["search"][name])
+        self.search.state = SimpleNamespace(**saved["scheme"])
+        self.search.rng.bit_generator.state = saved["rng"]
+        if self._repair:
+            self._repair.restore(saved["repair"])
+
+    def _checked(self, proposed: Any, method: str) -> Array:
+        space = self.problem.space
+        x = np.ascontiguousarray(proposed, dtype=float)
+        if x.ndim != 2 or not len(x) or x.shape[1] != len(space.lower):
+            raise PluginError(
+                f"{type(self.scheme).__name__}.{method} gave shape {x.shape}, not (n, {len(space.lower)})"
+            )
+        inside = clip(x, space.lower, space.upper)
+        if inside is None:
+            raise PluginError(f"{type(self.scheme).__name__}.{method} gave a point with a NaN in it")
+        return self._repair.project(inside) if self._repair else inside
+
+    def _tell(self, trials: Trials, outputs: Array, told: int, evaluated: int, retries: int) -> None:
+        state, search, budget, pop = self.state, self.search, self.budget, self.settings.pop
+        search.progress = budget.spend(evaluated, evaluated + retries)
+        search.evaluations = budget.evaluations
+        if state.failures.count == budget.trials >= pop:
+            budget.stopped = True
+        state.unarchived.append(trials)
+        if self._constrained:
+            state.constraints.add(trials)
+        if self._repair:
+            whole = ~trials.missing if trials.has_missing else slice(None)
+            self._repair.learn(trials.x[whole], outputs[whole])
+        started, before = state.started, state.told
+        state.told += told
+        if started and len(search.lower):
+            self.scheme.tell(search, trials)
+        elif len(search.lower):
+            search.population = search.first_trials = trials
+            self.scheme.start(search)
+        state.started = True
+        if budget.stopped or not started or state.told // pop > before // pop:
+            self._end_generation()
+
+    def _end_generation(self) -> None:
+        state, search, settings = self.state, self.search, self.settings
+        fresh, *later = state.unarchived
+        fresh, state.unarchived = fresh.join(*later) if later else fresh, []
+        if search.archive_size:
+            archive = search.archive
+            rows = update_archive(archive.f, archive.violation, fresh.f, fresh.violation, search.archive_size)
+            search.archive = archive.merge(fresh, rows)
+        if self._repair:
+            self._repair.fit()
+        if state.constraints.size > state.constraints.capacity:
+            front = self.scheme.front(search)
+            state.constraints.measure_scales(self.problem.constraints)
+            state.constraints.keep_only(front.join(search.population, search.archive))
+        if settings.stall:
+            marks = stall.advance(state.marks, fresh)
+            state.marks, state.stalled = (state.marks, state.stalled + 1) if marks is None else (marks, 0)
+            self.budget.stopped |= state.stalled >= settings.stall
+        generation = state.told // settings.pop
+        if generation >= state.next_snapshot and not self.budget.stopped:
+            # Ever wider steps: a million generations leave 60 snapshots.
+            state.next_snapshot = generation + max(1, generation // 4)
+            state.constraints.measure_scales(self.problem.constraints)
+            state.history.append((search.evaluations, self.snapshot(self.front())))

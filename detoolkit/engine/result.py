@@ -1,0 +1,127 @@
+"""A run's result: its front, and what the user should be told of it."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from detoolkit.engine.constraint_values import ConstraintValues
+from detoolkit.engine.driver import Driver, Failures
+from detoolkit.engine.population import Population
+from detoolkit.engine.trials import Trial
+from detoolkit.errors import PluginError
+from detoolkit.kernels import non_dominated, prune_by_crowding
+from detoolkit.kernels.arrays import Array
+from detoolkit.results import Result, Snapshot, Status
+
+_MOST_NAMED = 5
+# An outlier lies beyond most of the front by this many times their range, and a tenth as many times their size.
+_OUTLIER_GAP = 1000
+
+
+def result_of(driver: Driver, untold: Sequence[Trial], evaluations: int, finished: bool) -> Result:
+    """The result so far. `untold` are the finished trials that the scheme has not been told of."""
+    problem, state, search = driver.problem, driver.state, driver.search
+    whole, failures, kept = driver.front(), dataclasses.replace(state.failures), state.constraints
+    table = ConstraintValues([*kept.keys], [*kept.values], scales=[*kept.scales])
+    recent = [*state.unarchived]
+    if untold:
+        trials, _ = driver.ranked(untold, failures)
+        table.add(trials)
+        recent.append(trials)
+    if recent:
+        whole = whole.join(*recent)
+        whole = whole[non_dominated(whole.f, whole.violation)]
+    front = _chosen(driver, whole)
+    x, f = problem.space.decode(front.x), front.f * driver.ranking.signs
+    # A noisy function can give one x two values.
+    rows = np.array(list({row.tobytes(): i for i, row in enumerate(x)}.values()), dtype=np.intp)
+    rows = rows[np.lexsort(f[rows].T[::-1])]
+    x, f, front = x[rows], f[rows], front[rows]
+    width = problem.constraints + problem.equalities
+    constraints = table.of(front.x) if width and len(x) else np.empty((len(x), width))
+    table.measure_scales(problem.constraints)
+    status: Status = "failed" if not len(x) else "infeasible" if front.violation.any() else "ok"
+    if status == "infeasible" and problem.costly:
+        f[search.free_violation(front.x) > 0] = np.nan  # No program ran for such a point.
+    error = f"every evaluation failed; the first was {failures.first}" if failures.count else "no evaluations"
+    points = driver.budget.trials + sum(trial.status == "evaluated" for trial in untold)
+    history = [Snapshot(*each) for each in state.history if each[0] < evaluations]
+    last = driver.snapshot(whole) if len(whole) > search.keep else f[front.violation == 0]
+    return Result(
+        x=x,
+        f=f,
+        violation=front.violation,
+        status=status,
+        evaluations=evaluations,
+        failed_evaluations=failures.count,
+        seconds=driver.budget.seconds,
+        seed=driver.settings.seed,
+        history=(*history, Snapshot(evaluations, last[np.lexsort(last.T[::-1])])),
+        error=error if status == "failed" else None,
+        warnings=() if status == "failed" else tuple(_warnings(driver, front, constraints, failures, points)),
+        notes=driver.scheme.notes(search) if state.started and len(search.lower) else (),
+        schema=problem.schema,
+        constraints=constraints,
+        constraint_scales=tuple(table.scales),
+        finished=finished,
+    )
+
+
+def _chosen(driver: Driver, front: Population) -> Population:
+    search = driver.search
+    if len(front) <= search.keep:
+        return front
+    if not driver.state.started:
+        return front[prune_by_crowding(front.f, search.keep)]
+    front = driver.scheme.choose(search, front)
+    if not 0 < len(front) <= search.keep:
+        raise PluginError(f"{type(driver.scheme).__name__}.choose gave {len(front)} points, not 1 to {search.keep}")
+    return front
+
+
+def _warnings(driver: Driver, front: Population, constraints: Array, failures: Failures, points: int) -> Iterator[str]:
+    if failures.count:
+        yield f"{failures.count} of {points} points failed to evaluate; the first was {failures.first}"
+    if front.violation.any():
+        broken = _broken(driver, constraints[:1])
+        yield f"no feasible point was found; the least violation is {front.violation[0]:.6g}{broken}"
+    else:
+        yield from _outliers(driver, front)
+    start = driver.start
+    if len(start) == driver.settings.pop > 1 and (same := np.flatnonzero(np.ptp(start, axis=0) == 0)).size:
+        yield (
+            f"the start points fill the first population and all agree in {len(same)} variable(s), which "
+            "differences of points cannot move; give fewer start points than pop, and the rest are drawn"
+        )
+
+
+def _broken(driver: Driver, constraints: Array) -> str:
+    """The constraints that one point breaks, the worst first."""
+    schema, excess = driver.problem.schema, driver.ranking.excess(constraints)[0]
+    names = schema.constraints + schema.equalities
+    order = [j for j in np.argsort(-excess, kind="stable") if excess[j] > 0]
+    listed = ", ".join(f"`{names[j]}` by {excess[j]:.6g}" for j in order[:_MOST_NAMED])
+    more = f", and {len(order) - _MOST_NAMED} more" if len(order) > _MOST_NAMED else ""
+    return f", at a point that misses {listed}{more}" if order else ""
+
+
+def _outliers(driver: Driver, front: Population) -> Iterator[str]:
+    """A huge value is mostly a penalty, and it upsets every scheme that scales objectives by their range."""
+    half = len(front) // 2
+    if half < 2:
+        return
+    for j, name in enumerate(driver.problem.schema.objective_labels):
+        values = np.sort(front.f[:, j])
+        spans = values[half:-1] - values[0]
+        with np.errstate(over="ignore"):
+            apart = np.diff(values[half:]) > _OUTLIER_GAP * np.maximum(spans, np.abs(values[half:-1]) / 10)
+        gaps = np.flatnonzero(apart & (spans > 0))
+        if gaps.size:
+            sign, last = driver.ranking.signs[j], half + gaps[0]
+            low, high = sorted([values[0] * sign, values[last] * sign])
+            yield (
+                f"{name} has an outlier on the front: {values[-1] * sign:.6g}, where the other points lie from "
+                f"{low:.6g} to {high:.6g}. If that is a penalty, it misleads the search: state the rule with "
+                "`require` (in Python, as a constraint), or return NaN for a point that cannot be evaluated"
+            )
