@@ -1,9 +1,10 @@
 """Results to tables, tests, plots, reports and files."""
 
 from detoolkit.analysis.export import write_csv, write_json
+from detoolkit.analysis.overview import default_outputs
 from detoolkit.analysis.pick import pick_index
 from detoolkit.analysis.statements import Presentation, perform
 
 Outcome = Presentation
 
-__all__ = ["Outcome", "Presentation", "perform", "pick_index", "write_csv", "write_json"]
+__all__ = ["Outcome", "Presentation", "default_outputs", "perform", "pick_index", "write_csv", "write_json"]

@@ -131,7 +131,7 @@ def _case(
         losers = _stretches(sorted(loser + 1 for _, loser in beaten.get(i, ())))
         rows.append(Row((str(i + 1), name), (median, *versus, words(losers))))
     notes = grouping.notes([metric], list(groups.values()))
-    if any(summary.remark for summary in summaries):
+    if not all(summary.complete for summary in summaries):
         notes.append("Runs with no value rank last.")
     columns = (("median",), ("p",), ("A12",), ("significantly beats",))
     verdict = _verdict(names, pairs, output.alpha)

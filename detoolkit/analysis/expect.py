@@ -1,19 +1,17 @@
 """`expect`: a bound that every configuration must keep."""
 
-import operator
 from typing import Any
 
 from detoolkit.analysis.grids import number
 from detoolkit.analysis.grouping import Grouping, counted
 from detoolkit.analysis.summary import identity, summarise
 from detoolkit.plan.outputs import Expect
-
-_OPERATORS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
+from detoolkit.results.designs import RELATIONS
 
 
 def expect(output: Expect, grouping: Grouping) -> tuple[str, dict[str, Any]]:
     """What to tell the user, and the facts. It does not hold where a run has no value."""
-    holds = _OPERATORS[output.operator]
+    holds = RELATIONS[output.operator]
     metrics = grouping.metrics([output.metric])
     checked, failures = [], []
     for group in grouping.groups:
@@ -21,7 +19,8 @@ def expect(output: Expect, grouping: Grouping) -> tuple[str, dict[str, Any]]:
             summary = summarise(group, metric) if metric in group.scored else None
             value = summary.statistics[output.statistic] if summary else None
             remark = summary.remark if summary else f"not scored by {metric}"
-            held = value is not None and not remark and bool(holds(value, output.bound))
+            complete = bool(summary and summary.complete)
+            held = value is not None and complete and bool(holds(value, output.bound))
             checked.append(identity(group.configuration) | {"value": value, "remark": remark, "held": held})
             if held:
                 continue
@@ -30,7 +29,9 @@ def expect(output: Expect, grouping: Grouping) -> tuple[str, dict[str, Any]]:
             else:
                 # Rounding must not make a miss look like a hit.
                 digits = 6 if holds(float(number(value, 6)), output.bound) == holds(value, output.bound) else None
-                found = f"= {number(value, digits)}" + (f", but not every run has a value ({remark})" if remark else "")
+                found = f"= {number(value, digits)}" + (
+                    "" if complete else f", but not every run has a value ({remark})"
+                )
             failures.append(f"  {grouping.name(group)}: {output.statistic}({metric}) {found}")
     claim = f"{output.statistic}({output.metric}) {output.operator} {output.bound:.15g}"
     total = counted(len(checked), "configuration")
@@ -39,5 +40,7 @@ def expect(output: Expect, grouping: Grouping) -> tuple[str, dict[str, Any]]:
         lines = [f"{place}expect {claim} does not hold for {len(failures)} of {total}", *failures]
     else:
         lines = [f"expect {claim} holds for {total}"]
+    if unfinished := sum(not run.finished for group in grouping.groups for run in group.runs):
+        lines.append(f"The values are those so far: {counted(unfinished, 'run')} did not finish.")
     facts = {"claim": claim, "held": not failures, "configurations": checked}
     return "\n".join([*lines, *grouping.notes(metrics)]), facts

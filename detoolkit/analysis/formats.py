@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Sequence
 
 from detoolkit.analysis.grids import Cell, Grid, fresh_labels, spans
+from detoolkit.io.writing import spreadsheet_text
 
 _GAP = 2
 _LATEX_WIDTH, _LATEX_ROWS = 88, 44
@@ -196,9 +197,3 @@ def as_csv(grid: Grid) -> str:
         cells = [cell.text if cell.numeric else spreadsheet_text(cell.text) for cell in row.cells]
         writer.writerow([*map(spreadsheet_text, row.labels), *cells])
     return stream.getvalue()
-
-
-def spreadsheet_text(text: str) -> str:
-    """The text, behind an apostrophe if a spreadsheet would run it as a formula."""
-    formula = re.match(r"\s*[=+\-@]|[\t\r]", text) and not re.fullmatch(r"-\d+\.?\d*(e[+-]?\d+)?", text)
-    return f"'{text}" if formula else text

@@ -155,3 +155,13 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     every = list(names)
     every = every if len(every) <= most else [*every[: most - 1], f"{len(every) - most + 1} more"]
     return " and ".join(filter(None, [", ".join(every[:-1]), *every[-1:]]))
+
+
+def unique_names(yielding: Sequence[str], kept: Sequence[str]) -> list[str]:
+    """Both lists as one. A name that is taken gets an underscore, and those of `yielding` give way first."""
+    taken: dict[str, None] = {}
+    for name in (*kept, *yielding):
+        while name in taken:
+            name += "_"
+        taken[name] = None
+    return [*list(taken)[len(kept) :], *list(taken)[: len(kept)]]

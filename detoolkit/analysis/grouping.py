@@ -195,10 +195,12 @@ class Grouping:
             problems = list(dict.fromkeys(self.problem_label(group) for *_, group in where))
             if note:
                 notes.append(f"{name}{'' if len(problems) == everywhere else ' on ' + ', '.join(problems)}: {note}")
-        pooled = dict.fromkeys(self.problem_label(group) for *_, group in said if group.configuration.target.pooled)
-        if pooled:
-            notes.append(f"No true front is known for {', '.join(pooled)}: the runs' pooled front stands in.")
-        return notes
+        return notes + self.pooling_note(group for *_, group in said)
+
+    def pooling_note(self, groups: Iterable[Group]) -> list[str]:
+        """A note that names the problems among these with no true front, if there are any."""
+        pooled = dict.fromkeys(self.problem_label(group) for group in groups if group.configuration.target.pooled)
+        return [f"No true front is known for {', '.join(pooled)}: the runs' pooled front stands in."] if pooled else []
 
     def _whole(self, owner: Factor) -> Heading:
         return Heading((owner, *(each for each in self.varied if each.side == owner.side and each != owner)))

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detoolkit.analysis.export import unique_names
-from detoolkit.analysis.grids import Cell, Grid, Row, Shown, listed, value_cell, value_text, words
+from detoolkit.analysis.grids import Cell, Grid, Row, Shown, listed, unique_names, value_cell, value_text, words
 from detoolkit.analysis.grouping import Grouping, counted, grouped
+from detoolkit.analysis.point_export import detail_facts
 from detoolkit.analysis.pooling import pooled_front
 from detoolkit.analysis.summary import identity, shortfall
 from detoolkit.errors import OptionError
@@ -148,14 +148,10 @@ def _grid(title: str, design: Designs, output: Pick, notes: list[str]) -> Grid:
 
 
 def _facts(design: Designs, details: bool) -> dict[str, Any]:
-    keys = {"objective": "objectives"}
-    if details:
-        keys |= {"answer": "answers", "let": "lets", "constraint": "constraints", "equality": "equalities"}
-    facts: dict[str, Any] = {"variables": design.schema.design(design.x[0])} | {key: {} for key in keys.values()}
-    for column, value in zip(design.columns, design.cells(0), strict=True):
-        if column.role in keys:
-            facts[keys[column.role]][column.name] = value
-    return facts | {"folder": design.folders[0] and str(design.folders[0])}
+    schema, known = design.schema, detail_facts(design, 0)
+    objectives = dict(zip(schema.objectives, design.f[0].tolist(), strict=True))
+    facts = {"variables": schema.design(design.x[0]), "objectives": objectives}
+    return facts | (known if details else {"folder": known["folder"]})
 
 
 def _flat(chosen: list[tuple[Run, Designs]], details: bool) -> Grid:

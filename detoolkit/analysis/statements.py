@@ -6,17 +6,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from detoolkit.analysis import export, formats
+from detoolkit.analysis import export, formats, point_export
 from detoolkit.analysis.compare import compare
 from detoolkit.analysis.expect import expect
 from detoolkit.analysis.files import writing
-from detoolkit.analysis.grids import Shown
+from detoolkit.analysis.grids import Grid, Shown
 from detoolkit.analysis.grouping import Grouping
+from detoolkit.analysis.overview import overview
 from detoolkit.analysis.pick import pick
 from detoolkit.analysis.summary import plain
 from detoolkit.analysis.tables import table
 from detoolkit.errors import DetoolkitError, OptionError
-from detoolkit.plan.outputs import Compare, Expect, Export, Output, Pick, Plot, Report, Table
+from detoolkit.io.writing import write_csv
+from detoolkit.plan.outputs import Compare, Expect, Export, Output, Overview, Pick, Plot, Report, Table
 from detoolkit.registry.options import Call
 from detoolkit.results import Results, Run
 
@@ -29,6 +31,7 @@ class Presentation:
         text: For the terminal. Empty if the statement only wrote a file.
         held: False for an `expect` that does not hold; `text` then says where.
         data: The facts of a table, compare, expect or pick, fit for JSON.
+        grids: The tables that `text` shows.
     """
 
     text: str = ""
@@ -36,6 +39,13 @@ class Presentation:
     warnings: tuple[str, ...] = ()
     held: bool = True
     data: dict[str, Any] | None = None
+    grids: Sequence[Grid] = ()
+
+    def html(self) -> str:
+        """The tables, the text or the figure as a piece of HTML, for a notebook."""
+        from detoolkit.analysis.page import fragment
+
+        return fragment(self.grids, "" if self.grids else self.text, self.written)
 
 
 def perform(
@@ -87,11 +97,15 @@ def _perform(output: Output, runs: list[Run], results: Results, width: int, colo
             shown = compare(tests, grouping)
         case Pick() as choice, _:
             shown = pick(choice, grouping)
+        case Overview(), _:
+            grids = overview(grouping)
+            return Presentation(formats.as_text(grids, width, colour), grids=grids)
         case _:
             raise OptionError(f"{about['statement']} needs a file to write")
     data = plain(about | shown.data)
     if path is None:
-        return Presentation(formats.as_text(shown.grids, width, colour), warnings=tuple(shown.warnings), data=data)
+        text = formats.as_text(shown.grids, width, colour)
+        return Presentation(text, warnings=tuple(shown.warnings), data=data, grids=shown.grids)
     with writing(path) as stream:
         stream.write(_in_format(shown, data, path.suffix.lower()))
     return Presentation(written=(path,), warnings=tuple(shown.warnings), data=data)
@@ -111,14 +125,19 @@ def _in_format(shown: Shown, data: dict[str, Any], ending: str) -> str:
 
 
 def _export(output: Export, runs: list[Run], grouping: Grouping, results: Results, path: Path) -> list[str]:
+    for schema in {group.configuration.schema for group in grouping.groups}:
+        for condition in output.where:
+            condition.check(schema)
     with writing(path) as stream:
         match path.suffix.lower(), output.what:
-            case ".json", what:
-                export.write_runs(runs, stream, {"versions": results.versions}, points=what == "points")
+            case ending, "evaluations":
+                return point_export.write_evaluations(grouping, output, stream, as_json=ending == ".json")
+            case ".json", _:
+                export.write_runs(runs, stream, {"versions": results.versions}, output)
             case ".csv", "metrics":
                 export.write_metrics(runs, stream)
             case ".csv", _:
-                export.write_points(grouping, stream)
+                write_csv(stream, point_export.point_rows(grouping, output))
             case _:
-                return export.write_fronts(grouping, stream)
+                return point_export.write_fronts(grouping, output, stream)
     return []

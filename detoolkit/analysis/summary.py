@@ -22,7 +22,7 @@ class Summary:
     Attributes:
         statistics: By name, `min` and `max` too. None where there are too few values.
         sign: The factor that makes lower values the better ones.
-        remark: Such as "2 of 3 feasible". Empty if every run has a value.
+        remark: Such as "2 of 3 feasible". Empty if every run is finished and has a value.
     """
 
     statistics: Mapping[str, float | None]
@@ -30,6 +30,11 @@ class Summary:
     runs: int
     scored: int
     remark: str
+
+    @property
+    def complete(self) -> bool:
+        """Whether every run has a value."""
+        return self.scored == self.runs
 
     def standing(self, statistic: str) -> tuple[float, float] | None:
         """Lower is better. No value makes up for a larger share of runs that have none."""
@@ -61,9 +66,13 @@ def summarise(group: Group, metric: str) -> Summary:
 
 
 def shortfall(runs: Sequence[Run], scored: int | None = None) -> str:
-    """Why only `scored` of the runs have a value. Empty if all have."""
-    feasible, failed = (sum(run.status == status for run in runs) for status in ("ok", "failed"))
+    """Why only `scored` of the runs have a value, and how many are unfinished. Empty if all is well."""
+    feasible = sum(run.status == "ok" for run in runs)
+    failed = sum(run.status == "failed" and run.finished for run in runs)
+    unfinished = sum(not run.finished for run in runs)
     parts = [f"{feasible} of {len(runs)} feasible"] if feasible < len(runs) else []
+    if unfinished:
+        parts.append(f"{unfinished} of {len(runs)} unfinished" if len(runs) > 1 else "unfinished")
     if failed:
         parts.append(f"{failed} failed")
     if scored is not None and scored < feasible:
@@ -96,7 +105,8 @@ def group_facts(group: Group, metrics: Sequence[str]) -> dict[str, Any]:
     return identity(group.configuration) | {
         "runs": len(group.runs),
         "feasible": sum(run.status == "ok" for run in group.runs),
-        "failed": sum(run.status == "failed" for run in group.runs),
+        "failed": sum(run.status == "failed" and run.finished for run in group.runs),
+        "unfinished": sum(not run.finished for run in group.runs),
         "metrics": {name: summarise(group, name).facts() for name in own},
         "notes": {name: note for name in own if (note := group.note(name))},
         "reference": plain(group.configuration.target.reference_point),

@@ -101,7 +101,7 @@ def _values(
     legend = [f"Cells: {each}" for each in legend]
     if any(each.best for each in cells.values()):
         legend.append(f"{{mark}} marks the best {'in its row' if across else 'on its problem'}.")
-    if any(summary.remark and summary.scored for summary in summaries.values()):
+    if any(summary.scored and not summary.complete for summary in summaries.values()):
         legend.append("Statistics cover the runs that have a value.")
     about = grouping.common() if "metric" in layout else f"{metrics[0]}: {grouping.common()}"
     grid = _pivot(layout, {entry._replace(stat="value") if unnamed else entry: x for entry, x in cells.items()})
@@ -157,8 +157,8 @@ def _wins(output: Table, grouping: Grouping, metrics: list[str], summaries: dict
     contests = len({label(group, apart) for group in grouping.groups})
     where = counted(contests, "problem" if all(each.of_problem for each in apart) else "case")
     short = dict.fromkeys(f"{grouping.name(group)}: {x.remark}." for (group, _), x in summaries.items() if x.remark)
-    notes = [*short, *["Fewer runs with a value lose to more."] * bool(short)]
-    notes += [note for note in grouping.notes(metrics) if note.startswith("No true front")]
+    notes = [*short, *["Fewer runs with a value lose to more."] * any(not x.complete for x in summaries.values())]
+    notes += grouping.pooling_note(grouping.groups)
     grid = replace(
         _pivot(layout, cells),
         title=output.title or f"Wins: {grouping.common()}",

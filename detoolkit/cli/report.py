@@ -7,7 +7,7 @@ import click
 
 from detoolkit.cli import terminal
 from detoolkit.errors import DetoolkitError
-from detoolkit.plan.outputs import Report, Table
+from detoolkit.plan.outputs import Report
 
 
 @click.command()
@@ -18,6 +18,7 @@ from detoolkit.plan.outputs import Report, Table
 @click.option("--all", "everything", is_flag=True, help="Every stored run, not only the last script's.")
 def report(folder: Path, to: Path | None, everything: bool) -> None:
     """Show a results folder, and write its HTML report. Needs neither script nor plugins."""
+    from detoolkit.analysis import default_outputs
     from detoolkit.experiment import load
 
     if to and to.suffix.lower() not in Report.endings:
@@ -26,6 +27,7 @@ def report(folder: Path, to: Path | None, everything: bool) -> None:
         results = load(folder, everything=everything)
     terminal.warn(*(str(each.message) for each in caught))
     if not results.runs:
-        raise DetoolkitError(f"{folder} holds no finished run")
-    for output in (Table(), Report(path=(to or folder / "report.html").absolute())):
-        terminal.show(output, results.runs, results, aside=False, quiet=False)
+        raise DetoolkitError(f"{folder} holds no run")
+    page = Report(path=(to or folder / "report.html").absolute())
+    for output, runs in [*default_outputs(results), (page, results.runs)]:
+        terminal.show(output, runs, results, aside=False, quiet=False)

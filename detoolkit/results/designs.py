@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -178,3 +178,18 @@ class Designs:
 def is_order(column: Column) -> bool:
     """Whether the column is one place of a permutation."""
     return isinstance(column.variable, Permutation)
+
+
+def schema_of(result: "Result") -> Schema:
+    """A result's schema, or else one with the names x1, x2, ... and f1, f2, ..."""
+    variables = [f"x{j + 1}" for j in range(result.x.shape[1])]
+    objectives = [f"f{j + 1}" for j in range(result.f.shape[1])]
+    return result.schema or Schema.of_names(variables, objectives, [False] * len(objectives))
+
+
+def named_design(schema: Schema, x: Array, f: Array) -> dict[str, Any]:
+    """One point's variables, as the user wrote them, and its objectives. One named like a variable gets a `_`."""
+    design = schema.design(x)
+    for name, value in zip(schema.objectives, f.tolist(), strict=True):
+        design[f"{name}_" if name in design else name] = value
+    return design

@@ -10,6 +10,7 @@ import numpy as np
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.evaluations import Evaluations
 from detoolkit.problem.schema import Schema
+from detoolkit.results.designs import named_design, schema_of
 from detoolkit.results.metric import Metric
 from detoolkit.results.target import Target
 
@@ -74,19 +75,8 @@ class Result:
     @property
     def designs(self) -> list[dict[str, Any]]:
         """For each point, its variables as the user wrote them and its objectives, by name."""
-        schema = self.known_schema
-        return [
-            schema.design(x) | dict(zip(schema.objectives, f.tolist(), strict=True))
-            for x, f in zip(self.x, self.f, strict=True)
-        ]
-
-    @property
-    def known_schema(self) -> Schema:
-        """The schema, or else one with the names x1, x2, ... and f1, f2, ..."""
-        variables, objectives = range(1, self.x.shape[1] + 1), range(1, self.f.shape[1] + 1)
-        return self.schema or Schema.of_names(
-            (f"x{j}" for j in variables), (f"f{j}" for j in objectives), (False for _ in objectives)
-        )
+        schema = schema_of(self)
+        return [named_design(schema, x, f) for x, f in zip(self.x, self.f, strict=True)]
 
     @property
     def feasible_f(self) -> Array:

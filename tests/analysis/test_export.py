@@ -41,6 +41,8 @@ def test_json_is_strict_and_has_the_fixed_keys(make):
         "evaluations": 100,
         "failed_evaluations": 0,
         "seconds": 0.5,
+        "finished": True,
+        "calls": None,
         "error": None,
         "metrics": {"err": 0.5},
         "variable_names": ["x1", "x2"],

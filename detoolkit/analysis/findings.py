@@ -1,0 +1,191 @@
+"""An engineer's next questions, in words: what sits on a bound, what limits the front, and whether to go on."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from detoolkit.analysis.grids import listed, value_text
+from detoolkit.analysis.grouping import grouped
+from detoolkit.analysis.pooling import log_of, minimised
+from detoolkit.kernels import non_dominated
+from detoolkit.kernels.arrays import Array, Mask
+from detoolkit.problem.variables import Choice, Integer, Real, decimal, last_step
+from detoolkit.results import Result, Run
+from detoolkit.results.designs import Column, Designs
+from detoolkit.results.target import signs_of
+
+_NEAR_BOUND = 0.005  # Of the variable's range.
+_NEAR_LIMIT = 0.02  # Of the constraint's usual margin.
+_NOTABLE_SHARE = 0.1  # Of the front's designs.
+_NOTABLE_GAIN = 0.005
+_EARLIER = 0.75  # The share of the evaluations after which the front is compared with the last.
+_MOST_CLAUSES = 5
+_EXACT_OBJECTIVES = 5
+
+
+class Finding(NamedTuple):
+    """One answer, under the topic that it is about."""
+
+    topic: str
+    text: str
+
+
+def findings(designs: Designs, runs: Sequence[Run]) -> list[Finding]:
+    """What can be said of the pooled front of these runs."""
+    if not len(designs):
+        return []
+    said = [
+        Finding("Bounds", _bounds(designs)),
+        Finding("Constraints", _constraints(designs, runs)),
+        Finding("Progress", _progress(runs)),
+    ]
+    return [each for each in said if each.text]
+
+
+def _bounds(designs: Designs) -> str:
+    found: list[tuple[int, str, str]] = []
+    judged = False
+    for column in designs.columns:
+        values = designs.values[:, column.place]
+        if len(column.words) > 1 and len(designs) > 1 and (values == values[0]).all():
+            found.append((len(designs), column.label, str(column.words[int(values[0])])))
+        for side, (bound, near) in on_bounds(column, values).items():
+            judged = True
+            # A variable with two values is always on a bound.
+            if near.all() if _is_binary(column) else near.mean() >= _NOTABLE_SHARE:
+                found.append((int(near.sum()), column.label, f"on the {side} bound, {value_text(bound, 6)},"))
+    clauses = []
+    found.sort(key=lambda each: -each[0])
+    for (share, state), same in grouped(found, lambda each: (_share(each[0], len(designs)), each[2])).items():
+        names = [name for _, name, _ in same]
+        clauses.append(f"{listed(names, 6)} {'is' if len(names) == 1 else 'are'} {state} {share}".rstrip(", "))
+    return _sentence(clauses) or ("No variable stays on a bound." if judged else "")
+
+
+def on_bounds(column: Column, values: Array) -> dict[str, tuple[float, Mask]]:
+    """For the lower and the upper bound of a variable that has them, the bound and which values sit on it."""
+    variable = column.variable
+    if isinstance(variable, Choice) and not variable.unordered:
+        low, high = (float(variable.values[j] or 0) for j in (0, -1))
+    elif isinstance(variable, Real | Integer):
+        low, high = float(variable.low), float(variable.high)
+    else:
+        return {}
+    if not 0 < high - low < math.inf:
+        return {}
+    if isinstance(variable, Real) and variable.step:
+        high = float(decimal(low) + last_step(low, high, variable.step) * decimal(variable.step))
+    place = np.log(values / low) / math.log(high / low) if column.log else (values - low) / (high - low)
+    near = _NEAR_BOUND if isinstance(variable, Real) and not variable.step else 1e-12
+    return {"lower": (low, place <= near), "upper": (high, place >= 1 - near)}
+
+
+def _is_binary(column: Column) -> bool:
+    variable = column.variable
+    if isinstance(variable, Choice):
+        return len(variable.values) == 2
+    return isinstance(variable, Integer) and variable.high - variable.low == 1
+
+
+def active_margins(designs: Designs, runs: Sequence[Run]) -> dict[Column, float]:
+    """For each inequality, the margin under which it counts as active.
+
+    Margins have the user's units, so they are set against those of the run's first points, or else the front's widest.
+    """
+    columns = [column for column in designs.columns if column.role == "constraint"]
+    scales = runs[0].load().constraint_scales if columns else ()
+    widest = [float(np.nanmax(-designs.values[:, column.place], initial=0.0)) for column in columns]
+    return {
+        column: _NEAR_LIMIT * ((scales[j] if j < len(scales) else 0.0) or widest[j]) for j, column in enumerate(columns)
+    }
+
+
+def _constraints(designs: Designs, runs: Sequence[Run]) -> str:
+    counts = {
+        column.label: int((-designs.values[:, column.place] <= margin).sum())
+        for column, margin in active_margins(designs, runs).items()
+        if not np.isnan(designs.values[:, column.place]).all()
+    }
+    by_share = grouped(sorted(counts, key=lambda name: -counts[name]), lambda name: _share(counts[name], len(designs)))
+    clauses = []
+    for share, names in by_share.items():
+        state = f"active {share}" if counts[names[0]] else "never active" if len(designs) > 1 else "not active"
+        clauses.append(f"{listed(names, 4)} {'is' if len(names) == 1 else 'are'} {state}".rstrip())
+    return _sentence(clauses)
+
+
+def _share(count: int, total: int) -> str:
+    """Such as `in every design`. Empty if there is only one, or none counts."""
+    if total == 1 or not count:
+        return "" if count else "in no design"
+    return "in every design" if count == total else f"in {count:,} of {total:,} designs"
+
+
+def _sentence(clauses: list[str]) -> str:
+    more = [f"{len(clauses) - _MOST_CLAUSES} more are left out"] * (len(clauses) > _MOST_CLAUSES)
+    return "; ".join([*clauses[:_MOST_CLAUSES], *more]) + "." if clauses else ""
+
+
+def _progress(runs: Sequence[Run]) -> str:
+    judged = [(run, found) for run in runs if run.status == "ok" and (found := _late_gain(run))]
+    if not judged:
+        return ""
+    advancing = sum(gain > _NOTABLE_GAIN for _, (_, gain) in judged)
+    run, (evaluations, gain) = judged[0]
+    several = len(run.configuration.maximize) > 1
+    subject, advice = "front" if several else "best value", "A larger budget is likely to pay."
+    if len(judged) > 1:
+        if not advancing:
+            return f"The {subject} had settled in every run."
+        return f"The {subject} was still advancing at the end of {advancing} of {len(judged)} runs. {advice}"
+    last = f"the last {evaluations:,} of {run.evaluations:,} evaluations"
+    amount = f"{gain:.1%}" if gain >= 0.0005 else "under 0.1%"
+    effect = f"added {amount} of its hypervolume" if several else f"improved it by {amount}"
+    effect = "found the first feasible design" if math.isinf(gain) else effect
+    if not advancing:
+        return f"The {subject} {'had' if run.finished else 'has'} settled: {last} {effect}."
+    if not run.finished:
+        return f"The {subject} is still advancing: {last} {effect}."
+    return f"The {subject} was still advancing when the budget ended: {last} {effect}. {advice}"
+
+
+def _late_gain(run: Run) -> tuple[int, float] | None:
+    """The number of evaluations in about the last quarter of a run, and the share of the result that they brought."""
+    result = run.load()
+    found = _earlier_front(run, result)
+    if found is None:
+        return None
+    (evaluations, earlier), last = found, result.feasible_f * signs_of(run.configuration.maximize)
+    return run.evaluations - evaluations, _gain(earlier, last) if len(earlier) else math.inf
+
+
+def _earlier_front(run: Run, result: Result) -> tuple[int, Array] | None:
+    """A count of evaluations, and the minimised front then: from the history if it has one near, or else the log."""
+    count = int(_EARLIER * run.evaluations)
+    near = [each for each in result.history if 0.5 * run.evaluations <= each.evaluations <= 0.9 * run.evaluations]
+    if near:
+        snapshot = min(near, key=lambda each: abs(each.evaluations - count))
+        return snapshot.evaluations, snapshot.f * signs_of(run.configuration.maximize)
+    front, seen = np.empty((0, len(run.configuration.maximize))), 0
+    for _, designs in log_of(run) if count else ():
+        feasible = (designs.violation == 0) & (np.arange(len(designs)) < count - seen)
+        front = np.concatenate([front, minimised(designs)[feasible]])
+        front, seen = front[non_dominated(front)], seen + len(designs)
+        if seen >= count:
+            return count, front
+    return None
+
+
+def _gain(earlier: Array, last: Array) -> float:
+    """The share of the last front's hypervolume that the earlier lacks. For a single point, the relative change."""
+    import moocore
+
+    best, extent = last.min(axis=0), np.ptp(last, axis=0)
+    if not extent.any():
+        change = earlier.min(axis=0) - best
+        return float((change / np.where(change > 0, np.maximum(np.abs(best), np.abs(best + change)), 1)).max())
+    volume = moocore.hypervolume if last.shape[1] <= _EXACT_OBJECTIVES else moocore.hv_approx
+    before, after = (float(volume((f - best) / np.where(extent > 0, extent, 1), ref=1.1)) for f in (earlier, last))
+    return 1 - before / after
