@@ -1,89 +1,113 @@
-"""The check of a whole script: from its statements to a plan, or to all of its errors."""
+"""The check of a whole script: from its statements to a plan and diagnostics."""
 
 import re
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from detoolkit.errors import DetoolkitError, PluginError
-from detoolkit.language.clauses import read_clauses
+from detoolkit.language import tree
 from detoolkit.language.context import Context
-from detoolkit.language.diagnostics import CheckError, Findings, Span
+from detoolkit.language.diagnostics import CheckError, Diagnostic, Findings, ScriptError
 from detoolkit.language.grammar import KEYWORDS
-from detoolkit.language.grid import Configuration, Grids
+from detoolkit.language.grid import GridChecker, PlannedTask
 from detoolkit.language.output_checker import OutputChecker, Solved
+from detoolkit.language.parser import parse
 from detoolkit.language.paths import check_output_file, check_output_folder
-from detoolkit.language.script import Script
-from detoolkit.language.syntax import Node, Statement, parse, parse_option, unquote
-from detoolkit.language.values import Given, Value, read_options, read_value
+from detoolkit.language.script import Script, Span
+from detoolkit.language.values import parse_override, refuse_clauses
 from detoolkit.plan import Block, Definitions, Plan, Solve, add_block
 from detoolkit.plan.outputs import Output
 from detoolkit.registry import Registry, SourceFile
 
-# These hold for the whole script, wherever they stand.
-_DEFINITIONS = ("use", "output", "problem")
+
+class Checked(NamedTuple):
+    """All that a check found. There is no plan after an error, or if an editor's check met an unknown plugin."""
+
+    plan: Plan | None
+    diagnostics: Sequence[Diagnostic]
+    statements: Sequence[tree.Statement]
+    registry: Registry
 
 
-def check(script: Script, *, overrides: Sequence[str] = (), out: Path | None = None, safe: bool = False) -> Plan:
-    """The plan of a script. Raises `ScriptError`, with all errors, if it has any.
-
-    It runs the script's `use` files, but evaluates nothing, starts no program and writes no file.
+def diagnose(
+    script: Script, *, overrides: Sequence[str] = (), out: Path | None = None, safe: bool = False, editor: bool = False
+) -> Checked:
+    """Check a script. This runs its `use` files, but evaluates nothing, starts no program and writes no file.
 
     Args:
         overrides: Texts of the form KEY=VALUE, which beat the script's `set`.
         out: The output folder, which beats the script's `output`.
-        safe: Refuse `use`, `run` and any write outside the output folder.
+        safe: Refuse `use`, `run`, and files outside the script's and the output's folders.
+        editor: Run no `use` file. A name that only such a file could define is then no error.
     """
-    context = Context(script, Findings(script), Registry.installed(), safe)
+    context = Context(script, Findings(script), Registry.installed(), safe, editor)
+    statements: list[tree.Statement] = []
+    try:
+        statements = parse(script, context.findings)
+        plan = _plan(context, statements, overrides, out)
+    except ScriptError as past_a_limit:
+        return Checked(None, past_a_limit.diagnostics, statements, context.registry)
+    return Checked(plan, context.findings.diagnostics(), statements, context.registry)
+
+
+def check(script: Script, *, overrides: Sequence[str] = (), out: Path | None = None, safe: bool = False) -> Plan:
+    """The plan that `diagnose` gives, or else a `ScriptError` with all errors."""
+    plan, diagnostics, *_ = diagnose(script, overrides=overrides, out=out, safe=safe)
+    if plan is None:
+        # A warning on the line of an error is often its cause.
+        lines = {(each.span.script, each.span.line) for each in diagnostics if each.severity == "error"}
+        raise ScriptError([each for each in diagnostics if (each.span.script, each.span.line) in lines])
+    return plan
+
+
+def _plan(
+    context: Context, statements: list[tree.Statement], overrides: Sequence[str], out: Path | None
+) -> Plan | None:
+    script, findings = context.script, context.findings
     if script.path:
         context.inputs[script.path] = "the script itself"
-    statements = parse(script, context.findings)
-    _choose_output(context, _right(statements, "output"), out)
-    definitions = Definitions(_use(context, _right(statements, "use")), _blocks(context, statements))
-    steps = _Steps(context)
+    # These three hold for the whole script, wherever they stand.
+    _choose_output(context, [each.folder for each in statements if isinstance(each, tree.OutputFolder)], out)
+    sources = _use(context, [each.file for each in statements if isinstance(each, tree.Use)])
+    blocks = _blocks(context, [each for each in statements if isinstance(each, tree.Block)])
+    checker = _StepChecker(context)
     for text in overrides:
-        steps.override(text)
+        checker.grids.set(parse_override(text, findings), override=True)
     for statement in statements:
-        if statement.keyword not in _DEFINITIONS:
-            with context.findings.part(statement.span()):
-                steps.add(statement)
-    checked = steps.finish()
-    warnings = (*context.registry.warnings, *context.findings.finish())
-    if not checked:
+        with findings.part(statement.span):
+            checker.add(statement)
+    steps = checker.finish()
+    if findings.failures:
+        return None
+    warnings = (*context.registry.warnings, *map(str, findings.diagnostics()))
+    if not steps:
         warnings += (f"{script.name} has no `solve` statement, so there is nothing to run",)
-    return Plan(checked, context.registry, definitions, context.out, script.text, warnings)
+    return Plan(steps, context.registry, Definitions(sources, blocks), context.out, script.plain, warnings)
 
 
-def _right(statements: list[Statement], keyword: str) -> list[tuple[Span, str]]:
-    """The quoted text, with its place, of each well-formed statement of one kind."""
-    return [
-        (each.span(each.parts[0]), unquote(each.parts[0]))
-        for each in statements
-        if each.keyword == keyword and each.parts
-    ]
-
-
-def _choose_output(context: Context, named: list[tuple[Span, str]], out: Path | None) -> None:
-    for span, _ in named[1:]:
-        context.findings.error(span, f"the output folder is already given on line {named[0][0].line}")
+def _choose_output(context: Context, named: list[tree.Text], out: Path | None) -> None:
+    for folder in named[1:]:
+        context.findings.error(folder.span, f"the output folder is already given on line {named[0].span.line}")
     if out is not None:
         context.out = out.absolute()
         check_output_folder(context, context.out, from_script=False)
     elif named:
-        span, text = named[0]
-        with context.findings.part(span):
-            context.out = context.path(text, span)
+        with context.findings.part(named[0].span):
+            context.out = context.path(named[0].text, named[0].span)
             check_output_folder(context, context.out, from_script=True)
 
 
-def _use(context: Context, named: list[tuple[Span, str]]) -> tuple[SourceFile, ...]:
+def _use(context: Context, files: list[tree.Text]) -> tuple[SourceFile, ...]:
     sources: dict[Path, SourceFile] = {}
-    for span, text in named:
-        with context.findings.part(span):
+    context.has_unread_plugins = context.editor and bool(files)
+    for file in files:
+        with context.findings.part(file.span):
             if context.safe:
                 raise DetoolkitError("--safe refuses `use`, which runs the code in a file")
-            path = context.input_file(text, span, "plugin file").resolve()
-            if path in sources:
+            path = context.input_file(file.text, file.span, "plugin file").resolve()
+            if path in sources or context.editor:
                 continue
             try:
                 sources[path] = SourceFile.read(path)
@@ -92,65 +116,51 @@ def _use(context: Context, named: list[tuple[Span, str]]) -> tuple[SourceFile, .
                 raise DetoolkitError(f"cannot read {path}: {error.strerror or error}") from error
             except PluginError:
                 # Any name that the file quotes may be one that it would have registered.
-                quoted = re.findall(r"""["']([\w.]+)["']""", sources[path].text.casefold())
-                context.broken.update(quoted)
+                context.broken.update(re.findall(r"""["']([\w.]+)["']""", sources[path].text.casefold()))
                 raise
     return tuple(sources.values())
 
 
-def _blocks(context: Context, statements: list[Statement]) -> tuple[Block, ...]:
-    headings = [each for each in statements if each.keyword == "problem"]
-    if not headings:
+def _blocks(context: Context, statements: list[tree.Block]) -> tuple[Block, ...]:
+    if not statements:
         return ()
     from detoolkit.language.blocks import check_blocks
 
-    blocks = check_blocks(context, headings)
+    blocks = check_blocks(context, statements)
     for block in blocks:
         add_block(context.registry, block)
     return blocks
 
 
-class _Steps:
+class _StepChecker:
     """The statements whose order matters: `set`, `solve`, and those that show results."""
 
     def __init__(self, context: Context) -> None:
         self._context, self._findings = context, context.findings
-        self._grids = Grids(context)
-        self._steps: list[Output | tuple[str | None, list[Configuration]]] = []
+        self.grids = GridChecker(context)
+        self._steps: list[Output | tuple[str | None, list[PlannedTask]]] = []
         self._solved: list[Solved] = []
         self._studies: dict[str, Solved] = {}
         self._files: list[tuple[Span, Path]] = []
 
-    def override(self, text: str) -> None:
-        """Take one `--set`. Its paths are relative to the working folder, like all on a command line."""
-        script = Script(text, "--set", Path())
-        # The shell has taken the quotes from around a path or a phrase.
-        bare = re.fullmatch(r"""\s*(\w+)\s*=\s*([^\s"'\[(][^"'\[(=,]*)""", script.text)
-        if bare and not re.fullmatch(r"[^\W\d][\w.]*\s*|[-+\u2212\d.\seE_]+", bare[2]):
-            value = Value("text", Span(script, *bare.span(2)), bare[2].strip())
-            self._grids.set({bare[1].casefold(): Given(bare[1], Span(script, *bare.span(1)), value)}, override=True)
-        elif (statement := parse_option(script, self._findings)).parts:
-            self._grids.set(read_options(statement, statement.parts[0].children, self._findings), override=True)
-
-    def add(self, statement: Statement) -> None:
+    def add(self, statement: tree.Statement) -> None:
         """Check the next statement."""
-        parts = statement.parts
-        if statement.keyword == "solve" or statement.keyword not in KEYWORDS["statement"]:
+        if isinstance(statement, tree.Set):
+            self.grids.set(statement.options)
+        elif isinstance(statement, tree.Show):
+            self._steps.append(
+                OutputChecker(self._context, statement, self._solved, self._studies, self._files).check()
+            )
+        elif isinstance(statement, tree.Solve):
+            self._solve(statement)
+        elif statement.keyword == "solve" or statement.keyword not in KEYWORDS["statement"]:
             # A wrong or misspelt `solve` still names its study, so that those who use it stay quiet.
             self._solved.append(None)
-            name = self._study_name(statement)
-            if parts is not None:
-                self._solve(statement, parts, name)
-        elif parts is None:
-            return
-        elif statement.keyword == "set":
-            self._grids.set(read_options(statement, parts[0].children, self._findings))
-        else:
-            self._show(statement, parts)
+            self._studies |= {name: None for word, name in pairwise(statement.tokens) if word.casefold() == "as"}
 
     def finish(self) -> tuple[Solve | Output, ...]:
         """The steps of the plan. Files are checked last, when all that the script reads is known."""
-        self._grids.warn_of_unused()
+        self.grids.warn_of_unused()
         written: dict[Path, Span] = {}
         for span, path in self._files:
             with self._findings.part(span):
@@ -162,36 +172,23 @@ class _Steps:
             for step in self._steps
         )
 
-    def _study_name(self, statement: Statement) -> str | None:
-        marks = ("AS",) if statement.parts else ("AS", "NAME")
-        names = [name for word, name in pairwise(statement.tokens) if word.casefold() == "as" and word.type in marks]
-        if not names:
-            return None
-        if names[0] in self._studies:
-            self._findings.error(statement.span(names[0]), f"there is already a study called '{names[0]}'")
-        self._studies[str(names[0])] = None
-        return str(names[0])
-
-    def _solve(self, statement: Statement, parts: list[Node], name: str | None) -> None:
-        clauses = read_clauses(statement, parts[1], ("with", "as"), self._findings)
-        problems = self._listed(statement, parts[0])
-        schemes = self._listed(statement, clauses.operands["with"]) if "with" in clauses.operands else []
-        self._solved[-1] = found = self._grids.solve(statement.span(), problems, schemes, clauses.options)
+    def _solve(self, statement: tree.Solve) -> None:
+        clauses, name = statement.clauses, None
+        self._solved.append(None)
+        if clauses.study:
+            if (name := clauses.study.text) in self._studies:
+                self._findings.error(clauses.study.span, f"there is already a study called '{name}'")
+            self._studies[name] = None
+        refuse_clauses(statement, ("with", "as"), self._findings)
+        problems, schemes = _listed(statement.problems), _listed(clauses.schemes)
+        self._solved[-1] = found = self.grids.solve(statement.span, problems, schemes, clauses.options)
         self._steps.append((name, found))
         if name:
             self._studies[name] = found
 
-    def _listed(self, statement: Statement, tree: Node) -> list[Value]:
-        values = [read_value(statement, node, self._findings) for node in tree.children]
-        for value in values:
-            if not value.flattened():
-                raise CheckError(value.span, "this list is empty")
-        return [item for value in values for item in value.flattened()]
 
-    def _show(self, statement: Statement, parts: list[Node]) -> None:
-        showing = OutputChecker(self._context, statement, self._solved, self._studies)
-        try:
-            self._steps.append(showing.check(parts))
-        finally:
-            if showing.file:
-                self._files.append(showing.file)
+def _listed(values: Sequence[tree.Value]) -> list[tree.Value]:
+    for value in values:
+        if not value.flattened():
+            raise CheckError(value.span, "this list is empty")
+    return [item for value in values for item in value.flattened()]

@@ -4,35 +4,14 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from detoolkit.errors import DetoolkitError, OptionError
-from detoolkit.language.script import Script
+from detoolkit.language.script import Script, Span
 from detoolkit.problem import limits
 
 _SHOWN_COLUMNS = 160
 _SHOWN_MESSAGE = 4000
-
-
-class Span(NamedTuple):
-    """A stretch of a script's text."""
-
-    script: Script
-    start: int
-    end: int
-
-    @property
-    def line(self) -> int:
-        """The number of its first line, from 1."""
-        return self.script.text.count("\n", 0, self.start) + 1
-
-    @property
-    def column(self) -> int:
-        """The number of its first column, from 1."""
-        return self.start - self.script.text.rfind("\n", 0, self.start)
-
-    def __str__(self) -> str:
-        return f"{self.script.name}:{self.line}:{self.column}"
 
 
 @dataclass(frozen=True)
@@ -66,7 +45,7 @@ class CheckError(Exception):
     """Ends the check of one part of a script. `Findings.part` records it and goes on."""
 
     def __init__(self, span: Span, message: str, hint: str | None = None) -> None:
-        self.diagnostic = Diagnostic(span, message, hint)
+        super().__init__(span, message, hint)
 
 
 class AlreadyReported(Exception):
@@ -74,10 +53,10 @@ class AlreadyReported(Exception):
 
 
 class Findings:
-    """What a check has found so far. A grid meets one mistake many times, and it is kept once."""
+    """What a check has found so far. A grid meets one error many times, and it is kept once."""
 
     def __init__(self, script: Script) -> None:
-        self.script = script
+        self._script = script
         self._errors: dict[Diagnostic, None] = {}
         self._warnings: dict[Diagnostic, None] = {}
         self.failures = 0
@@ -104,41 +83,37 @@ class Findings:
             raise
         except AlreadyReported:
             self.failures += 1
-        except CheckError as mistake:
-            self.error(mistake.diagnostic.span, mistake.diagnostic.message, mistake.diagnostic.hint)
+        except CheckError as error:
+            self.error(*error.args)
         except OptionError as error:
             self.error(span, error.message, error.hint)
         except DetoolkitError as error:
             self.error(span, str(error))
 
-    def finish(self) -> list[str]:
-        """Raise `ScriptError` if there were errors, or else give the warnings, ready to print."""
-        if self._errors:
-            # A warning on the line of an error is often its cause.
-            lines = {(each.span.script, each.span.line) for each in self._errors}
-            causes = {each: None for each in self._warnings if (each.span.script, each.span.line) in lines}
-            raise ScriptError(self._in_order(self._errors | causes))
-        return [str(each) for each in self._in_order(self._warnings)]
+    def diagnostics(self) -> list[Diagnostic]:
+        """The errors and warnings, in the order of the text."""
+        return self._in_order(self._errors | self._warnings)
 
     def _in_order(self, found: dict[Diagnostic, None]) -> list[Diagnostic]:
-        # The command line's mistakes come before the script's.
-        return sorted(found, key=lambda each: each.span.start if each.span.script is self.script else -1)
+        # The command line's errors come before the script's.
+        return sorted(found, key=lambda each: each.span.start if each.span.script is self._script else -1)
 
 
 def _excerpt(span: Span) -> list[str]:
     """The line, cut to the part around the span if it is long, and the carets below it."""
     text = span.script.text
     first = span.start - span.column + 1
-    last = len(text) if (newline := text.find("\n", span.start)) < 0 else newline
+    last = (*span.script.line_starts[span.line : span.line + 1], len(text))[0]
     left = first if span.start - first < _SHOWN_COLUMNS - 20 else span.start - _SHOWN_COLUMNS // 2
     right = min(last, left + _SHOWN_COLUMNS)
     before = "..." * (left > first) + text[left : span.start]
-    line = before + text[span.start : right] + "..." * (right < last)
-    return [line.rstrip(), " " * _width(before) + "^" * max(1, _width(text[span.start : min(span.end, right)]))]
+    line = before + text[span.start : right] + "..." * bool(text[right:last].strip())
+    marked = text[span.start : min(span.end, right)].rstrip()
+    return [Script(line).plain.rstrip(), " " * _width(Script(before).plain) + "^" * max(1, _width(marked))]
 
 
 def _width(text: str) -> int:
-    return sum(0 if unicodedata.combining(each) else 1 + (unicodedata.east_asian_width(each) in "WF") for each in text)
+    return sum(1 + (unicodedata.east_asian_width(each) in "WF") for each in text if not unicodedata.combining(each))
 
 
 def _printable(line: str) -> str:

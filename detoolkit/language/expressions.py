@@ -7,26 +7,34 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from lark import Token
 
 from detoolkit.errors import did_you_mean
 from detoolkit.kernels.arrays import Array
-from detoolkit.language.diagnostics import AlreadyReported, CheckError, Findings, Span
-from detoolkit.language.syntax import Node, Statement, bottom_up
-from detoolkit.language.values import number_of
+from detoolkit.language import tree
+from detoolkit.language.diagnostics import AlreadyReported, CheckError, Findings
+from detoolkit.language.script import Span
 from detoolkit.problem import limits, program
-from detoolkit.problem.program import ELEMENTWISE, OPERATORS, REDUCTIONS, Step
+from detoolkit.problem.program import ELEMENTWISE, OPERATORS, REDUCTIONS, Program, Step
 
 # A capital E is left alone: it is far more often a modulus that someone forgot to define.
 _CONSTANTS = {"pi": math.pi, "Pi": math.pi, "PI": math.pi, "\u03c0": math.pi, "e": math.e, "inf": math.inf}
 
 
 class Term(NamedTuple):
-    """The value of an expression: a constant, or else a register. `size` is None for a number."""
+    """The value of an expression: a constant, or else a register.
+
+    Attributes:
+        size: None for a number.
+        real: Whether it is a real variable, or some elements of one.
+        words: If it is a word, those that its value is an index of.
+    """
 
     size: int | None
     register: int | None = None
     constant: Any = None
+    needs_answer: bool = False
+    real: bool = False
+    words: tuple[str, ...] | None = None
 
     @property
     def width(self) -> int:
@@ -34,41 +42,101 @@ class Term(NamedTuple):
         return self.size or 1
 
 
-class Expressions:
+class Answer(NamedTuple):
+    """A name for some columns of the answers. `size` is None for a number."""
+
+    name: str
+    size: int | None
+    columns: slice
+
+
+class Scope:
     """The names and steps of one block. What has no variable in it is worked out at once.
 
     Attributes:
         names: What the block has defined so far. None stands for a definition with an error.
+        answers: What its programs or a person give.
         cells: How many numbers the steps so far work through for one point.
     """
 
-    def __init__(self, findings: Findings, most_cells: int, later: Callable[[str], Span | None]) -> None:
+    def __init__(self, findings: Findings, block: tree.Block, most_cells: int) -> None:
         self.names: dict[str, Term | None] = {}
-        self.steps: list[Step | Array | float] = []
+        self.members = block.members
+        self.answers: list[Answer] = []
         self.cells = 0
-        self._findings, self._most_cells, self._later = findings, most_cells, later
+        self._steps: list[Any] = []
+        self._findings, self._most_cells = findings, most_cells
+        right = [each for each in block.members if not isinstance(each, tree.Unparsed)]
+        self._places = {name.text: name.span for member in right[::-1] for name in member.defines[::-1]}
 
-    def term(self, statement: Statement, tree: Node) -> Term:
+    def declares(self, name: str) -> bool:
+        """Whether any line of the block defines a name."""
+        return name in self._places
+
+    def define(self, name: tree.Name, term: Term) -> None:
+        """Give a term a name."""
+        if self.names.get(name.text):
+            raise CheckError(name.span, f"'{name.text}' is already defined on line {self._places[name.text].line}")
+        if "." in name.text:
+            raise CheckError(name.span, "a name in a problem cannot hold a dot")
+        self.names[name.text] = term
+
+    def size(self, declaration: tree.Declaration) -> int | None:
+        """The size that a declaration gives, or None for a number."""
+        if declaration.size is None:
+            return None
+        what, span = f"the size of {declaration.name.text}", declaration.size.span
+        size = self.constant(declaration.size, what)
+        if size > limits.VARIABLES:
+            raise CheckError(span, f"{what} is past the limit of {limits.VARIABLES:,}")
+        if size < 1 or not size.is_integer():
+            raise CheckError(span, f"{what} must be a whole number of at least 1, not {size:g}")
+        return int(size)
+
+    def answer(self, declaration: tree.Declaration) -> Answer:
+        """Define a name as the next columns of the answers."""
+        name, size, first = (
+            declaration.name,
+            self.size(declaration),
+            self.answers[-1].columns.stop if self.answers else 0,
+        )
+        self.define(name, self.columns(Term(None, program.ANSWERS, needs_answer=True), first, size, name.span))
+        self.answers.append(Answer(name.text, size, slice(first, first + (size or 1))))
+        return self.answers[-1]
+
+    def columns(self, source: Term, first: int, size: int | None, span: Span) -> Term:
+        """Some columns of the points or of the answers."""
+        return self._apply(partial(program.columns, slice(first, first + (size or 1))), [source], size, span)
+
+    def program(self, tables: Sequence[Term | Sequence[Term]]) -> Program:
+        """A program that gives a table for each term, or for each list of terms."""
+        groups: list[Sequence[Term]] = [[each] if isinstance(each, Term) else each for each in tables]
+        results = [[(self._register(term), term.width) for term in terms] for terms in groups]
+        return program.pruned(self._steps, results, self.cells or 1)
+
+    def term(self, expression: tree.Expression) -> Term:
         """The value of an expression. Each of its errors is reported."""
-        values: list[Any] = []
-        for node in bottom_up(tree):
-            if isinstance(node, Token):
-                values.append(node)
-                continue
-            count = len(node.children)
-            values[-count:] = [self._attempt(statement, node, values[-count:])]
-        whole = self._operand(statement, values[0])
-        if whole is None:
+        values: list[Term | None] = []
+        for node in tree.bottom_up(expression):
+            first, value = len(values) - len(node.operands), None
+            terms = [each for each in values[first:] if each]
+            with self._findings.part(node.span):
+                if isinstance(node, tree.Function):
+                    _check_call(node.name.text, len(node.operands), node.name.span, node.name.text in self.names)
+                if len(terms) == len(node.operands):
+                    value = self._combine(node, terms)
+            values[first:] = [value]
+        if values[0] is None:
             raise AlreadyReported
-        return whole
+        return values[0]
 
-    def constant(self, statement: Statement, tree: Node, what: str) -> float:
+    def constant(self, expression: tree.Expression, what: str) -> float:
         """The value of an expression that must be one number, known before the run."""
-        term = self.term(statement, tree)
+        term = self.term(expression)
         if term.size is not None:
-            raise CheckError(statement.span(tree), f"{what} must be a number, not a vector of {term.size}")
+            raise CheckError(expression.span, f"{what} must be a number, not a vector of {term.size}")
         if term.constant is None:
-            raise CheckError(statement.span(tree), f"{what} cannot depend on a variable")
+            raise CheckError(expression.span, f"{what} cannot depend on a variable")
         return float(term.constant)
 
     def lookup(self, name: str, span: Span) -> Term:
@@ -77,24 +145,11 @@ class Expressions:
             if (term := self.names[name]) is None:
                 raise AlreadyReported
             return term
-        if later := self._later(name):
+        if later := self._places.get(name):
             raise CheckError(span, f"'{name}' is used before line {later.line} defines it")
         if name in _CONSTANTS:
             return Term(None, constant=_CONSTANTS[name])
         raise CheckError(span, f"undefined name '{name}'", self._hint(name))
-
-    def emit(self, function: Callable[..., Any], operands: Sequence[int], size: int | None, span: Span) -> Term:
-        """Add a step on these registers."""
-        self.spend(size or 1, span)
-        self.steps.append(Step(function, tuple(operands)))
-        return Term(size, program.FIRST_STEP + len(self.steps) - 1)
-
-    def register(self, term: Term) -> int:
-        """The register that holds a term."""
-        if term.register is not None:
-            return term.register
-        self.steps.append(term.constant)
-        return program.FIRST_STEP + len(self.steps) - 1
 
     def elementwise(self, function: Callable[..., Any], terms: Sequence[Term], span: Span) -> Term:
         """A function of numbers, or of vectors of one size, element by element."""
@@ -104,8 +159,11 @@ class Expressions:
         self.spend(max(0, len(terms) - 2) * max(sizes, default=1), span)
         return self._apply(function, terms, sizes[0] if sizes else None, span)
 
-    def element(self, name: str, span: Span, index: Term, place: Span) -> Term:
-        """One element of the named vector, or several for a vector of indexes."""
+    def element(self, name: str, span: Span, indexes: Array) -> Term:
+        """These elements, from 1, of the named vector."""
+        return self._element(name, span, Term(len(indexes), constant=indexes), span)
+
+    def _element(self, name: str, span: Span, index: Term, place: Span) -> Term:
         vector = self.lookup(name, span)
         if vector.size is None:
             raise CheckError(span, f"'{name}' is a number, not a vector")
@@ -120,7 +178,7 @@ class Expressions:
             )
         places = numbers.astype(np.intp) - 1
         which = slice(int(places[0]), int(places[-1]) + 1) if (np.diff(places) == 1).all() else places
-        return self._apply(partial(program.columns, which), [vector], index.size, span)
+        return self._apply(partial(program.columns, which), [vector], index.size, span)._replace(real=vector.real)
 
     def spend(self, cells: int, span: Span) -> None:
         """Count numbers against the limit, before the memory for them is taken."""
@@ -131,57 +189,45 @@ class Expressions:
             raise CheckError(span, message)
         self.cells += cells
 
-    def _attempt(self, statement: Statement, node: Node, values: list[Any]) -> Term | None:
-        """The term of a node whose children have these values, or None after an error."""
-        if node.data == "function" or node.data == "element":
-            marks, values = values[:1], values[1:]
-        else:
-            marks = [each for each in values if isinstance(each, Token) and each.type not in ("NAME", "NUMBER")]
-            values = [each for each in values if not isinstance(each, Token) or each.type in ("NAME", "NUMBER")]
-        operands = [self._operand(statement, each) for each in values]
-        terms = [each for each in operands if each is not None]
-        with self._findings.part(statement.span()):
-            if node.data == "function":
-                _check_call(marks[0], len(operands), statement.span(marks[0]), marks[0] in self.names)
-            if len(terms) == len(operands):
-                return self._combine(statement, node, marks, terms)
-        return None
+    def _register(self, term: Term) -> int:
+        return self._emit(term.constant) if term.register is None else term.register
 
-    def _operand(self, statement: Statement, value: Token | Term | None) -> Term | None:
-        if not isinstance(value, Token):
-            return value
-        with self._findings.part(span := statement.span(value)):
-            if value.type == "NAME":
-                return self.lookup(str(value), span)
-            if math.isinf(number := float(number_of(value))):
-                raise CheckError(span, "this number is too large")
-            return Term(None, constant=number)
-        return None
+    def _emit(self, step: Any) -> int:
+        self._steps.append(step)
+        return program.FIRST_STEP + len(self._steps) - 1
 
-    def _combine(self, statement: Statement, node: Node, marks: list[Token], terms: list[Term]) -> Term:
-        spans = [statement.span(mark) for mark in marks]
-        if node.data == "function":
-            return self._call(marks[0].casefold(), terms, spans[0])
-        if node.data == "element":
-            return self.element(str(marks[0]), spans[0], terms[0], statement.span(node.children[1]))
-        if node.data == "vector":
-            widths = tuple(term.width for term in terms)
-            return self._apply(partial(program.joined, widths), terms, sum(widths), statement.span(node))
-        if node.data == "range":
-            return self._range(terms[0], terms[1], spans[0])
-        if node.data == "signed":
-            return self.elementwise(np.negative, terms, spans[0]) if marks[0] == "-" else terms[0]
-        if node.data == "power" and terms[1].size is None and terms[1].constant == 2:
-            return self.elementwise(np.square, terms[:1], spans[0])
-        if node.data == "expression":
-            # A chain such as a < b < c holds if each link does.
-            pairs = zip(marks, pairwise(terms), spans, strict=True)
-            links = [self.elementwise(OPERATORS[mark], pair, span) for mark, pair, span in pairs]
-            return links[0] if len(links) == 1 else self.elementwise(ELEMENTWISE["min"][0], links, spans[0])
-        result = terms[0]
-        for mark, term, span in zip(marks, terms[1:], spans, strict=True):
-            result = self.elementwise(OPERATORS[mark], [result, term], span)
-        return result
+    def _combine(self, node: tree.Expression, terms: list[Term]) -> Term:
+        match node:
+            case tree.Name():
+                return self.lookup(node.text, node.span)
+            case tree.Number() if math.isinf(node.value):
+                raise CheckError(node.span, "this number is too large")
+            case tree.Number():
+                return Term(None, constant=float(node.value))
+            case tree.Function():
+                return self._call(node.name.text.casefold(), terms, node.name.span)
+            case tree.Element() if len(terms) == 1:
+                return self._element(node.name.text, node.name.span, terms[0], node.operands[0].span)
+            case tree.Vector():
+                widths = tuple(term.width for term in terms)
+                return self._apply(partial(program.joined, widths), terms, sum(widths), node.span)
+            case tree.Range():
+                return self._range(terms[0], terms[1], node.operators[0].span)
+            case tree.Comparison():
+                # A chain such as a < b < c holds if each link does.
+                pairs = zip(node.operators, pairwise(terms), strict=True)
+                links = [self.elementwise(OPERATORS[sign], pair, sign.span) for sign, pair in pairs]
+                return self.elementwise(ELEMENTWISE["min"][0], links, node.operators[0].span) if links[1:] else links[0]
+            case tree.Operation(operators=[sign]) if len(terms) == 1:
+                return self.elementwise(np.negative, terms, sign.span) if sign == "-" else terms[0]
+            case tree.Operation(operators=[sign]) if sign == "^" and terms[1].size is None and terms[1].constant == 2:
+                return self.elementwise(np.square, terms[:1], sign.span)
+            case tree.Operation() if "@" not in node.operators:
+                result = terms[0]
+                for sign, term in zip(node.operators, terms[1:], strict=True):
+                    result = self.elementwise(OPERATORS[sign], [result, term], sign.span)
+                return result
+        raise CheckError(node.span, "expected numbers here")
 
     def _call(self, name: str, terms: list[Term], span: Span) -> Term:
         if name not in REDUCTIONS or len(terms) > 1:
@@ -201,9 +247,10 @@ class Expressions:
         return Term(size, constant=first.constant + np.arange(size, dtype=float))
 
     def _apply(self, function: Callable[..., Any], terms: Sequence[Term], size: int | None, span: Span) -> Term:
-        if any(term.constant is None for term in terms):
-            return self.emit(function, [self.register(term) for term in terms], size, span)
         self.spend(size or 1, span)
+        if any(term.constant is None for term in terms):
+            register = self._emit(Step(function, tuple(map(self._register, terms))))
+            return Term(size, register, needs_answer=any(term.needs_answer for term in terms))
         # In floating point, so that 9^9^9^9 overflows at once.
         with np.errstate(all="ignore"):
             value = np.asarray(function(*(term.constant for term in terms)), dtype=float)

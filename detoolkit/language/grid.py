@@ -1,7 +1,6 @@
 """`set` and `solve`: who gets which option, and the grid that lists multiply into."""
 
 import math
-import os
 from collections import ChainMap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,10 +14,12 @@ from detoolkit.engine.settings import Settings
 from detoolkit.errors import DetoolkitError, OptionError, did_you_mean, explain
 from detoolkit.kernels.arrays import Array
 from detoolkit.language.context import Context
-from detoolkit.language.diagnostics import AlreadyReported, CheckError, Span
-from detoolkit.language.run_options import RUN_OPTIONS
-from detoolkit.language.values import Given, Options, Value, alternatives, check_grid, convert, plain
+from detoolkit.language.diagnostics import AlreadyReported, CheckError
+from detoolkit.language.script import Span
+from detoolkit.language.tree import Given, Options, Value
+from detoolkit.language.values import alternatives, check_grid, convert, plain
 from detoolkit.plan import DEFAULT_SCHEME, Task, default_metrics
+from detoolkit.plan.options import RUN_OPTIONS, Receiver, draw_seed, receivers
 from detoolkit.problem import limits
 from detoolkit.problem.definition import Problem
 from detoolkit.registry import Entry
@@ -26,7 +27,7 @@ from detoolkit.registry.options import Call, Option, find_option
 
 
 @dataclass
-class Configuration:
+class PlannedTask:
     """A task with its problem. An output statement may still add metrics to the task."""
 
     task: Task
@@ -42,15 +43,15 @@ class _Named(NamedTuple):
 
 
 class _Choice(NamedTuple):
-    """One checked value on one axis of a grid. Its owner is "problem", "scheme" or "run"."""
+    """One checked value on one axis of a grid."""
 
-    owner: str
+    owner: Receiver
     name: str
     value: Any
     span: Span
 
 
-class Grids:
+class GridChecker:
     """Turns the `solve` statements of one script into configurations, in order."""
 
     def __init__(self, context: Context) -> None:
@@ -75,14 +76,14 @@ class Grids:
 
     def warn_of_unused(self) -> None:
         """Point out each default that no problem or scheme after it declares."""
-        for given in self._unused:
+        for given in () if self._context.has_unread_plugins else self._unused:
             self._findings.warn(
                 given.span, f"{given.name} has no effect: it reaches no problem or scheme that takes it"
             )
 
     def solve(
         self, span: Span, problems: Sequence[Value], schemes: Sequence[Value], options: Options
-    ) -> list[Configuration]:
+    ) -> list[PlannedTask]:
         """The configurations of one statement: by problem, then by scheme, then by options as written."""
         failures = self._findings.failures
         check_grid(len(problems) * len(schemes), span)
@@ -101,7 +102,7 @@ class Grids:
         size = sum(math.prod(map(len, axes)) for _, _, axes in grids)
         check_grid(self._configurations + size, span)
         self._configurations += size
-        found: dict[str, Configuration] = {}
+        found: dict[str, PlannedTask] = {}
         for problem, scheme, axes in grids:
             if problem is None or scheme is None:
                 continue
@@ -135,27 +136,30 @@ class Grids:
 
     def _check_default(self, given: Given) -> None:
         """Some problem or scheme must take the value, even if this script solves none of those."""
-        mistakes: list[CheckError] = []
+        errors: list[CheckError] = []
         for owner, option in self._declarations(given.name):
             try:
                 for value in alternatives(self._registry, option, given.value):
                     self._choice(owner, option, value)
                 return
-            except CheckError as mistake:
-                mistakes.append(mistake)
-        if mistakes:
-            raise mistakes[0]
+            except CheckError as error:
+                errors.append(error)
+        if self._context.has_unread_plugins and given.name.casefold() not in RUN_OPTIONS:
+            return
+        if errors:
+            raise errors[0]
         entries = self._registry.entries("scheme") + self._registry.entries("problem")
         near = did_you_mean(given.name, [*RUN_OPTIONS, *(name for entry in entries for name in entry.options)])
         raise CheckError(given.span, f"unknown option '{given.name}'", near or "no run, problem or scheme has it")
 
-    def _declarations(self, name: str) -> Iterator[tuple[str, Option]]:
+    def _declarations(self, name: str) -> Iterator[tuple[Receiver, Option]]:
         if option := find_option(RUN_OPTIONS, name):
             yield "run", option
             return
-        for entry in self._registry.entries("scheme") + self._registry.entries("problem"):
-            if option := find_option(entry.options, name):
-                yield entry.kind, option
+        for kind in ("scheme", "problem"):
+            yield from (
+                (kind, option) for each in self._registry.entries(kind) if (option := find_option(each.options, name))
+            )
 
     def _named(self, kind: Literal["problem", "scheme"], values: Sequence[Value]) -> list[_Named]:
         found = []
@@ -176,15 +180,12 @@ class Grids:
             if plain(of_problem[name].value) != plain(of_scheme[name].value):
                 message = f"{name} is given one value with the problem and another with the scheme"
                 self._findings.error(of_scheme[name].span, message)
-        owners: list[tuple[str, dict[str, Option], Options]] = [
-            ("problem", problem.entry.options if problem else {}, of_problem),
-            ("scheme", scheme.entry.options if scheme else {}, of_scheme),
-            ("run", RUN_OPTIONS, of_problem | of_scheme),
-        ]
+        own = {"problem": of_problem, "scheme": of_scheme, "run": of_problem | of_scheme}
+        declared = [each.entry.options if each else {} for each in (problem, scheme)]
         axes: list[tuple[bool, int, list[_Choice]]] = []
-        for owner, declared, own in owners:
-            for name, given in ChainMap(own, inherited).items():
-                if option := find_option(declared, name):
+        for name in ChainMap(own["run"], inherited):
+            for owner, option in receivers(name, declared[0], declared[1], RUN_OPTIONS).items():
+                if given := own[owner].get(name) or inherited.get(name):
                     self._note_use(name)
                     axes.append((owner != "problem", given.span.start, self._axis(owner, option, given)))
         return [axis for *_, axis in sorted(axes, key=lambda each: each[:2])]
@@ -194,7 +195,7 @@ class Grids:
             if name in layer:
                 self._unused.pop(layer[name], None)
 
-    def _axis(self, owner: str, option: Option, given: Given) -> list[_Choice]:
+    def _axis(self, owner: Receiver, option: Option, given: Given) -> list[_Choice]:
         choices = []
         with self._findings.part(given.span):
             for value in alternatives(self._registry, option, given.value):
@@ -202,7 +203,7 @@ class Grids:
                     choices.append(self._choice(owner, option, value))
         return choices
 
-    def _choice(self, owner: str, option: Option, value: Value) -> _Choice:
+    def _choice(self, owner: Receiver, option: Option, value: Value) -> _Choice:
         checked: Any
         if option is RUN_OPTIONS["metrics"]:
             checked = self._metrics(value)
@@ -225,7 +226,7 @@ class Grids:
                     raise CheckError(item.span, f"the metric {name} is given twice, with different options")
         return tuple(metrics.values())
 
-    def _configuration(self, problem: _Named, scheme: _Named, choices: Sequence[_Choice]) -> Configuration:
+    def _configuration(self, problem: _Named, scheme: _Named, choices: Sequence[_Choice]) -> PlannedTask:
         chosen = {
             owner: {each.name: each.value for each in choices if each.owner == owner}
             for owner in ("problem", "scheme", "run")
@@ -249,14 +250,14 @@ class Grids:
             raise CheckError(places.get(error.option or "", blame), error.message, error.hint) from None
         except DetoolkitError as error:
             raise CheckError(blame, str(error)) from None
-        return Configuration(task, made)
+        return PlannedTask(task, made)
 
     def _task(self, problem: Call, scheme: Call, made: Problem, run: dict[str, Any], places: dict[str, Span]) -> Task:
         runs, metrics, reference, start = (run.pop(name, None) for name in ("runs", "metrics", "reference", "start"))
         drawn = run.get("seed") == "random"
         if drawn:
             # One draw for each `seed=random` in the text, so that a grid's runs stay paired.
-            run["seed"] = self._seeds.setdefault(places["seed"], int.from_bytes(os.urandom(4)))
+            run["seed"] = self._seeds.setdefault(places["seed"], draw_seed())
         if reference is not None and len(reference) != made.objectives:
             raise OptionError(
                 f"reference needs a value for each of the {made.objectives} objectives of {problem.name}, "

@@ -8,14 +8,14 @@ import os
 from pathlib import Path
 
 from detoolkit.errors import DetoolkitError, OptionError
-from detoolkit.language.context import Context
+from detoolkit.language.context import Context, is_inside
 
 _LONGEST_NAME = 255
 
 
 def check_output_folder(context: Context, folder: Path, from_script: bool) -> None:
     """Refuse a folder that cannot hold the results, or that `--safe` forbids."""
-    if context.safe and from_script and not _real(folder).is_relative_to(_real(context.script.folder)):
+    if context.safe and from_script and not is_inside(folder, context.script.folder):
         raise OptionError("--safe refuses an output folder outside the script's folder", hint="name it with --out")
     if not os.path.isdir(folder):
         _check_parents(folder / "file")
@@ -44,8 +44,10 @@ def check_output_file(context: Context, path: Path) -> None:
 
 
 def _check_inside(path: Path, folder: Path) -> None:
-    if not _real(path).is_relative_to(_real(folder)):
-        raise OptionError("--safe refuses to write outside the output folder", hint=f"the file would be {_real(path)}")
+    if not is_inside(path, folder):
+        raise OptionError(
+            "--safe refuses to write outside the output folder", hint=f"the file would be {os.path.realpath(path)}"
+        )
 
 
 def _check_parents(path: Path) -> None:
@@ -57,7 +59,3 @@ def _check_parents(path: Path) -> None:
         raise DetoolkitError(f"cannot write in {path.parent}: {existing or path.anchor} is not a folder")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise DetoolkitError(f"cannot write in {existing}: permission denied")
-
-
-def _real(path: Path) -> Path:
-    return Path(os.path.realpath(path))

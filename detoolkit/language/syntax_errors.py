@@ -2,17 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
-
-from lark import Token
 
 from detoolkit.errors import did_you_mean
-from detoolkit.language.diagnostics import CheckError, Span
-from detoolkit.language.grammar import KEYWORDS, Context, terminals
-from detoolkit.language.scanner import CLOSERS, OPENERS, end_of, start_of
-from detoolkit.language.script import Script
+from detoolkit.language.diagnostics import CheckError, Findings
+from detoolkit.language.grammar import KEYWORDS, Level, terminals
+from detoolkit.language.scanner import CLAUSE_WORDS, CLOSERS, OPENERS
+from detoolkit.language.tree import Token
 
-_FORMS = {
+FORMS = {
     "use": 'use "file.py"',
     "output": 'output "folder"',
     "set": "set NAME=VALUE ...",
@@ -23,14 +20,19 @@ _FORMS = {
     "export": 'export [STUDY, ...] [NAME=VALUE ...] to "file"',
     "report": 'report [STUDY, ...] [to "file"]',
     "expect": "expect [STUDY, ...] STATISTIC(METRIC) < NUMBER",
-    "pick": "pick [STUDY, ...] [knee | weights=[...]]",
+    "pick": "pick [STUDY, ...] [knee | weights=[...] | by OBJECTIVE] [where NAME <= VALUE, ...]",
     "problem": "problem NAME, then one statement a line, then end",
-    "var": "var NAME, ... in [LOW, HIGH], or in FIRST..LAST, or in {A, B, ...}",
+    "var": "var NAME, ... in [LOW, HIGH] [log] [step SIZE], or in FIRST..LAST, {A, B, ...} or permutation(N)",
+    "data": 'data NAME from "file.csv"',
     "let": "let NAME = EXPRESSION",
     "minimize": "minimize NAME = EXPRESSION",
     "maximize": "maximize NAME = EXPRESSION",
     "require": "require EXPRESSION <= EXPRESSION",
     "run": 'run "COMMAND {x}" gives NAME, ... [timeout=SECONDS]',
+    "write": 'write "file" from "template"',
+    "read": 'read NAME, ... [from "file"] [after "text"] [NAME=VALUE ...]',
+    "measure": "measure NAME, ...",
+    "copy": 'copy "file", ...',
     "end": "end",
 }
 _WORDS = {
@@ -49,26 +51,25 @@ _WORDS = {
 _NUMBER_WITH_COMMAS = re.compile(r"[0-9]+(?:,[0-9]+)+(?:[eE][+-]?[0-9]+)?")
 
 
-def syntax_error(script: Script, tokens: list[Token], i: int, expected: set[str], context: Context) -> CheckError:
+def syntax_error(tokens: list[Token], i: int, expected: set[str], level: Level) -> CheckError:
     """The error for a statement whose token i, or whose end, the grammar cannot take."""
     if i == len(tokens):
-        return _cut_short(script, tokens, expected, context)
-    token = tokens[i]
-    span = Span(script, start_of(token), end_of(token))
+        return _cut_short(tokens, expected, level)
+    token, span = tokens[i], tokens[i].span
     if i == 0 and token.type in ("NAME", "KEY"):
-        return CheckError(span, *_unknown_statement(token, context))
+        return CheckError(span, *_unknown_statement(token, level))
     if token.type == "UNCLOSED":
         return CheckError(span, "this quote is not closed on its line")
     # In a list of options the comma itself is refused; in a list of values, the number after it.
     comma = i if token == "," else i - 1
     if comma > 0 and _is_tight_comma(tokens, comma):
-        return _decimal_comma(script, tokens[comma - 1])
-    hint = _slip(tokens, i, expected, context) if i else None
-    return CheckError(span, f"unexpected {_shown(token)}", hint or _expectation(tokens, expected, context))
+        return _decimal_comma(tokens[comma - 1])
+    hint = _slip(tokens, i, expected, level) if i else None
+    return CheckError(span, f"unexpected {_shown(token)}", hint or _expectation(tokens, expected, level))
 
 
-def doubtful_commas(tokens: list[Token]) -> Iterator[tuple[Token, Token]]:
-    """The pairs of numbers that may be one with a decimal comma, as in `{2, 3, 4,5}` or `[0,05]`."""
+def warn_of_commas(tokens: list[Token], findings: Findings) -> None:
+    """Point out pairs of numbers that may be one with a decimal comma, as in `{2, 3, 4,5}` or `[0,05]`."""
     commas: list[list[int]] = []
     for i, token in enumerate(tokens):
         if token in OPENERS:
@@ -77,31 +78,34 @@ def doubtful_commas(tokens: list[Token]) -> Iterator[tuple[Token, Token]]:
             commas[-1].append(i)
         elif commas and token in CLOSERS:
             places = commas.pop()
-            spaced = any(end_of(tokens[j]) < start_of(tokens[j + 1]) for j in places)
+            spaced = any(tokens[j].span.end < tokens[j + 1].span.start for j in places)
             for j in places:
                 if _is_tight_comma(tokens, j) and (spaced or re.match(r"0\d", tokens[j + 1])):
-                    yield tokens[j - 1], tokens[j + 1]
+                    left, right = tokens[j - 1], tokens[j + 1]
+                    hint = f"write '{left}.{right}' for one number, or '{left}, {right}' for two"
+                    findings.warn(left.span.until(right.span), f"'{left},{right}' is read as two numbers", hint)
 
 
 def _is_tight_comma(tokens: list[Token], i: int) -> bool:
     if tokens[i] != "," or i + 1 == len(tokens):
         return False
     left, right = tokens[i - 1], tokens[i + 1]
-    return start_of(right) - end_of(left) == 1 and bool(_NUMBER_WITH_COMMAS.fullmatch(f"{left},{right}"))
+    return right.span.start - left.span.end == 1 and bool(_NUMBER_WITH_COMMAS.fullmatch(f"{left},{right}"))
 
 
-def _decimal_comma(script: Script, first: Token) -> CheckError:
-    match = _NUMBER_WITH_COMMAS.match(script.text, start_of(first))
+def _decimal_comma(first: Token) -> CheckError:
+    match = _NUMBER_WITH_COMMAS.match(first.span.script.text, first.span.start)
     written = match[0] if match else first
     readings = [written.replace(",", "")] if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", written) else []
     readings += [written.replace(",", ".")] if written.count(",") == 1 else []
     readings = readings or [f"the list [{written.replace(',', ', ')}]"]
-    span = Span(script, start_of(first), start_of(first) + len(written))
+    span = first.span._replace(end=first.span.start + len(written))
     return CheckError(span, f"'{written}' is not a number", f"did you mean {' or '.join(readings)}?")
 
 
-def _cut_short(script: Script, tokens: list[Token], expected: set[str], context: Context) -> CheckError:
+def _cut_short(tokens: list[Token], expected: set[str], level: Level) -> CheckError:
     unclosed: list[Token] = []
+    script, _, end = tokens[-1].span
     for token in tokens:
         if token in OPENERS:
             unclosed.append(token)
@@ -109,40 +113,41 @@ def _cut_short(script: Script, tokens: list[Token], expected: set[str], context:
             unclosed.pop()
     if unclosed:
         bracket = unclosed[-1]
-        semicolon = script.text[end_of(tokens[-1]) :].lstrip(" ").startswith(";")
+        semicolon = script.text[end:].lstrip(" ").startswith(";")
         hint = "`;` ends a statement: separate values with commas, and write decimals as 0.5" if semicolon else None
-        return CheckError(Span(script, start_of(bracket), end_of(bracket)), f"this '{bracket}' is not closed", hint)
-    end = end_of(tokens[-1])
-    return CheckError(Span(script, end, end), "the statement ends too soon", _expectation(tokens, expected, context))
+        return CheckError(bracket.span, f"this '{bracket}' is not closed", hint)
+    return CheckError(
+        tokens[-1].span._replace(start=end), "the statement ends too soon", _expectation(tokens, expected, level)
+    )
 
 
-def _unknown_statement(word: Token, context: Context) -> tuple[str, str]:
+def _unknown_statement(word: Token, level: Level) -> tuple[str, str]:
     if word.type == "KEY":
-        if context == "member":
+        if level == "member":
             return f"'{word}' does not begin a statement", f"write `let {word} = ...`"
         return f"'{word}' does not begin a statement", "indent options to continue the line above, or begin with `set`"
-    if word.casefold() in KEYWORDS["member"] and context == "statement":
+    if word.casefold() in KEYWORDS["member"] and level == "statement":
         return f"'{word}' stands outside a problem", "a problem begins with `problem NAME` and ends with `end`"
-    if word.casefold() in ("with", "as", "to", "by", "gives"):
+    if word.casefold() in CLAUSE_WORDS:
         return f"'{word}' does not begin a statement", "indent it to continue the line above"
-    known = KEYWORDS[context]
+    known = KEYWORDS[level]
     return f"unknown statement '{word}'", did_you_mean(word, known) or f"a statement here is one of {', '.join(known)}"
 
 
-def _slip(tokens: list[Token], i: int, expected: set[str], context: Context) -> str | None:
+def _slip(tokens: list[Token], i: int, expected: set[str], level: Level) -> str | None:
     """A hint for a known kind of slip at token i, which is not the first."""
     before, token, after = tokens[i - 1], tokens[i], tokens[i + 1] if i + 1 < len(tokens) else None
-    keyword, touching = tokens[0].casefold(), end_of(before) == start_of(token)
-    keywords = [word for word, kind in terminals(context)[0].items() if kind in expected]
+    keyword, touching = tokens[0].casefold(), before.span.end == token.span.start
+    keywords = [word for word, kind in terminals(level)[0].items() if kind in expected]
     if "STRING" in expected and "NAME" not in expected:
-        return "put it in quotes: " + _FORMS[keyword]
+        return "put it in quotes: " + FORMS[keyword]
     if keyword == "require" and (token.type == "KEY" or token == "="):
         return "compare with <=, >= or =="
     if before.type == "NUMBER" and token.type == "NUMBER":
         return "write a number with no spaces and at most one point, and put commas between numbers"
     if keyword == "solve" and i == 2 and before.casefold() == "with":
         return "name a problem before `with`; `detool list problems` shows them all"
-    if context == "member":
+    if level == "member":
         if token[0] in "\u00b2\u00b3":
             return "write a power with ^, as in x^2"
         if token.casefold() in ("and", "or", "if"):
@@ -168,15 +173,15 @@ def _slip(tokens: list[Token], i: int, expected: set[str], context: Context) -> 
     return None
 
 
-def _expectation(tokens: list[Token], expected: set[str], context: Context) -> str:
+def _expectation(tokens: list[Token], expected: set[str], level: Level) -> str:
     if "NUMBER" in expected:
         wanted = ["a value" if "NAME" in expected else "a number"]
     else:
         wanted = [words for kind, words in _WORDS.items() if kind in expected and kind != "LPAR"]
-        if context == "member":
-            wanted = [f"'{word}'" for word, kind in terminals(context)[0].items() if kind in expected] + wanted
+        if level == "member":
+            wanted = [f"'{word}'" for word, kind in terminals(level)[0].items() if kind in expected] + wanted
             wanted = ["an operator", *wanted[1:]] if "MULTIPLY" in expected else wanted
-    form = _FORMS.get(tokens[0].casefold())
+    form = FORMS.get(tokens[0].casefold())
     if not form:
         return "expected a statement"
     *others, last = wanted or ["'('"]

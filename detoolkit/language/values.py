@@ -1,16 +1,16 @@
 """Options and their values, as a script writes them."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+import re
+from collections.abc import Collection, Iterator
 from itertools import product
-from typing import Any, Literal
+from typing import Any
 
-from lark import Token
-
-from detoolkit.errors import OptionError
-from detoolkit.language.diagnostics import CheckError, Findings, Span
-from detoolkit.language.syntax import Node, Statement, unquote
+from detoolkit.errors import DetoolkitError, OptionError
+from detoolkit.language.diagnostics import CheckError, Findings
+from detoolkit.language.parser import parse_options
+from detoolkit.language.script import Script, Span
+from detoolkit.language.tree import Given, Options, Show, Solve, Value
 from detoolkit.problem import limits
 from detoolkit.registry import Registry
 from detoolkit.registry.options import Call, Option
@@ -18,64 +18,32 @@ from detoolkit.registry.options import Call, Option
 _WORDS = {"true": True, "false": False, "none": None}
 
 
-@dataclass(frozen=True, eq=False)
-class Value:
-    """A number, a word, quoted text, a list of `items`, or a call with `options`."""
-
-    kind: Literal["number", "word", "text", "list", "call"]
-    span: Span
-    content: Any = None
-    items: tuple["Value", ...] = ()
-    options: "Options" = field(default_factory=dict)
-
-    def flattened(self) -> tuple["Value", ...]:
-        """The items of a list, or else the value itself."""
-        return self.items if self.kind == "list" else (self,)
+def parse_override(text: str, findings: Findings) -> Options:
+    """One `--set`. Its paths are relative to the working folder, like all on a command line."""
+    script = Script(text, "--set")
+    # The shell has taken the quotes from around a path or a phrase.
+    bare = re.fullmatch(r"""\s*(\w+)\s*=\s*([^\s"'\[(][^"'\[(=,]*)""", script.plain)
+    if bare and not re.fullmatch(r"[^\W\d][\w.]*\s*|[-+\u2212\d.\seE_]+", bare[2]):
+        value = Value("text", script.span(*bare.span(2)), bare[2].strip())
+        return {bare[1].casefold(): Given(bare[1], script.span(*bare.span(1)), value)}
+    return parse_options(script, findings)
 
 
-@dataclass(frozen=True, eq=False)
-class Given:
-    """One NAME=VALUE. `span` is that of the name."""
-
-    name: str
-    span: Span
-    value: Value
-
-
-# By name, in lower case.
-Options = dict[str, Given]
+def parse_call(text: str) -> Call:
+    """`name` or `name(option=value, ...)`, from a command line."""
+    findings = Findings(script := Script(f"name={text}"))
+    values = [given.value for given in parse_options(script, findings).values()]
+    if findings.failures or len(values) != 1 or values[0].kind not in ("word", "call"):
+        raise DetoolkitError(f"cannot read '{text}': write a name, or a name with options as in dtlz2(objectives=2)")
+    return Call(values[0].content, {each.name: plain(each.value) for each in values[0].options.values()})
 
 
-def number_of(token: Token) -> float:
-    """The value of a NUMBER. Whole ones stay exact, since a seed has more bits than a float."""
-    digits = token.replace("_", "")
-    return int(digits) if digits.isdigit() and len(digits) < 30 else float(digits)
-
-
-def read_value(statement: Statement, node: Node, findings: Findings) -> Value:
-    """The value that a node of the tree stands for."""
-    if isinstance(node, Token):
-        text = node.type == "STRING"
-        return Value("text" if text else "word", statement.span(node), unquote(node) if text else str(node))
-    first, *rest = node.children
-    if node.data == "number":
-        return Value("number", statement.span(node), number_of(node.children[-1]) * (-1 if first == "-" else 1))
-    if node.data == "call":
-        options = read_options(statement, rest[0].children if rest else [], findings)
-        return Value("call", statement.span(first), str(first), options=options)
-    items = [read_value(statement, each, findings) for each in (rest[0].children if len(rest) > 1 else [])]
-    return Value("list", statement.span(first)._replace(end=statement.span(rest[-1]).end), items=tuple(items))
-
-
-def read_options(statement: Statement, nodes: Iterable[Node], findings: Findings) -> Options:
-    """The options that these `option` nodes give."""
-    options: Options = {}
-    for node in nodes:
-        name, value = node.children
-        if name.casefold() in options:
-            findings.error(statement.span(name), f"{name} is given twice", f"for a grid, write {name}=[a, b]")
-        options[name.casefold()] = Given(str(name), statement.span(name), read_value(statement, value, findings))
-    return options
+def refuse_clauses(statement: Solve | Show, allowed: Collection[str], findings: Findings) -> None:
+    """Report each clause whose keyword is not among the `allowed`."""
+    for token in statement.clauses.keywords:
+        if (word := token.casefold()) not in allowed:
+            hint = 'write an output statement below it, such as export to "points.csv"' if word == "to" else None
+            findings.error(token.span, f"{statement.keyword} does not take `{word}`", hint)
 
 
 def plain(value: Value, untyped: bool = False) -> Any:

@@ -4,7 +4,7 @@ A number is an (n, 1) array and a vector is (n, size), so that they combine by b
 is a plain number or a (size,) array.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from detoolkit.kernels.arrays import Array
 # Rows are taken in groups whose intermediate values hold at most about this many numbers.
 _CELLS_AT_ONCE = 4_000_000
 
-POINTS, WORKSPACE, FIRST_STEP = range(3)
+POINTS, ANSWERS, FIRST_STEP = range(3)
 
 
 class Step(NamedTuple):
@@ -28,31 +28,34 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """After the registers `POINTS` and `WORKSPACE`, each step or constant fills the next one.
+    """After the registers `POINTS` and `ANSWERS`, each step or constant fills the next one.
 
     Attributes:
         results: For each table to return, the register and the width of each of its parts.
-        cells: How many numbers all registers hold for one point.
+        cells: How many numbers all registers hold for one point, at most.
     """
 
-    steps: tuple[Step | Array | float, ...]
+    steps: tuple[Any, ...]
     results: tuple[tuple[tuple[int, int], ...], ...]
     cells: int
 
     def __call__(self, x: Array) -> Array | tuple[Array, ...]:
-        """The objectives of (n, variables) points, with their constraints and equalities if there are any."""
-        x = np.asarray(x, dtype=float)
-        rows = max(1, _CELLS_AT_ONCE // self.cells)
-        if len(x) <= rows:
-            tables = self.tables(x)
-        else:
-            groups = [self.tables(x[first : first + rows]) for first in range(0, len(x), rows)]
-            tables = [np.concatenate(parts) for parts in zip(*groups, strict=True)]
+        """The table for (n, variables) points, or a tuple if there are several."""
+        tables = self.values(np.asarray(x, dtype=float))
         return tables[0] if len(tables) == 1 else tuple(tables)
 
-    def tables(self, x: Array, workspace: object = None) -> list[Array]:
-        """The results for one group of rows. The workspace is for steps that run a program."""
-        registers: list[Any] = [x, workspace]
+    def outputs(self, x: Array, answers: Array | None = None) -> Array:
+        """The tables side by side."""
+        return np.concatenate([np.empty((len(x), 0)), *self.values(x, answers)], axis=1)
+
+    def values(self, x: Array, answers: Array | None = None) -> list[Array]:
+        """The tables for (n, variables) points and their (n, answers)."""
+        rows = max(1, _CELLS_AT_ONCE // self.cells)
+        if len(x) > rows:
+            slices = [slice(first, first + rows) for first in range(0, len(x), rows)]
+            groups = [self.values(x[each], None if answers is None else answers[each]) for each in slices]
+            return [np.concatenate(parts) for parts in zip(*groups, strict=True)]
+        registers: list[Any] = [x, answers]
         for step in self.steps:
             registers.append(step.function(*[registers[i] for i in step.operands]) if isinstance(step, Step) else step)
         tables = []
@@ -63,6 +66,22 @@ class Program:
                 first += width
             tables.append(table)
         return tables
+
+
+def pruned(steps: Sequence[Any], results: Sequence[Sequence[tuple[int, int]]], cells: int) -> Program:
+    """The program of only those steps that the results need."""
+    needed, waiting = {POINTS, ANSWERS}, [register for parts in results for register, _ in parts]
+    while waiting:
+        if (register := waiting.pop()) not in needed:
+            needed.add(register)
+            waiting += step.operands if isinstance(step := steps[register - FIRST_STEP], Step) else ()
+    moved = {register: place for place, register in enumerate(sorted(needed))}
+    kept = [steps[register - FIRST_STEP] for register in moved if register >= FIRST_STEP]
+    return Program(
+        tuple(Step(s.function, tuple(moved[i] for i in s.operands)) if isinstance(s, Step) else s for s in kept),
+        tuple(tuple((moved[register], width) for register, width in parts) for parts in results),
+        cells,
+    )
 
 
 def columns(which: Any, values: Array) -> Array:

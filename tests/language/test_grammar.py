@@ -1,9 +1,45 @@
-import pytest
+import re
+from pathlib import Path
 
+import pytest
+from lark import Lark
+
+from detoolkit.language import Script, diagnose
 from detoolkit.language.grammar import KEYWORDS, parser, terminals
 
+ROOT = Path(__file__).parents[2]
+CONTINUED = """solve zdt1,
+zdt2 with  # why
+    de.nsga(F=0.4,), spea
 
-@pytest.mark.parametrize("context", KEYWORDS)
-def test_the_listed_keywords_are_those_that_begin_a_statement_in_the_grammar(context):
-    first = parser(context).parse_interactive().accepts()
-    assert {word for word, kind in terminals(context)[0].items() if kind in first} == set(KEYWORDS[context])
+    # more
+    pop=8, evals=[80,
+    90,
+    ]
+    as study; problem p
+var x[2] in [0, 1]
+minimize f = (x[1]
+) *
+2
+    + x[2]
+END"""
+
+
+@pytest.mark.parametrize("level", KEYWORDS)
+def test_the_listed_keywords_are_those_that_begin_a_statement_in_the_grammar(level):
+    first = parser(level).parse_interactive().accepts()
+    assert {word for word, kind in terminals(level)[0].items() if kind in first} == set(KEYWORDS[level])
+
+
+def test_lark_by_itself_finds_the_same_statements_in_whole_scripts():
+    lark = Lark.open(str(ROOT / "grammars/dex.lark"), parser="lalr", propagate_positions=True)
+    texts = [CONTINUED, CONTINUED.replace("\n", "\r\n"), "", "\n# nothing"]
+    texts += [path.read_text(encoding="utf-8") for path in ROOT.glob("examples/**/*.dex")]
+    for page in ROOT.glob("docs/*.md"):
+        texts += re.findall(r"```dex.*\n((?s:.*?))```", page.read_text(encoding="utf-8"))
+    for text in texts:
+        ours, theirs = diagnose(Script(text), editor=True).statements, lark.parse(text).children
+        assert [each.span.start for each in ours] == [each.meta.start_pos for each in theirs]
+        for block, tree in zip(ours, theirs, strict=True):
+            if tree.data == "block":
+                assert [each.span.start for each in block.members] == [n.meta.start_pos for n in tree.children[1:-1]]
