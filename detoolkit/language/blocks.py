@@ -14,7 +14,7 @@ from detoolkit.language.context import Context
 from detoolkit.language.diagnostics import AlreadyReported, CheckError
 from detoolkit.language.expressions import Scope, Term
 from detoolkit.language.grammar import KEYWORDS, number_of, unquote
-from detoolkit.language.simulation import Simulation, SimulatorChecker
+from detoolkit.language.simulation import PointFunction, Simulation, SimulatorChecker
 from detoolkit.problem import limits, program
 from detoolkit.problem.definition import Problem
 from detoolkit.problem.program import Program
@@ -59,7 +59,9 @@ class ProblemBlock:
         )
         if self.simulation is None:
             return make(self.program)
-        return make(None, simulator=self.simulation.simulator(self.program, self.folder), answers=self.answers)
+        simulator = self.simulation.simulator(self.program, self.folder)
+        function = PointFunction(simulator, self.program)
+        return make(function, vectorized=False, remember=True, simulator=simulator, answers=self.answers)
 
 
 def check_blocks(context: Context, statements: Sequence[tree.Block]) -> tuple[ProblemBlock, ...]:

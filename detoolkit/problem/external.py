@@ -1,181 +1,161 @@
-"""The function of a problem that runs external programs, and the life of their processes."""
+"""The simulator of a block that runs external programs."""
 
-import contextlib
-import os
-import signal
-import subprocess
-import sys
-import tempfile
-import threading
-from collections.abc import Iterator, Sequence
+import dataclasses
+import time
+import warnings
+from collections import ChainMap
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from detoolkit.errors import EvaluationError
-from detoolkit.io.decoding import decode
+from detoolkit.errors import DetoolkitWarning, EvaluationError
 from detoolkit.kernels.arrays import Array
-from detoolkit.problem.program import Program
+from detoolkit.problem.evaluations import Evaluations
+from detoolkit.problem.simulator import NOTHING_PAID, Formulas, Paid, Simulator
+from detoolkit.problem.steps import Read, Run, Step
+from detoolkit.problem.system import Programs
+from detoolkit.problem.workspace import Trace, Workspace
 
-_ANSWER_BYTES = 4_000_000
-_STDERR_BYTES = 4_000
-# Reads a process group's number, then waits for the pipe to close, which even SIGKILL makes it do.
-_GUARD = 'read group || exit; read _; kill -s KILL -- "-$group"'
+# From (1, variables) and (1, answers), in which NaN is not yet known, to the value of each placeholder.
+Inputs: TypeAlias = Callable[[Array, Array], Sequence[Array]]
+
+_FOLDER_NAME_LENGTH = 12
 
 
-class ExternalFunction:
-    """Evaluates one point. Any number of threads may call it at once."""
+class ExternalSimulator(Simulator):
+    """Does a block's steps in order. The key of each covers those before it, whose files it may read.
 
-    def __init__(self, program: Program, folder: Path) -> None:
-        self._program, self._folder = program, folder
-        self._children = _Children()
+    Args:
+        home: The script's folder.
+    """
 
-    def __call__(self, x: Array) -> Array | tuple[Array, ...]:
-        with contextlib.ExitStack() as cleanup:
-            workspace = Workspace(self._folder, self._children, cleanup)
-            rows = [table[0] for table in self._program.tables(np.asarray(x, dtype=float)[None], workspace)]
-        return rows[0] if len(rows) == 1 else tuple(rows)
+    external = True
 
-    def stop(self) -> None:
-        """Kill every program that is running, with its children. Safe in any thread or signal handler.
-
-        The calls in hand, and all later ones, raise `KeyboardInterrupt`, so that none of them is
-        remembered as a failed point. To go on afterwards, make the problem again.
-        """
-        self._children.stop()
+    def __init__(self, steps: Sequence[Step], inputs: Inputs, formulas: Formulas, home: Path) -> None:
+        super().__init__(formulas, sum(answer.width for step in steps for answer in step.answers))
+        self._steps, self._inputs, self._home = tuple(steps), inputs, home
+        self._programs = Programs()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._program, self._folder)
+        return type(self), (self._steps, self._inputs, self._formulas, self._home)
 
+    def recall(self, x: Array, paid: Paid) -> Evaluations | None:
+        progress = self._recalled(x, paid, len(self._steps))
+        return self._evaluation(x, progress.answers, progress.calls) if progress.done == len(self._steps) else None
 
-class _Children:
-    """The live processes of one function. Single operations on a set are atomic, so it needs no lock."""
-
-    def __init__(self) -> None:
-        self.live: set[subprocess.Popen[bytes]] = set()
-        self._stopped = False
+    def evaluate(
+        self, x: Array, paid: Paid = NOTHING_PAID, keep: Path | None = None, trace: Trace | None = None
+    ) -> Evaluations:
+        """`trace` is told of each file written, each command with its output, and each value read."""
+        progress = self._recalled(x, paid, len(self._steps))
+        if progress.done == len(self._steps):
+            return _with_folder(self._evaluation(x, progress.answers, progress.calls), progress.kept_in(keep))
+        progress = self._recalled(x, paid, self._first_to_do(progress.done))
+        began, reason = time.perf_counter(), None
+        with Workspace(self._home, self._programs, trace) as workspace:
+            try:
+                for step in self._steps[progress.done :]:
+                    _perform(step, progress, paid, workspace)
+            except EvaluationError as error:
+                reason = str(error)
+            except OSError as error:
+                reason = f"cannot use {error.filename or 'the folder of the evaluation'}: {error.strerror or error}"
+            evaluation = self._evaluation(x, progress.answers, progress.calls, began, reason)
+            if folder := progress.kept_in(keep):
+                try:
+                    workspace.keep(folder)
+                except OSError as error:
+                    # The answers are paid for, and must not be lost with the files.
+                    warnings.warn(f"cannot keep the files in {folder}: {error}", DetoolkitWarning, stacklevel=2)
+        return _with_folder(evaluation, folder)
 
     def stop(self) -> None:
-        self._stopped = True
-        for child in self.live.copy():
-            _kill_group(child)
+        self._programs.stop()
 
-    def check(self) -> None:
-        if self._stopped:
-            raise KeyboardInterrupt
-
-
-class Workspace:
-    """Where the commands of one evaluation run."""
-
-    def __init__(self, folder: Path, children: _Children, cleanup: contextlib.ExitStack) -> None:
-        self._folder, self._children, self._cleanup = folder, children, cleanup
-        self._scratch = ""
-
-    def scratch(self) -> str:
-        """A fresh folder, which is removed when the evaluation ends."""
-        if not self._scratch:
-            folder = tempfile.TemporaryDirectory(prefix="detool-", ignore_cleanup_errors=True)
-            self._scratch = self._cleanup.enter_context(folder)
-        return self._scratch
-
-    def run(self, words: Sequence[str], timeout: float | None) -> tuple[str, str]:
-        """The last non-empty line that a program prints, and its stderr as the end of a message."""
-        # Files, not pipes: a talkative program fills no memory, and a lingering grandchild blocks nothing.
-        with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
-            status = self._wait(words, timeout, out, err)
-            stderr = _tail(err, _STDERR_BYTES).strip()
-            stderr = f"\nits stderr was:\n{stderr}" if stderr else ""
-            if status is None:
-                raise EvaluationError(f"{words[0]} timed out after {timeout:g} s{stderr}")
-            if status:
-                ending = f"exited with status {status}" if status > 0 else f"was ended by signal {-status}"
-                raise EvaluationError(f"{words[0]} {ending}{stderr}")
-            return _tail(out, _ANSWER_BYTES).rstrip().rpartition("\n")[2].strip(), stderr
-
-    def _wait(self, words: Sequence[str], timeout: float | None, out: IO[bytes], err: IO[bytes]) -> int | None:
-        """The exit status, or None after a time-out. However it ends, nothing of the program is left running."""
-        children, late = self._children, threading.Event()
-        children.check()
-        with _guard() as guard:
+    def _recalled(self, x: Array, paid: Paid, most: int) -> "_Progress":
+        """As many of the first `most` steps as `paid` answers without a gap."""
+        progress = _Progress(x, self._answer_count, self._inputs)
+        for step in self._steps[:most]:
             try:
-                child = subprocess.Popen(
-                    words, cwd=self._folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err, start_new_session=True
-                )
-            except OSError as error:
-                where = f" in {self._folder}" if not self._folder.is_dir() else ""
-                raise EvaluationError(f"cannot start {words[0]}{where}: {error.strerror or error}") from None
-            try:
-                children.live.add(child)
-                if guard:
-                    guard.write(b"%d\n" % child.pid)
-                children.check()
-                with _deadline(child, timeout, late):
-                    child.wait()
-            finally:
-                _kill_group(child)
-                children.live.discard(child)
-                child.wait()
-        children.check()
-        return None if late.is_set() and child.returncode else child.returncode
+                key = step.key(progress.key, progress.values)
+            except EvaluationError:
+                break
+            if (raw := step.recall(key, paid)) is None:
+                break
+            progress.key = key
+            progress.add(step, raw)
+        return progress
+
+    def _first_to_do(self, unpaid: int) -> int:
+        """Where to begin if this step is not paid for. Paid steps are done again if their files may be needed."""
+        return next((i for i in range(unpaid, 0, -1) if _independent(self._steps[:i], self._steps[i:])), 0)
 
 
-@contextlib.contextmanager
-def _deadline(child: "subprocess.Popen[bytes]", timeout: float | None, late: threading.Event) -> Iterator[None]:
-    """A timer, because `Popen.wait(timeout)` polls, and would add up to 50 ms to each evaluation."""
-    if timeout is None:
-        yield
-        return
+class _Progress:
+    """What the steps so far have given for one point.
 
-    def expire() -> None:
-        late.set()
-        _kill_group(child)
+    Attributes:
+        done: How many steps those are.
+        values: Those of the placeholders.
+    """
 
-    timer = threading.Timer(timeout, expire)
-    timer.daemon = True
-    timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
+    def __init__(self, x: Array, answers: int, inputs: Inputs) -> None:
+        self.done, self.key, self.answers = 0, "", np.full(answers, np.nan)
+        self.calls: dict[str, Array] = {}
+        self._x, self._inputs, self._known = np.array([x], dtype=float), inputs, 0
+        self._values: Sequence[Array] | None = None
 
+    @property
+    def values(self) -> Sequence[Array]:
+        if self._values is None:
+            with np.errstate(all="ignore"):
+                self._values = self._inputs(self._x, self.answers[None])
+        return self._values
 
-@contextlib.contextmanager
-def _guard() -> Iterator[IO[bytes] | None]:
-    """The pipe to a process that kills the program's group if this process dies first."""
-    try:
-        quiet = subprocess.DEVNULL
-        guard = subprocess.Popen(
-            ["/bin/sh", "-c", _GUARD],
-            stdin=subprocess.PIPE,
-            stdout=quiet,
-            stderr=quiet,
-            bufsize=0,
-            start_new_session=True,
-        )
-    except OSError:
-        guard = None
-    if guard is None:
-        yield None
-        return
-    with guard:
-        try:
-            yield guard.stdin
-        finally:
-            guard.kill()
+    def add(self, step: Step, raw: dict[str, Array]) -> Array:
+        """Count a step as done, and return its answers."""
+        width = sum(answer.width for answer in step.answers)
+        numbers = np.concatenate(list(raw.values()))[-width:] if width else np.empty(0)
+        self.answers[self._known : self._known + width] = numbers
+        self._known += width
+        self._values = None if width else self._values
+        self.calls |= raw
+        self.done += 1
+        return numbers
+
+    def kept_in(self, parent: Path | None) -> Path | None:
+        """The place for the evaluation's folder."""
+        return parent / self.key[:_FOLDER_NAME_LENGTH] if parent and self.key else None
 
 
-def _kill_group(child: "subprocess.Popen[bytes]") -> None:
-    if sys.platform == "win32":
-        if child.poll() is None:
-            subprocess.run(["taskkill", "/F", "/T", "/PID", str(child.pid)], capture_output=True, check=False)
-    else:
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(child.pid, signal.SIGKILL)
+def _perform(step: Step, progress: _Progress, paid: Paid, workspace: Workspace) -> None:
+    progress.key = step.key(progress.key, progress.values)
+    fresh = step.perform(progress.key, progress.values, workspace)
+    # A step that is done again for its files keeps its paid answers, on which the keys of later steps rest.
+    raw = step.recall(progress.key, ChainMap(paid, fresh)) or fresh  # type: ignore[arg-type]
+    numbers = progress.add(step, raw).tolist()
+    for name, size in step.answers:
+        own, numbers = numbers[: size or 1], numbers[size or 1 :]
+        workspace.tell(f"answer {name} = {own if size else own[0]}")
 
 
-def _tail(file: IO[bytes], most: int) -> str:
-    # A multiple of four, so that wide characters stay whole.
-    file.seek(max(0, file.seek(0, os.SEEK_END) - most) // 4 * 4)
-    return decode(file.read())
+def _independent(earlier: Sequence[Step], later: Sequence[Step]) -> bool:
+    """Whether the later steps are seen to need nothing of the earlier ones but their answers.
+
+    Programs may also pass files through the script's folder. The signs of that are a program that gives nothing, and
+    one that is given no values, or values other than those of the programs before it.
+    """
+    shared_folder = any(step.uses_folder for step in earlier) and any(step.uses_folder for step in later)
+    if shared_folder or isinstance(later[0], Read):
+        return False
+    runs = [step for step in earlier if isinstance(step, Run)]
+    seen = {answer.name for step in earlier for answer in step.answers}.union(*(run.names for run in runs))
+    return all(run.answers for run in runs) and all(
+        step.names and step.names <= seen for step in later if isinstance(step, Run)
+    )
+
+
+def _with_folder(evaluation: Evaluations, folder: Path | None) -> Evaluations:
+    return dataclasses.replace(evaluation, folders={0: str(folder)}) if folder and folder.is_dir() else evaluation

@@ -13,7 +13,7 @@ import numpy as np
 
 from detoolkit.engine.loop import Loop
 from detoolkit.engine.mutation import Mutation, Parents
-from detoolkit.engine.population import Population
+from detoolkit.engine.population import Trials
 from detoolkit.engine.scheme import Scheme, Search
 from detoolkit.engine.settings import Settings
 from detoolkit.errors import DetoolkitWarning, OptionError, PluginError, did_you_mean, explain
@@ -217,11 +217,11 @@ def _scheme_inputs(scheme: Scheme) -> str | None:
     lower, upper = np.array([[2.0, -1, -4], [3, 5, 1]])
     given = [(each, each.copy()) for each in (lower, upper)]
 
-    def evaluated(x: Array) -> Population:
+    def evaluated(x: Array) -> Trials:
         x = np.clip(x, lower, upper)
         arrays = (x, _line(x)[0], np.zeros(len(x)))
         given.extend((each, each.copy()) for each in arrays)
-        return Population(*arrays)
+        return Trials(*arrays)
 
     nobody = evaluated(np.empty((0, 3)))
     search = Search(np.random.default_rng(0), lower, upper, np.zeros(3, bool), 2, 20, 10, 400, nobody, nobody, 10)

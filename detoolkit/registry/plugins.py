@@ -212,8 +212,10 @@ class Registry:
 
         It is copied only if an option has to change.
         """
+        if not dataclasses.is_dataclass(type(scheme)):
+            return scheme
         try:
-            options = options_of(type(scheme)) if dataclasses.is_dataclass(scheme) else {}
+            options = options_of(type(scheme))
         except PluginError:
             return scheme  # Its annotations name what only a type checker can see.
         checked = scheme

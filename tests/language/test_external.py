@@ -80,7 +80,7 @@ def test_the_answer_is_the_last_line_that_is_not_empty(simulator, line):
         ("echo done", "'done', which is neither numbers"),
         ("echo 1 2 3", "3 number(s), but `gives a, b` needs 2"),
         ("""echo '{"a": 1}'""", "has no 'b'"),
-        ("""echo '{"a": 1, "b": null}'""", "'b' is not a number"),
+        ("""echo '{"a": 1, "b": null}'""", "gives b no value"),
         ("echo '{a: 1}'", "not JSON"),
     ],
 )
