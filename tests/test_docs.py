@@ -1,7 +1,9 @@
-"""The examples in the docs run, and what is generated is up to date.
+"""The examples in the docs run and print what the page shows, and what is generated is up to date.
 
-A page's blocks run in order, in one folder that holds a copy of examples/. A block with a `title` is
-written to that file. `dex` and `python` blocks are run, and so are the `$ detool` lines of `console` blocks.
+A page's blocks run in order, in one folder that holds a copy of examples/. A block with a `title` is written to
+that file, or must equal it if it is one of the examples. `dex` and `python` blocks are run, and so are the `$ detool`
+lines of `console` blocks. The lines under such a command are its output, and so is a `text` block straight after a
+`dex` or `python` block. Each shown line must be printed, in that order; `...` stands for any text.
 """
 
 import re
@@ -19,36 +21,86 @@ from detoolkit.registry import Registry
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^( *)```(\w*)(?: title="(.*?)")?\n(.*?)^\1```$', re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"(-?\d+\.\d+(?:e[-+]\d+)?)")
+PROGRAMS = {"ngspice": "amplifier", "ccx": "examples/beam"}
 
 
 def blocks(page):
-    for indent, language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if title or language in ("dex", "python", "console"):
-            yield language, title, re.sub(f"^{indent}", "", text, flags=re.MULTILINE)
+    """The language, title and text of each block that is used, with the output that is shown after it."""
+    whole = page.read_text(encoding="utf-8")
+    found = list(BLOCK.finditer(whole))
+    texts = [re.sub(f"^{each[1]}", "", each[4], flags=re.MULTILINE) for each in found]
+    for i, block in enumerate(found):
+        after = found[i + 1] if i + 1 < len(found) else None
+        is_output = after and after[2] == "text" and not after[3] and not whole[block.end() : after.start()].strip()
+        if block[3] or block[2] in ("dex", "python", "console"):
+            yield block[2], block[3], texts[i], texts[i + 1] if is_output else ""
+
+
+def same_line(shown, printed):
+    """Spacing may differ, and decimals by 1%, since the last bits of a run depend on the platform."""
+    parts = NUMBER.split(" ".join(shown.split()))
+    words = [".*".join(map(re.escape, part.split("..."))) for part in parts[::2]]
+    match = re.fullmatch(NUMBER.pattern.join(words), " ".join(printed.split()))
+    return bool(match) and [*map(float, match.groups())] == pytest.approx([*map(float, parts[1::2])], rel=0.01)
+
+
+def lacking(shown, printed):
+    """The first shown line that was not printed in its turn, or None."""
+    lines = iter(printed.splitlines())
+    wanted = [line for line in shown.splitlines() if line.strip() not in ("", "...")]
+    return next((line for line in wanted if not any(same_line(line, each) for each in lines)), None)
+
+
+@pytest.mark.parametrize(
+    ("shown", "missed"),
+    [
+        ("hv  1.003\n...\n2 ... made", None),
+        ("hv 1.1", "hv 1.1"),
+        ("3 runs made", "3 runs made"),
+        ("2 runs made\nhv 1.0", "hv 1.0"),
+    ],
+)
+def test_shown_output_is_compared_with_printed_output(shown, missed):
+    assert lacking(shown, "hv 1.000\nmore\n2 runs made") == missed
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(blocks(page))], ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path):
+def test_the_examples_run_and_print_what_is_shown(page, tmp_path):
+    examples = list(blocks(page))
+    for program, example in PROGRAMS.items():
+        if not shutil.which(program) and any(program in text or example in text for _, _, text, _ in examples):
+            pytest.skip(f"{program} is not installed")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    python = ""
+    python = python_shown = ""
 
-    def run(*arguments, stdin=None, status=0):
-        done = subprocess.run([sys.executable, *arguments], cwd=tmp_path, input=stdin, capture_output=True, text=True)
-        assert done.returncode == status, f"{stdin or arguments}\n{done.stderr}"
+    def run(*arguments, shown, stdin=None):
+        done = subprocess.run(
+            [sys.executable, "-u", *arguments],
+            cwd=tmp_path,
+            input=stdin,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+        )
+        assert done.returncode == (2 if "error:" in shown else 0), f"{stdin or arguments}\n{done.stdout}"
+        assert lacking(shown, done.stdout) is None, f"{stdin or arguments}\n{done.stdout}"
 
-    for language, title, text in blocks(page):
-        if title:
+    for language, title, text, shown in examples:
+        if title and title.startswith("examples/"):
+            assert text == (ROOT / title).read_text(encoding="utf-8")
+        elif title:
             (tmp_path / title).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / title).write_text(text, encoding="utf-8")
         elif language == "dex":
-            run("-m", "detoolkit", "exec", "-", stdin=text)
+            run("-m", "detoolkit", "exec", "-", shown=shown, stdin=text)
         elif language == "python":
-            python += text  # Later blocks build on earlier ones.
+            python, python_shown = python + text, python_shown + shown  # Later blocks build on earlier ones.
         else:
-            for command, shown in re.findall(r"^\$ detool (.*)\n((?:[^$].*\n|\n)*)", text, re.MULTILINE):
-                run("-m", "detoolkit", *shlex.split(command, comments=True), status=2 if "error:" in shown else 0)
+            for command, output in re.findall(r"^\$ detool (.*)\n((?:[^$\n].*\n|\n)*)", text, re.MULTILINE):
+                run("-m", "detoolkit", *shlex.split(command, comments=True), shown=output)
     if python:
-        run("-c", python)
+        run("-c", python, shown=python_shown)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -69,4 +121,4 @@ def test_the_readme_lists_every_page():
 
 def test_the_reference_is_up_to_date():
     page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    assert page == markdown(Registry.installed()), "run: python -m detoolkit.reference > docs/reference.md"
+    assert page == markdown(Registry.installed()), "run: python -m detoolkit.language.reference > docs/reference.md"

@@ -4,19 +4,23 @@ import pytest
 import detoolkit
 
 
-def mean_ef(problem, scheme, runs=3, **options):
-    return np.mean(
-        [detoolkit.solve(problem, scheme, seed=k, metrics="ef", **options).metrics["ef"] for k in range(runs)]
-    )
+def mean_scores(problem, scheme, runs=3, **options):
+    scores = [detoolkit.solve(problem, scheme, seed=k, metrics=["ef", "igd"], **options).metrics for k in range(runs)]
+    return [np.mean([each[name] for each in scores]) for name in ("ef", "igd")]
 
 
-def test_de_nsga_reaches_the_papers_error_on_zdt3():
-    assert mean_ef("zdt3", "de.nsga", 10, mutation="rand", F=0.4, CR=0.6) <= 0.00491  # Table 3
+# The paper's own errors, 0.00491 and 0.00024, are so far above these that they would guard nothing.
+def test_de_nsga_converges_on_zdt3_as_docs_paper_md_says_and_covers_it_as_well_as_nsga2():
+    ef, igd = mean_scores("zdt3", "de.nsga", 10, mutation="rand", F=0.4, CR=0.6)
+    assert ef < 2 * 6.3e-6
+    assert igd < 0.0052  # pymoo's NSGA-II has about 0.0057 with as many points.
 
 
-def test_de_moead_reaches_the_papers_error_on_dtlz2():
+def test_de_moead_converges_on_dtlz2_and_covers_it_evenly():
     options = {"objectives": 2, "variables": 30, "weights": "random", "normalize": False, "mutation": "rand"}
-    assert mean_ef("dtlz2", "de.moead", **options) <= 10 * 0.00024  # Table 1, to its order of magnitude
+    ef, igd = mean_scores("dtlz2", "de.moead", **options)
+    assert ef < 3e-8
+    assert igd < 1.08 * (np.pi / 2) / 99 / 4  # 100 even points on a quarter circle: a quarter of their spacing.
 
 
 @pytest.mark.parametrize("scheme", ["de.nsga", "de.moead"])
