@@ -10,7 +10,7 @@ from detoolkit.analysis.grids import listed, value_text
 from detoolkit.analysis.grouping import grouped
 from detoolkit.analysis.pooling import log_of, minimised
 from detoolkit.kernels import non_dominated
-from detoolkit.kernels.arrays import Array, Mask
+from detoolkit.kernels.arrays import Array
 from detoolkit.problem.variables import Choice, Integer, Real, decimal, last_step
 from detoolkit.results import Result, Run
 from detoolkit.results.designs import Column, Designs
@@ -32,6 +32,14 @@ class Finding(NamedTuple):
     text: str
 
 
+class Bounds(NamedTuple):
+    """A variable's range. A value that is not strictly `inside` sits on a bound."""
+
+    low: float
+    high: float
+    inside: tuple[float, float]
+
+
 def findings(designs: Designs, runs: Sequence[Run]) -> list[Finding]:
     """What can be said of the pooled front of these runs."""
     if not len(designs):
@@ -51,8 +59,11 @@ def _bounds(designs: Designs) -> str:
         values = designs.values[:, column.place]
         if len(column.words) > 1 and len(designs) > 1 and (values == values[0]).all():
             found.append((len(designs), column.label, str(column.words[int(values[0])])))
-        for side, (bound, near) in on_bounds(column, values).items():
-            judged = True
+        if not (bounds := bounds_of(column)):
+            continue
+        judged = True
+        sides = (("lower", bounds.low, values <= bounds.inside[0]), ("upper", bounds.high, values >= bounds.inside[1]))
+        for side, bound, near in sides:
             # A variable with two values is always on a bound.
             if near.all() if _is_binary(column) else near.mean() >= _NOTABLE_SHARE:
                 found.append((int(near.sum()), column.label, f"on the {side} bound, {value_text(bound, 6)},"))
@@ -64,22 +75,24 @@ def _bounds(designs: Designs) -> str:
     return _sentence(clauses) or ("No variable stays on a bound." if judged else "")
 
 
-def on_bounds(column: Column, values: Array) -> dict[str, tuple[float, Mask]]:
-    """For the lower and the upper bound of a variable that has them, the bound and which values sit on it."""
+def bounds_of(column: Column) -> Bounds | None:
+    """The least and the greatest value that a variable can take, if it has two that differ."""
     variable = column.variable
     if isinstance(variable, Choice) and not variable.unordered:
         low, high = (float(variable.values[j] or 0) for j in (0, -1))
     elif isinstance(variable, Real | Integer):
         low, high = float(variable.low), float(variable.high)
     else:
-        return {}
+        return None
     if not 0 < high - low < math.inf:
-        return {}
+        return None
     if isinstance(variable, Real) and variable.step:
         high = float(decimal(low) + last_step(low, high, variable.step) * decimal(variable.step))
-    place = np.log(values / low) / math.log(high / low) if column.log else (values - low) / (high - low)
-    near = _NEAR_BOUND if isinstance(variable, Real) and not variable.step else 1e-12
-    return {"lower": (low, place <= near), "upper": (high, place >= 1 - near)}
+    near = _NEAR_BOUND if isinstance(variable, Real) and not variable.step else 0.0
+    if column.log:
+        factor = math.exp(near * (math.log(high) - math.log(low)))
+        return Bounds(low, high, (low * factor, high / factor))
+    return Bounds(low, high, (low + near * (high - low), high - near * (high - low)))
 
 
 def _is_binary(column: Column) -> bool:

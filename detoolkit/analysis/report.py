@@ -3,17 +3,16 @@
 import base64
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from importlib import resources
 from pathlib import Path
 
-import jinja2
 import numpy as np
 
-from detoolkit.analysis import grids
 from detoolkit.analysis.compare import Comparison, across, compare, sample
+from detoolkit.analysis.explorer import Explorer, explorer
 from detoolkit.analysis.files import writing
 from detoolkit.analysis.grids import Cell, Grid, Row, number, words
 from detoolkit.analysis.grouping import Group, Grouping, counted, grouped
+from detoolkit.analysis.page import report_page
 from detoolkit.analysis.plots import render
 from detoolkit.analysis.summary import shortfall
 from detoolkit.analysis.tables import table
@@ -47,6 +46,7 @@ class _Section:
     pictures: list[_Picture] = field(default_factory=list)
     tests: list[Grid] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    explorer: Explorer | None = None
 
     def draw(self, plot: Plot, grouping: Grouping, description: str) -> None:
         """Add a figure, or a note on why there is none."""
@@ -63,26 +63,34 @@ def write_report(output: Report, grouping: Grouping, results: Results, path: Pat
     """Write the page for these configurations."""
     metrics = grouping.metrics(output.metrics)
     problems = list(grouped(grouping.groups, lambda group: group.problem).values())
-    sections = [_across(grouping, metrics)] if len(problems) > 1 else []
+    leading, sections = [], [_across(grouping, metrics)] if len(problems) > 1 else []
     drawn = _MOST_METRICS if len(problems) <= 3 else 2
-    sections += [_problem(grouping, groups, metrics, drawn * (i < _MOST_PROBLEMS)) for i, groups in enumerate(problems)]
+    for i, groups in enumerate(problems):
+        name, own = grouping.problem_label(groups[0]), groups[0].configuration.target.pooled
+        sections.append(_problem(grouping, groups, metrics, drawn * (i < _MOST_PROBLEMS)))
+        if i < _MOST_PROBLEMS and (own or len(problems) == 1) and (found := explorer(grouping, groups, path)):
+            designs = _Section(f"Designs of {name}", explorer=found)
+            one_scheme = len({group.configuration.scheme for group in groups}) == 1
+            # Whoever solves a problem of their own, or makes a single run, came for the designs.
+            first = one_scheme and (own or len(_runs(groups)) == 1)
+            (leading if first else sections).append(designs)
     runs = [run for group in grouping.groups for run in group.runs]
     counts = [(len(problems), "problem"), (len(grouping.groups), "configuration"), (len(runs), "run")]
     counts.append((sum(run.evaluations for run in runs), "evaluation"))
-    source = resources.files("detoolkit.analysis").joinpath("report.html.jinja").read_text(encoding="utf-8")
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    page = environment.from_string(source).generate(
-        title=output.title or f"Results of {', '.join(output.studies) or 'the study'}",
-        overview=", ".join(counted(*each) for each in counts),
+    title = f"Results of {', '.join(output.studies) or 'the study'}"
+    overview = ", ".join(counted(*each) for each in counts)
+    if leading and len(problems) == 1:
+        title, overview, sections[0].title = leading[0].title, "", "Metrics"
+    sections = [each for each in leading + sections if each.tables or each.tests or each.explorer]
+    page = report_page(
+        results.script,
+        explorers=any(section.explorer for section in sections),
+        title=output.title or title,
+        overview=overview,
         troubles=_troubles(grouping),
-        sections=[section for section in sections if section.tables or section.tests],
+        sections=sections,
         configurations=_configurations(grouping),
-        script=results.script,
         versions=results.versions,
-        spans=grids.spans,
-        fresh_labels=grids.fresh_labels,
     )
     with writing(path) as stream:
         stream.writelines(page)

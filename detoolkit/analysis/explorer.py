@@ -1,0 +1,236 @@
+"""The design explorer's data: a problem's pooled front and the logged evaluations behind it. page/*.js draw them."""
+
+import base64
+import math
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from detoolkit.analysis.findings import Finding, active_margins, bounds_of, findings
+from detoolkit.analysis.grids import Grid, unique_names
+from detoolkit.analysis.grouping import Group, Grouping, counted
+from detoolkit.analysis.overview import front_grid, least_violating, unmet
+from detoolkit.analysis.pick import pick_index
+from detoolkit.analysis.pooling import log_of, pooled_front
+from detoolkit.kernels.arrays import Array
+from detoolkit.problem.variables import Choice, Integer, Permutation, Real
+from detoolkit.results import Run
+from detoolkit.results.designs import Column, Designs, is_order
+
+_FRONT, _FEASIBLE, _INFEASIBLE, _FAILED = range(4)
+# A page stays quick, and under about 20 MB, with this much of the log.
+_MOST_LOGGED, _MOST_CELLS = 50_000, 1_500_000
+_MOST_AXES = 13
+_REASON_LENGTH = 600
+_LEFT_TO_RIGHT = ("variable", "answer", "let", "objective", "constraint", "equality")
+
+
+@dataclass(frozen=True)
+class Explorer:
+    """What the page shows of one problem.
+
+    Attributes:
+        grid: Stands in where scripts do not run.
+        data: For the scripts, as JSON.
+    """
+
+    summary: str
+    findings: list[Finding]
+    grid: Grid
+    notes: list[str]
+    data: dict[str, Any]
+
+
+@dataclass
+class _Rows:
+    """Designs with their kind, their run and their place in its log."""
+
+    designs: Designs
+    kinds: list[int]
+    runs: list[Run]
+    orders: list[float]
+    reasons: dict[int, str] = field(default_factory=dict)
+
+
+def explorer(grouping: Grouping, groups: Sequence[Group], page: Path) -> Explorer | None:
+    """The explorer of one problem's configurations, for the page at this path. None if there is no point to show."""
+    runs, name = [run for group in groups for run in group.runs], grouping.problem_label(groups[0])
+    front, sources = pooled_front(runs)
+    rows = _Rows(front, [_FRONT] * len(front), sources, [math.nan] * len(front))
+    notes = _add_logs(rows, runs)
+    said = findings(front, runs)
+    if not len(front) and len(nearest := least_violating(runs)):
+        said = [Finding("No feasible design", unmet(nearest, runs[0]))]
+        rows = rows if rows.kinds else _Rows(nearest, [_INFEASIBLE], runs[:1], [math.nan])
+    if not rows.kinds:
+        return None
+    columns = _columns(rows, front, runs) + _source_columns(rows, {r: g for g in groups for r in g.runs}, grouping)
+    # The user's names are kept in the saved file; ours give way.
+    own = sum(column["role"] != "run" for column in columns)
+    ours = [*(column["name"] for column in columns[own:]), "status", "folder"]
+    names = unique_names(ours, [column["name"] for column in columns[:own]])
+    for column, unique in zip(columns, names[len(ours) :] + names[: len(ours) - 2], strict=True):
+        column["name"] = unique
+    objectives = [j for j, column in enumerate(columns) if column["role"] == "objective"]
+    knee = pick_index(front.f, front.schema.maximize) if len(front) > 1 else None
+    data = {
+        "columns": columns,
+        "extraNames": names[len(ours) - 2 : len(ours)],
+        "kinds": base64.b64encode(bytes(rows.kinds)).decode(),
+        "axes": objectives[:2] if len(objectives) > 1 else [0, objectives[0]],
+        "colour": objectives[2] if len(objectives) > 2 else _telling_column(front, objectives[0]),
+        "knee": knee,
+        "chosen": int(rows.designs.violation.argmin()) if knee is None else knee,
+        "orders": _orders(front),
+        "reasons": rows.reasons,
+        "folders": {row: _folder(each, page) for row, each in enumerate(rows.designs.folders) if each},
+        "file": re.sub(r"\W+", "-", f"{name} designs").strip("-") + ".csv",
+    }
+    return Explorer(_summary(front, groups, grouping), said, front_grid(name, runs), notes, data)
+
+
+def _summary(front: Designs, groups: Sequence[Group], grouping: Grouping) -> str:
+    runs = [run for group in groups for run in group.runs]
+    found = {0: "No feasible design", 1: "The best design"}.get(len(front), f"{len(front):,} designs on the front")
+    spent = counted(sum(run.evaluations for run in runs), "evaluation")
+    spent += f" in {len(runs):,} runs" if len(runs) > 1 else ""
+    by = grouping.scheme_label(groups[0]) if len(groups) == 1 else counted(len(groups), "configuration")
+    return f"{found}, from {spent} by {by}{'' if all(run.finished for run in runs) else ', so far: unfinished'}."
+
+
+def _add_logs(rows: _Rows, runs: Sequence[Run]) -> list[str]:
+    """Add the logged evaluations that are not on the front, or an even share of too many. Gives notes."""
+    front = rows.designs
+    on_front = {(run, x.tobytes()): row for row, (run, x) in enumerate(zip(rows.runs, front.x, strict=True))}
+    logged = [run for run in runs if next(run.log(), None) is not None]
+    most = min(_MOST_LOGGED, _MOST_CELLS // len(front.columns))
+    stride = max(1, math.ceil(sum(run.evaluations for run in logged) / most))
+    parts = []
+    for run in logged:
+        before = 0
+        for batch, designs in log_of(run):
+            kept = []
+            for i, x in enumerate(designs.x):
+                row = on_front.get((run, x.tobytes()))
+                if row is not None and math.isnan(rows.orders[row]):
+                    rows.orders[row] = before + i + 1
+                elif row is None and (before + i) % stride == 0:
+                    kept.append(i)
+            for i in kept:
+                if i in batch.reasons:
+                    rows.reasons[len(rows.kinds)] = batch.reasons[i][:_REASON_LENGTH]
+                rows.kinds.append(_FAILED if batch.failed[i] else _INFEASIBLE if designs.violation[i] else _FEASIBLE)
+                rows.orders.append(before + i + 1)
+            rows.runs += [run] * len(kept)
+            parts.append(designs[np.array(kept, dtype=np.intp)])
+            before += len(batch)
+    rows.designs = front.join(*parts)
+    return [f"The page holds one in {stride} of the logged evaluations; `export what=evaluations` has all."] * (
+        stride > 1
+    )
+
+
+def _columns(rows: _Rows, front: Designs, runs: Sequence[Run]) -> list[dict[str, Any]]:
+    margins, tolerance = active_margins(front, runs), runs[0].configuration.settings.get("tolerance", 0.0)
+    shown, columns = _first_shown(rows.designs), []
+    for column in sorted(front.columns, key=lambda column: _LEFT_TO_RIGHT.index(column.role)):
+        values = rows.designs.values[:, column.place]
+        facts: dict[str, Any] = {"role": column.role, "name": column.name, "label": column.label}
+        if column.role == "variable":
+            facts |= _variable_facts(column)
+        elif column.role == "objective":
+            facts |= {"maximize": column.maximize}
+        elif np.isnan(values).all():
+            continue
+        elif column.role in ("constraint", "equality"):
+            name = f"{'margin' if column in margins else 'residual'} of {column.name}"
+            facts |= {"name": name, "label": name, "constraint": column.name, "near": margins.get(column, tolerance)}
+            values = 0.0 - values if column in margins else values
+        columns.append(_numbers(values) | {"shown": column in shown} | facts)
+    return columns
+
+
+def _numbers(values: Array) -> dict[str, Any]:
+    """The values to the last bit. They start on a log scale if most of them would crowd one end of a linear one."""
+    known = values[np.isfinite(values)]
+    positive = bool(len(known) and known.min() > 0)
+    skewed = positive and bool(known.max() > 100 * known.min() and np.median(known) < 0.05 * known.max())
+    return {"values": base64.b64encode(values.astype("<f8").tobytes()).decode(), "positive": positive, "log": skewed}
+
+
+def _variable_facts(column: Column) -> dict[str, Any]:
+    variable = column.variable
+    if column.words:
+        return {"words": [str(word) for word in column.words], "whole": True, "positive": False, "log": False}
+    facts: dict[str, Any] = {"log": column.log, "whole": isinstance(variable, Integer | Permutation)}
+    facts["discrete"] = not isinstance(variable, Real) or bool(variable.step)
+    if isinstance(variable, Choice):
+        facts["choices"] = list(variable.values)
+    if bounds := bounds_of(column):
+        facts |= {"bounds": [bounds.low, bounds.high], "inside": bounds.inside, "positive": bounds.low > 0}
+    return facts
+
+
+def _first_shown(designs: Designs) -> list[Column]:
+    """The axes that the page opens with: the objectives, then as many variables and answers as fit."""
+    objectives = {column.label for column in designs.columns if column.role == "objective"}
+    ranks = {"objective": 0, "variable": 1, "answer": 2}
+    fit = [
+        column
+        for column in designs.columns
+        if column.role in ranks and not is_order(column) and (column.role != "answer" or column.name not in objectives)
+    ]
+    return sorted(fit, key=lambda column: ranks[column.role])[:_MOST_AXES]
+
+
+def _telling_column(front: Designs, otherwise: int) -> int:
+    """What to colour two objectives by: a choice that splits the front into a few families, if there is one."""
+    for column in front.columns:
+        if isinstance(column.variable, Choice) and 1 < len(np.unique(front.values[:, column.place])) <= 7:
+            return column.place
+    return otherwise
+
+
+def _source_columns(rows: _Rows, group_of: dict[Run, Group], grouping: Grouping) -> list[dict[str, Any]]:
+    """The scheme, the run and the place in its log, as far as they differ."""
+    groups = {group: j for j, group in enumerate(dict.fromkeys(group_of.values()))}
+    sources: dict[str, tuple[Sequence[float], dict[str, Any]]] = {}
+    if len(groups) > 1:
+        words = {"words": [grouping.scheme_label(group) for group in groups], "shown": True}
+        sources["scheme"] = [groups[group_of[run]] for run in rows.runs], words
+    if len(group_of) > len(groups):
+        sources["run"] = [run.run for run in rows.runs], {}
+    if not np.isnan(rows.orders).all():
+        sources["evaluation"] = rows.orders, {}
+    common = {"role": "run", "whole": True, "discrete": True, "log": False, "shown": False}
+    return [
+        _numbers(np.array(values, dtype=float)) | common | {"name": name, "label": name} | facts
+        for name, (values, facts) in sources.items()
+    ]
+
+
+def _orders(front: Designs) -> list[dict[str, Any]]:
+    """Each permutation's name and columns."""
+    orders, first = [], 0
+    for name, variable in front.schema.variables.items():
+        width = variable.size if isinstance(variable, Permutation) else 1
+        if isinstance(variable, Permutation):
+            orders.append({"name": name, "columns": list(range(first, first + width))})
+        first += width
+    return orders
+
+
+def _folder(folder: Path | str, page: Path) -> dict[str, str]:
+    """A kept folder's path, and a link that still holds if it moves together with the page."""
+    path = Path(folder).absolute()
+    try:
+        link = "./" + quote(Path(os.path.relpath(path, page.parent)).as_posix())
+    except ValueError:  # On another drive.
+        link = path.as_uri()
+    return {"path": str(folder), "link": f"{link}/"}

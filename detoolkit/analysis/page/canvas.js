@@ -1,0 +1,81 @@
+// What the two charts share.
+
+const INK = "#1d2733";
+const SOFT_INK = "#5b6776";
+const RULE = "#e6eaef";
+const FADED = "#d9dee4";
+const BRUSH = "#1b6fb0";
+const CHOSEN = "#d6336c";
+const FONT = "12px system-ui, sans-serif";
+
+/** A cleared context whose unit is a CSS pixel, with the canvas's size. */
+function blankContext(canvas) {
+  const [width, height, density] = [canvas.clientWidth, canvas.clientHeight, devicePixelRatio];
+  [canvas.width, canvas.height] = [Math.round(width * density), Math.round(height * density)];
+  const context = canvas.getContext("2d");
+  context.scale(density, density);
+  context.font = FONT;
+  context.textBaseline = "middle";
+  return { context, width, height };
+}
+
+function strokeLine(context, x1, y1, x2, y2) {
+  context.beginPath();
+  context.moveTo(x1, y1);
+  context.lineTo(x2, y2);
+  context.stroke();
+}
+
+/** Write text on a white halo, shortened if it is wider than `room`. */
+function writeText(context, text, x, y, { align = "center", room = Infinity, colour = SOFT_INK, font = FONT } = {}) {
+  Object.assign(context, { textAlign: align, font, fillStyle: colour, strokeStyle: "#fff", lineJoin: "round" });
+  const letters = [...text].slice(0, 120);
+  let shown = letters.join("");
+  while (letters.length > 1 && context.measureText(shown).width > room) {
+    letters.pop();
+    shown = `${letters.join("")}…`;
+  }
+  context.lineWidth = 3;
+  context.strokeText(shown, x, y);
+  context.fillText(shown, x, y);
+  context.lineWidth = 1;
+}
+
+/** Call `drag(start, now)` while the pointer is dragged, `click(point)` if it hardly moved, else `hover(point)`. */
+function followPointer(canvas, { drag, click, hover }) {
+  let [start, dragging] = [null, false];
+  const pointOf = (event) => {
+    const box = canvas.getBoundingClientRect();
+    return { x: event.clientX - box.left, y: event.clientY - box.top };
+  };
+  canvas.addEventListener("pointerdown", (event) => {
+    if (event.button !== 0) return;
+    [start, dragging] = [pointOf(event), false];
+    canvas.setPointerCapture(event.pointerId);
+  });
+  canvas.addEventListener("pointermove", (event) => {
+    const now = pointOf(event);
+    if (!start) return hover(now);
+    dragging ||= Math.hypot(now.x - start.x, now.y - start.y) > 4;
+    if (dragging) drag(start, now);
+  });
+  canvas.addEventListener("pointerup", () => {
+    if (start && !dragging) click(start);
+    start = null;
+  });
+  canvas.addEventListener("pointercancel", () => (start = null));
+}
+
+/** The row for which `distance` is least and within reach of a finger. A point of the front wins a near tie. */
+function nearestRow(model, rows, distance) {
+  let [best, least] = [null, 16];
+  for (const row of rows) {
+    const away = distance(row) + (model.kinds[row] === FRONT ? 0 : 4);
+    if (away < least) [best, least] = [row, away];
+  }
+  return best;
+}
+
+function axisTitle(column) {
+  return column.role === "objective" && column.maximize ? `${column.label} (maximised)` : column.label;
+}

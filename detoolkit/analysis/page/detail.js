@@ -1,0 +1,67 @@
+// All that is known of the chosen design.
+
+const MOST_ENTRIES = 200; // Of each role.
+
+function tag(text, className = text) {
+  return element("span", { className: `tag ${className}` }, text);
+}
+
+/** What sets a row apart from an ordinary design on the front. */
+function tags(model, row) {
+  if (row === model.data.knee) return [tag("knee")];
+  return model.kinds[row] === FRONT ? [] : [tag(KINDS[model.kinds[row]])];
+}
+
+class Detail {
+  constructor(model, root) {
+    this.model = model;
+    this.panel = root.querySelector(".detail");
+  }
+
+  draw() {
+    const { model } = this;
+    const row = model.chosen;
+    if (row === this.row || row === null) return;
+    this.row = row;
+    const parts = [element("h3", {}, `Design ${row + 1} `, ...tags(model, row))];
+    if (model.data.reasons[row]) parts.push(element("p", { className: "reason" }, model.data.reasons[row]));
+    const folder = model.data.folders[row];
+    if (folder) {
+      parts.push(element("p", { className: "folder" }, "Files: ", element("a", { href: folder.link }, folder.path)));
+    }
+    const ordered = new Set(model.data.orders.flatMap((order) => order.columns));
+    const known = model.columns.filter((column, j) => !ordered.has(j) && !Number.isNaN(column.values[row]));
+    for (const role of ["objective", "variable", "constraint", "equality", "answer", "let", "run"]) {
+      const own = known.filter((column) => column.role === role);
+      const entries = own.slice(0, MOST_ENTRIES).map((column) => this.entry(column, column.values[row]));
+      for (const order of role === "variable" ? model.data.orders : []) {
+        const text = element("dd", { className: "order" }, model.orderText(order, row));
+        entries.push(element("div", {}, element("dt", {}, order.name), text));
+      }
+      if (entries.length) parts.push(element("h4", {}, ROLE_TITLES[role]), element("dl", {}, ...entries));
+      if (own.length > MOST_ENTRIES) parts.push(element("p", { className: "note" }, "The CSV file has the others."));
+    }
+    this.panel.replaceChildren(...parts);
+  }
+
+  entry(column, value) {
+    const name = element("dt", {}, column.constraint ?? column.label, " ", ...this.state(column, value));
+    const entry = element("div", {}, name, element("dd", {}, valueText(column, value, 6)));
+    const range = column.bounds ?? (column.role === "objective" && this.model.range(column, [true]));
+    if (range && range[0] < range[1]) {
+      const place = new Scale(column, ...range).place(value);
+      const title = `${column.bounds ? "Bounds" : "On the front"}: ${range.map((end) => shortNumber(end)).join(" to ")}`;
+      const track = element("dd", { className: "track", title });
+      track.style.setProperty("--place", `${100 * Math.min(Math.max(place || 0, 0), 1)}%`);
+      name.after(track);
+    }
+    return entry;
+  }
+
+  state(column, value) {
+    if (column.role === "constraint") return value < 0 ? [tag("broken")] : value <= column.near ? [tag("active")] : [];
+    if (column.role === "equality") return Math.abs(value) > column.near ? [tag("broken")] : [];
+    const onBound = column.inside && (value <= column.inside[0] || value >= column.inside[1]);
+    return onBound ? [tag("on bound", "active")] : [];
+  }
+}

@@ -1,0 +1,9 @@
+// Starts an explorer for each problem on the page.
+
+for (const root of document.querySelectorAll(".explorer")) {
+  const model = new Model(JSON.parse(root.querySelector("script").textContent));
+  root.querySelector(".views").hidden = false;
+  model.views = [Controls, Filters, Scatter, ParallelCoordinates, DesignTable, Detail].map((View) => new View(model, root));
+  model.redraw();
+  new ResizeObserver(() => model.change(() => {})).observe(root.querySelector(".scatter canvas"));
+}

@@ -1,0 +1,138 @@
+// What all the views share: the designs, the filters and the chosen design.
+
+// The kinds of row, as numbered in explorer.py. All but the first come from the log of evaluations.
+const KINDS = ["front", "feasible", "infeasible", "failed"];
+const [FRONT, FEASIBLE, INFEASIBLE, FAILED] = KINDS.keys();
+const KIND_COLOURS = ["#1b6fb0", "#9aa5b1", "#e8a33d", "#c4271c"];
+
+function decoded(base64) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  return bytes;
+}
+
+class Model {
+  constructor(data) {
+    this.data = data;
+    this.columns = data.columns.map((each) => ({ ...each, values: new Float64Array(decoded(each.values).buffer) }));
+    this.kinds = decoded(data.kinds);
+    this.shownKinds = KINDS.map((_, kind) => kind === FRONT || !this.kinds.includes(FRONT));
+    this.filters = new Map(); // By column: {low, high}, or {words}, a set of indexes.
+    this.chosen = data.chosen;
+    this.zoomed = false;
+    this.colourColumn = this.columns[data.colour];
+    this.views = [];
+    this.scales = new Map();
+    this.frame = 0;
+  }
+
+  /** Change something, then redraw every view, at most once a frame. */
+  change(action) {
+    action();
+    this.frame ||= requestAnimationFrame(() => this.redraw());
+  }
+
+  /** The same for a change that moves the axes. */
+  rescale(action) {
+    this.scales.clear();
+    this.change(action);
+  }
+
+  redraw() {
+    this.frame = 0;
+    this.select();
+    for (const view of this.views) view.draw();
+  }
+
+  /** Find the rows that are `shown`, and those of them that are `selected`, as they pass every filter. */
+  select() {
+    this.shown = [];
+    this.kinds.forEach((kind, row) => this.shownKinds[kind] && this.shown.push(row));
+    this.selected = this.shown;
+    for (const [{ values }, { low, high, words }] of this.filters) {
+      if (low === -Infinity && high === Infinity) continue;
+      const passes = words ? (row) => words.has(values[row]) : (row) => low <= values[row] && values[row] <= high;
+      this.selected = this.selected.filter(passes);
+    }
+    this.isSelected = new Uint8Array(this.kinds.length);
+    for (const row of this.selected) this.isSelected[row] = 1;
+  }
+
+  /** Keep the values between two places on a column's axis. */
+  brush(column, from, to) {
+    const scale = this.scale(column);
+    const [low, high] = [Math.min(from, to), Math.max(from, to)].map((place) => scale.value(place));
+    if (column.words) {
+      this.filters.set(column, { words: new Set([...column.words.keys()].filter((j) => low <= j && j <= high)) });
+      return;
+    }
+    // Rounded well below a pixel, so that the limits in the filter's boxes are short and are the real ones.
+    const digits = 3 + Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low) || 1);
+    const rounded = (value) => Number(value.toPrecision(Math.min(Math.ceil(digits), 15)));
+    this.filters.set(column, { low: rounded(low), high: rounded(high) });
+  }
+
+  /** The stretches of a column's axis that its filter keeps, as pairs of places. */
+  brushed(column) {
+    const [filter, scale] = [this.filters.get(column), this.scale(column)];
+    if (!filter) return [];
+    if (filter.words) return [...filter.words].map((j) => [scale.place(j) - 0.04, scale.place(j) + 0.04]);
+    const within = (value) => Math.min(Math.max(scale.place(scale.log ? Math.max(value, 0) : value), -0.04), 1.04);
+    return [[within(filter.low), within(filter.high)]];
+  }
+
+  /** The least and the greatest value of a column among some kinds of row. */
+  range(column, kinds) {
+    let [low, high] = [Infinity, -Infinity];
+    column.values.forEach((value, row) => {
+      if (!kinds[this.kinds[row]] || !Number.isFinite(value)) return;
+      if (value < low) low = value;
+      if (value > high) high = value;
+    });
+    return low <= high ? [low, high] : [1, 1];
+  }
+
+  scale(column) {
+    if (!this.scales.has(column)) {
+      let [low, high] = this.range(column, this.zoomed ? [true] : this.shownKinds);
+      if (column.words) [low, high] = [0, column.words.length - 1];
+      if (column.bounds) {
+        // The bounds show what the front presses against, unless they would squeeze it into a dot.
+        const whole = new Scale(column, ...column.bounds);
+        if (low === high || whole.place(high) - whole.place(low) > 0.2) [low, high] = column.bounds;
+      }
+      this.scales.set(column, new Scale(column, low, high));
+    }
+    return this.scales.get(column);
+  }
+
+  get colourScale() {
+    if (!this.scales.has("colour")) {
+      this.scales.set("colour", new Scale(this.colourColumn, ...this.range(this.colourColumn, [true])));
+    }
+    return this.scales.get("colour");
+  }
+
+  colour(row) {
+    const kind = this.kinds[row];
+    return kind === FRONT ? this.colourScale.colour(this.colourColumn.values[row]) : KIND_COLOURS[kind];
+  }
+
+  /** The permutation that some columns hold between them. */
+  orderText(order, row) {
+    return order.columns.map((j) => this.columns[j].values[row]).join(" ");
+  }
+
+  /** These rows with every column and every digit. */
+  csv(rows) {
+    const { folders } = this.data;
+    const header = [...this.columns.map((column) => column.name), ...this.data.extraNames];
+    const lines = rows.map((row) => [
+      ...this.columns.map(({ words, values }) => (words ? (words[values[row]] ?? "") : values[row])),
+      KINDS[this.kinds[row]],
+      folders[row]?.path ?? "",
+    ]);
+    return [header, ...lines].map((cells) => `${cells.map(csvCell).join(",")}\n`).join("");
+  }
+}

@@ -1,0 +1,189 @@
+// Any two columns against each other.
+
+class Scatter {
+  constructor(model, root) {
+    this.model = model;
+    this.canvas = root.querySelector(".scatter canvas");
+    this.tip = root.querySelector(".tip");
+    this.note = root.querySelector(".scatter .note");
+    this.columns = model.data.axes.map((j) => model.columns[j]);
+    this.logBoxes = [...root.querySelectorAll(".log")];
+    root.querySelectorAll("select.axis").forEach((menu, i) => {
+      fillColumnMenu(menu, model, this.columns[i], (column) => model.change(() => (this.columns[i] = column)));
+      this.logBoxes[i].onchange = (event) => model.rescale(() => (this.columns[i].log = event.target.checked));
+    });
+    followPointer(this.canvas, {
+      drag: (start, now) => model.change(() => this.brush(start, now)),
+      click: (point) => model.change(() => this.click(point)),
+      hover: (point) => this.hover(point),
+    });
+    this.canvas.onpointerleave = () => (this.tip.hidden = true);
+    this.canvas.onkeydown = (event) => this.step(event);
+  }
+
+  x(value) {
+    return this.box.x0 + this.scales[0].place(value) * (this.box.x1 - this.box.x0);
+  }
+
+  y(value) {
+    return this.box.y0 + this.scales[1].place(value) * (this.box.y1 - this.box.y0);
+  }
+
+  point(row) {
+    return [this.x(this.columns[0].values[row]), this.y(this.columns[1].values[row])];
+  }
+
+  brush(start, now) {
+    const { x0, x1, y0, y1 } = this.box;
+    this.tip.hidden = true;
+    this.model.brush(this.columns[0], (start.x - x0) / (x1 - x0), (now.x - x0) / (x1 - x0));
+    this.model.brush(this.columns[1], (start.y - y0) / (y1 - y0), (now.y - y0) / (y1 - y0));
+  }
+
+  nearest({ x, y }) {
+    const [xs, ys] = this.columns.map((column) => column.values);
+    return nearestRow(this.model, this.model.shown, (row) => Math.hypot(this.x(xs[row]) - x, this.y(ys[row]) - y));
+  }
+
+  click(point) {
+    const row = this.nearest(point);
+    if (row !== null) this.model.chosen = row;
+    else for (const column of this.columns) this.model.filters.delete(column);
+  }
+
+  hover(point) {
+    const row = this.nearest(point);
+    this.tip.hidden = row === null;
+    this.canvas.style.cursor = row === null ? "crosshair" : "pointer";
+    if (row === null) return;
+    const [x, y] = this.point(row);
+    this.tip.textContent = this.columns.map((each) => `${each.label} ${valueText(each, each.values[row])}`).join("\n");
+    const shift = x > this.canvas.clientWidth / 2 ? "calc(-100% - 10px)" : "10px";
+    Object.assign(this.tip.style, { left: `${x}px`, top: `${y}px`, translate: `${shift} -115%` });
+  }
+
+  /** The arrow keys go through the selected designs along either axis. */
+  step(event) {
+    const move = { ArrowRight: [0, 1], ArrowLeft: [0, -1], ArrowUp: [1, 1], ArrowDown: [1, -1] }[event.key];
+    if (!move) return;
+    event.preventDefault();
+    const { model } = this;
+    const { values } = this.columns[move[0]];
+    const rows = model.selected.filter((row) => !Number.isNaN(values[row])).sort((a, b) => values[a] - values[b]);
+    const next = rows[Math.max(rows.indexOf(model.chosen) + move[1], 0)];
+    model.change(() => (model.chosen = next ?? model.chosen));
+  }
+
+  draw() {
+    const { model } = this;
+    const { context, width, height } = blankContext(this.canvas);
+    this.scales = this.columns.map((column) => model.scale(column));
+    this.logBoxes.forEach((box, i) => {
+      Object.assign(box, { checked: this.columns[i].log, disabled: !this.columns[i].positive });
+    });
+    const frame = this.drawAxes(context, width, height);
+    context.beginPath();
+    context.rect(...frame);
+    context.clip();
+    this.drawBrush(context);
+    // Later layers lie on top: what is filtered out, the log kind by kind, and then the front.
+    const layers = [[], [], [], [], []];
+    for (const row of model.shown) layers[model.isSelected[row] ? (model.kinds[row] || 4) : 0].push(row);
+    let missing = 0;
+    layers.forEach((rows, layer) => {
+      context.globalAlpha = layer > 0 && layer < 4 && rows.length > 1000 ? 0.5 : 1;
+      context.fillStyle = context.strokeStyle = layer ? KIND_COLOURS[layer % 4] : FADED;
+      const size = model.shown.length > 3000 ? 1.2 : 2.4;
+      for (const row of rows) {
+        const [x, y] = this.point(row);
+        if (Number.isNaN(x + y)) missing += 1;
+        else this.drawMark(context, row, x, y, size);
+      }
+    });
+    this.drawHighlights(context, width);
+    const names = this.columns.map((column) => column.label).join(" or ");
+    this.note.textContent = missing ? `Not drawn, for want of ${names}: ${counted(missing, "evaluation")}.` : "";
+  }
+
+  drawAxes(context, width, height) {
+    const [across, up] = this.scales;
+    const upTicks = up.ticks(height / 60);
+    const widest = Math.max(0, ...upTicks.map((value) => context.measureText(up.tickText(value)).width));
+    const [left, right, top, bottom] = [Math.min(widest, 90) + 34, width - 8, 6, height - 44];
+    const [padX, padY] = [0.04 * (right - left) + 4, 0.04 * (bottom - top) + 4];
+    this.box = { x0: left + padX, x1: right - padX, y0: bottom - padY, y1: top + padY };
+    const acrossTicks = across.ticks((right - left) / 90);
+    for (const value of acrossTicks) {
+      const x = Math.round(this.x(value)) + 0.5;
+      context.strokeStyle = RULE;
+      strokeLine(context, x, top, x, bottom);
+      const room = Math.min((right - left) / acrossTicks.length, 2 * (width - x));
+      writeText(context, across.tickText(value), x, bottom + 13, { room });
+    }
+    for (const value of upTicks) {
+      const y = Math.round(this.y(value)) + 0.5;
+      context.strokeStyle = RULE;
+      strokeLine(context, left, y, right, y);
+      writeText(context, up.tickText(value), left - 7, y, { align: "right", room: 90 });
+    }
+    const title = { colour: INK, font: `600 ${FONT}` };
+    writeText(context, axisTitle(across.column), (left + right) / 2, height - 9, { ...title, room: right - left });
+    context.save();
+    context.rotate(-Math.PI / 2);
+    writeText(context, axisTitle(up.column), -(top + bottom) / 2, 9, { ...title, room: bottom - top });
+    context.restore();
+    return [left, top, right - left, bottom - top];
+  }
+
+  drawBrush(context) {
+    const { x0, x1, y0, y1 } = this.box;
+    const [across, up] = this.columns.map((column) => this.model.brushed(column));
+    if (!across.length && !up.length) return;
+    Object.assign(context, { fillStyle: `${BRUSH}12`, strokeStyle: `${BRUSH}80` });
+    for (const [left, right] of across.length ? across : [[-1, 2]]) {
+      for (const [low, high] of up.length ? up : [[-1, 2]]) {
+        const box = [x0 + left * (x1 - x0), y0 + low * (y1 - y0), (right - left) * (x1 - x0), (high - low) * (y1 - y0)];
+        context.fillRect(...box);
+        context.strokeRect(...box);
+      }
+    }
+  }
+
+  /** A disc for the front, a square for a feasible point, + for an infeasible one and × for a failed one. */
+  drawMark(context, row, x, y, size) {
+    const kind = this.model.kinds[row];
+    const arm = size + 1;
+    if (kind === FEASIBLE) {
+      context.fillRect(x - size * 0.8, y - size * 0.8, size * 1.6, size * 1.6);
+    } else if (kind === INFEASIBLE) {
+      context.fillRect(x - arm, y - size / 3, 2 * arm, size / 1.5);
+      context.fillRect(x - size / 3, y - arm, size / 1.5, 2 * arm);
+    } else if (kind === FAILED) {
+      strokeLine(context, x - arm, y - arm, x + arm, y + arm);
+      strokeLine(context, x - arm, y + arm, x + arm, y - arm);
+    } else {
+      context.beginPath();
+      context.arc(x, y, 4, 0, 2 * Math.PI);
+      if (this.model.isSelected[row]) context.fillStyle = this.model.colour(row);
+      context.fill();
+    }
+  }
+
+  drawHighlights(context, width) {
+    const { chosen, data, kinds, shownKinds } = this.model;
+    if (data.knee !== null && shownKinds[FRONT]) {
+      const [x, y] = this.point(data.knee);
+      Object.assign(context, { strokeStyle: INK, lineWidth: 1.5 });
+      context.stroke(new Path2D(`M${x - 8} ${y}l8 -8l8 8l-8 8z`));
+      const side = x > width - 70 ? -1 : 1;
+      const look = { align: side > 0 ? "left" : "right", colour: INK, font: `600 ${FONT}` };
+      writeText(context, "knee", x + 16 * side, y, look);
+    }
+    if (chosen !== null && shownKinds[kinds[chosen]]) {
+      Object.assign(context, { strokeStyle: CHOSEN, lineWidth: 2.5 });
+      context.beginPath();
+      context.arc(...this.point(chosen), 11, 0, 2 * Math.PI);
+      context.stroke();
+    }
+  }
+}

@@ -1,0 +1,34 @@
+// Numbers and elements. The explorer's files are joined, in the order of page/__init__.py, into one script.
+
+/** A new element. Children that are strings become text, so the user's words are never read as HTML. */
+function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+function shortNumber(value, digits = 5) {
+  if (!Number.isFinite(value)) return "–";
+  const size = Math.abs(value);
+  if (size !== 0 && (size < 1e-3 || size >= 1e7)) {
+    return value.toExponential(digits - 1).replace(/\.?0*e\+?/, "e");
+  }
+  return String(size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
+}
+
+/** A column's value as the user wrote it. */
+function valueText(column, value, digits = 5) {
+  if (column.words) return column.words[value] ?? "–";
+  return shortNumber(value, column.discrete ? 12 : digits);
+}
+
+function counted(count, noun) {
+  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+/** A CSV cell. Text that a spreadsheet would run as a formula goes behind an apostrophe. */
+function csvCell(value) {
+  if (typeof value === "number") return Number.isNaN(value) ? "" : String(value);
+  const text = /^(\s*[=+\-@]|[\t\r])/.test(value) ? `'${value}` : value;
+  return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
