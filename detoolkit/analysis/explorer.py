@@ -66,7 +66,7 @@ def explorer(grouping: Grouping, groups: Sequence[Group], page: Path) -> Explore
     notes = _add_logs(rows, runs)
     said = findings(front, runs)
     if not len(front) and len(nearest := least_violating(runs)):
-        said = [Finding("No feasible design", unmet(nearest, runs[0]))]
+        said = [unmet(nearest, runs[0])]
         rows = rows if rows.kinds else _Rows(nearest, [_INFEASIBLE], runs[:1], [math.nan])
     if not rows.kinds:
         return None

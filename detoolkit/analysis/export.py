@@ -1,7 +1,7 @@
 """Runs as JSON and as a CSV table. Each is written run by run, so a study of any size fits in memory."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
 import numpy as np
@@ -14,7 +14,7 @@ from detoolkit.analysis.summary import group_facts, identity, plain
 from detoolkit.io import writing
 from detoolkit.kernels.arrays import Array
 from detoolkit.plan.outputs import Export
-from detoolkit.registry.options import spell
+from detoolkit.registry.options import Call, spell
 from detoolkit.results import Configuration, Results, Run
 from detoolkit.results.designs import is_order, named_design
 
@@ -70,6 +70,11 @@ def write_csv(results: Results, stream: TextIO) -> None:
 
 def write_metrics(runs: Sequence[Run], stream: TextIO) -> None:
     """The table of `write_csv`."""
+    writing.write_csv(stream, ([None if value is None else spell(value) for value in row] for row in metric_rows(runs)))
+
+
+def metric_rows(runs: Sequence[Run]) -> Iterator[list[Any]]:
+    """The header, then a row for each run."""
     options = {configuration: _options(configuration) for configuration in {run.configuration: 0 for run in runs}}
     factors = sorted(
         dict.fromkeys(factor for each in options.values() for factor in each), key=lambda factor: factor[0]
@@ -78,14 +83,14 @@ def write_metrics(runs: Sequence[Run], stream: TextIO) -> None:
     unfinished = not all(run.finished for run in runs)
     fixed = ["problem", "scheme", *_COUNTS, *metrics, "pooled", "note", "error", *(["finished"] if unfinished else [])]
     names = unique_names([name for _, name in factors], fixed)
-    writing.write_csv(stream, [[*fixed[:2], *names[: len(factors)], *fixed[2:]]])
+    yield [*fixed[:2], *names[: len(factors)], *fixed[2:]]
     for run in runs:
         configuration = run.configuration
         note = "; ".join(f"{name}: {text}" for name, text in configuration.notes.items())
         row = [run.problem, run.scheme, *map(options[configuration].get, factors)]
         row += [getattr(run, name) for name in _COUNTS] + [plain(run.metrics.get(name)) for name in metrics]
         row += [configuration.target.pooled, note, run.error, *([run.finished] if unfinished else [])]
-        writing.write_csv(stream, [[None if value is None else spell(value) for value in row]])
+        yield [spell(value) if isinstance(value, Call) else value for value in row]
 
 
 def _options(configuration: Configuration) -> dict[tuple[int, str], Any]:

@@ -12,7 +12,7 @@ from detoolkit.analysis.pooling import log_of, minimised
 from detoolkit.kernels import non_dominated
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.variables import Choice, Integer, Real, decimal, last_step
-from detoolkit.results import Result, Run
+from detoolkit.results import Run
 from detoolkit.results.designs import Column, Designs
 from detoolkit.results.target import signs_of
 
@@ -29,7 +29,10 @@ class Finding(NamedTuple):
     """One answer, under the topic that it is about."""
 
     topic: str
-    text: str
+    clauses: Sequence[str]
+
+    def __str__(self) -> str:
+        return f"{self.topic}: {'; '.join(self.clauses)}."
 
 
 class Bounds(NamedTuple):
@@ -49,10 +52,10 @@ def findings(designs: Designs, runs: Sequence[Run]) -> list[Finding]:
         Finding("Constraints", _constraints(designs, runs)),
         Finding("Progress", _progress(runs)),
     ]
-    return [each for each in said if each.text]
+    return [each for each in said if each.clauses]
 
 
-def _bounds(designs: Designs) -> str:
+def _bounds(designs: Designs) -> list[str]:
     found: list[tuple[int, str, str]] = []
     judged = False
     for column in designs.columns:
@@ -72,7 +75,7 @@ def _bounds(designs: Designs) -> str:
     for (share, state), same in grouped(found, lambda each: (_share(each[0], len(designs)), each[2])).items():
         names = [name for _, name, _ in same]
         clauses.append(f"{listed(names, 6)} {'is' if len(names) == 1 else 'are'} {state} {share}".rstrip(", "))
-    return _sentence(clauses) or ("No variable stays on a bound." if judged else "")
+    return _first_few(clauses) or ["no variable stays on a bound"] * judged
 
 
 def bounds_of(column: Column) -> Bounds | None:
@@ -115,7 +118,7 @@ def active_margins(designs: Designs, runs: Sequence[Run]) -> dict[Column, float]
     }
 
 
-def _constraints(designs: Designs, runs: Sequence[Run]) -> str:
+def _constraints(designs: Designs, runs: Sequence[Run]) -> list[str]:
     counts = {
         column.label: int((-designs.values[:, column.place] <= margin).sum())
         for column, margin in active_margins(designs, runs).items()
@@ -126,7 +129,7 @@ def _constraints(designs: Designs, runs: Sequence[Run]) -> str:
     for share, names in by_share.items():
         state = f"active {share}" if counts[names[0]] else "never active" if len(designs) > 1 else "not active"
         clauses.append(f"{listed(names, 4)} {'is' if len(names) == 1 else 'are'} {state}".rstrip())
-    return _sentence(clauses)
+    return _first_few(clauses)
 
 
 def _share(count: int, total: int) -> str:
@@ -136,58 +139,58 @@ def _share(count: int, total: int) -> str:
     return "in every design" if count == total else f"in {count:,} of {total:,} designs"
 
 
-def _sentence(clauses: list[str]) -> str:
+def _first_few(clauses: list[str]) -> list[str]:
     more = [f"{len(clauses) - _MOST_CLAUSES} more are left out"] * (len(clauses) > _MOST_CLAUSES)
-    return "; ".join([*clauses[:_MOST_CLAUSES], *more]) + "." if clauses else ""
+    return [*clauses[:_MOST_CLAUSES], *more]
 
 
-def _progress(runs: Sequence[Run]) -> str:
+def _progress(runs: Sequence[Run]) -> list[str]:
     judged = [(run, found) for run in runs if run.status == "ok" and (found := _late_gain(run))]
     if not judged:
-        return ""
+        return []
     advancing = sum(gain > _NOTABLE_GAIN for _, (_, gain) in judged)
     run, (evaluations, gain) = judged[0]
     several = len(run.configuration.maximize) > 1
-    subject, advice = "front" if several else "best value", "A larger budget is likely to pay."
+    subject, advice = "front" if several else "best value", "a larger budget is likely to pay"
     if len(judged) > 1:
         if not advancing:
-            return f"The {subject} had settled in every run."
-        return f"The {subject} was still advancing at the end of {advancing} of {len(judged)} runs. {advice}"
+            return [f"the {subject} had settled in every run"]
+        return [f"the {subject} was still advancing at the end of {advancing} of {len(judged)} runs", advice]
     last = f"the last {evaluations:,} of {run.evaluations:,} evaluations"
     amount = f"{gain:.1%}" if gain >= 0.0005 else "under 0.1%"
     effect = f"added {amount} of its hypervolume" if several else f"improved it by {amount}"
     effect = "found the first feasible design" if math.isinf(gain) else effect
     if not advancing:
-        return f"The {subject} {'had' if run.finished else 'has'} settled: {last} {effect}."
+        return [f"the {subject} {'had' if run.finished else 'has'} settled", f"{last} {effect}"]
     if not run.finished:
-        return f"The {subject} is still advancing: {last} {effect}."
-    return f"The {subject} was still advancing when the budget ended: {last} {effect}. {advice}"
+        return [f"the {subject} is still advancing", f"{last} {effect}"]
+    return [f"the {subject} was still advancing when the budget ended", f"{last} {effect}", advice]
 
 
 def _late_gain(run: Run) -> tuple[int, float] | None:
     """The number of evaluations in about the last quarter of a run, and the share of the result that they brought."""
-    result = run.load()
-    found = _earlier_front(run, result)
+    found = _two_fronts(run)
     if found is None:
         return None
-    (evaluations, earlier), last = found, result.feasible_f * signs_of(run.configuration.maximize)
+    evaluations, earlier, last = found
     return run.evaluations - evaluations, _gain(earlier, last) if len(earlier) else math.inf
 
 
-def _earlier_front(run: Run, result: Result) -> tuple[int, Array] | None:
-    """A count of evaluations, and the minimised front then: from the history if it has one near, or else the log."""
+def _two_fronts(run: Run) -> tuple[int, Array, Array] | None:
+    """A count of evaluations, the minimised front then, and the last front: from the history, or else the log."""
+    result, signs = run.load(), signs_of(run.configuration.maximize)
     count = int(_EARLIER * run.evaluations)
     near = [each for each in result.history if 0.5 * run.evaluations <= each.evaluations <= 0.9 * run.evaluations]
     if near:
         snapshot = min(near, key=lambda each: abs(each.evaluations - count))
-        return snapshot.evaluations, snapshot.f * signs_of(run.configuration.maximize)
-    front, seen = np.empty((0, len(run.configuration.maximize))), 0
+        return snapshot.evaluations, snapshot.f * signs, result.history[-1].f * signs
+    front, seen = np.empty((0, len(signs))), 0
     for _, designs in log_of(run) if count else ():
         feasible = (designs.violation == 0) & (np.arange(len(designs)) < count - seen)
         front = np.concatenate([front, minimised(designs)[feasible]])
         front, seen = front[non_dominated(front)], seen + len(designs)
         if seen >= count:
-            return count, front
+            return count, front, result.feasible_f * signs
     return None
 
 

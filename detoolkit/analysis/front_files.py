@@ -10,7 +10,7 @@ import numpy as np
 from detoolkit.analysis.grids import listed
 from detoolkit.analysis.grouping import counted, grouped
 from detoolkit.errors import DetoolkitError, did_you_mean
-from detoolkit.io.tables import Table, read_table
+from detoolkit.io.tables import DataTable, read_table
 from detoolkit.kernels.arrays import Array
 
 # What a header says of its column, once it is in lower case.
@@ -96,7 +96,7 @@ def read_fronts(
     return fronts
 
 
-def _column(table: Table, name: str) -> int:
+def _column(table: DataTable, name: str) -> int:
     header = table.header or ()
     for names, wanted in ((list(header), name), ([each.casefold() for each in header], name.casefold())):
         if wanted in names:
@@ -107,7 +107,7 @@ def _column(table: Table, name: str) -> int:
     raise DetoolkitError(f"{table.path} has no column '{name}'; {hint}")
 
 
-def _exported_objectives(table: Table, header: list[str]) -> list[int]:
+def _exported_objectives(table: DataTable, header: list[str]) -> list[int]:
     own = range(header.index("run") + 1, header.index("violation"))
     objectives = [j for j in own if not _VARIABLE.fullmatch(header[j])]
     if not all(re.fullmatch(r"f\d+", header[j]) for j in objectives):
@@ -116,7 +116,7 @@ def _exported_objectives(table: Table, header: list[str]) -> list[int]:
     return objectives
 
 
-def _likely_objectives(table: Table, header: list[str], labelling: list[int]) -> list[int]:
+def _likely_objectives(table: DataTable, header: list[str], labelling: list[int]) -> list[int]:
     if not header:
         return [j for j in range(table.width) if j not in labelling]
     numeric = [np.isfinite(column).any() for column in np.concatenate(table.blocks).T]

@@ -16,7 +16,7 @@ from detoolkit.errors import DetoolkitError
 from detoolkit.kernels import non_dominated
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.schema import Schema
-from detoolkit.results import Configuration, Result, Run
+from detoolkit.results import Configuration, Result, Run, Status
 from detoolkit.results.metric import Metric
 from detoolkit.results.scoring import note_of, score
 from detoolkit.results.target import Target
@@ -47,7 +47,8 @@ class ScoredFronts:
                     if each.raised:
                         raise DetoolkitError(f"{path}:{front.line}: {each.message(name)}")
                     warnings += filter(None, [each.message(name)])
-                runs[_as_run(configuration, i, front.f, {name: each.value for name, each in scores.items()})] = front
+                result = _as_result(front.f, {name: each.value for name, each in scores.items()})
+                runs[Run.of(configuration, result, i)] = front
         return cls(runs, list(dict.fromkeys(warnings)))
 
     @property
@@ -127,6 +128,6 @@ def _signs_of_misreading(fronts: Sequence[Front], target: Target) -> list[str]:
     return signs
 
 
-def _as_run(configuration: Configuration, run: int, f: Array, metrics: Mapping[str, float | None]) -> Run:
-    result = Result(np.empty((len(f), 0)), f, np.zeros(len(f)), "ok" if len(f) else "infeasible", 0, 0, 0.0, 0)
-    return Run(configuration, run, 0, result.status, False, 0, 0, 0.0, metrics, lambda: result)
+def _as_result(f: Array, metrics: Mapping[str, float | None]) -> Result:
+    status: Status = "ok" if len(f) else "infeasible"
+    return Result(np.empty((len(f), 0)), f, np.zeros(len(f)), status, 0, 0, 0.0, 0, metrics=metrics)

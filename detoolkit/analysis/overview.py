@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from detoolkit.analysis.findings import findings
+from detoolkit.analysis.findings import Finding, findings
 from detoolkit.analysis.grids import Cell, Grid, Row, listed, value_cell, value_text, words
 from detoolkit.analysis.grouping import Grouping, counted, grouped
 from detoolkit.analysis.pick import best_in, extreme_name, pick_index
@@ -50,11 +50,15 @@ def front_grid(name: str, runs: Sequence[Run]) -> Grid:
     spent += "" if all(run.finished for run in runs) else " so far (unfinished)"
     if len(designs):
         found = f"{counted(len(designs), 'design')} on the front" if len(designs) > 1 else "the best design"
-        notes = [f"{each.topic}: {each.text}" for each in findings(designs, runs)]
+        notes = list(map(str, findings(designs, runs)))
         return _grid(f"{name}: {found}, from {spent}", designs, _named_rows(designs), notes)
     nearest = least_violating(runs)
     title = f"{name}: no feasible design in {spent}"
-    return _grid(title, nearest, {"nearest": 0}, [unmet(nearest, runs[0])]) if len(nearest) else Grid(title, (), (), ())
+    return (
+        _grid(title, nearest, {"nearest": 0}, [str(unmet(nearest, runs[0]))])
+        if len(nearest)
+        else Grid(title, (), (), ())
+    )
 
 
 def least_violating(runs: Sequence[Run]) -> Designs:
@@ -63,7 +67,7 @@ def least_violating(runs: Sequence[Run]) -> Designs:
     return designs[np.argsort(designs.violation)[:1]]
 
 
-def unmet(design: Designs, run: Run) -> str:
+def unmet(design: Designs, run: Run) -> Finding:
     """Which constraints a design breaks, and by how much."""
     tolerance, broken = run.configuration.settings.get("tolerance", 0.0), []
     for column in design.columns:
@@ -71,7 +75,7 @@ def unmet(design: Designs, run: Run) -> str:
         if (column.role == "constraint" and value > 0) or (column.role == "equality" and abs(value) > tolerance):
             broken.append(f"{column.label} by {value_text(abs(value), 4)}")
     total = f"the constraints by {value_text(float(design.violation[0]), 4)} in all"
-    return f"The nearest design misses {listed(broken, 6) or total}."
+    return Finding("Constraints", [f"the nearest design misses {listed(broken, 6) or total}"])
 
 
 def _named_rows(designs: Designs) -> dict[str, int]:

@@ -15,6 +15,7 @@ from detoolkit.errors import OptionError
 from detoolkit.io.writing import write_csv
 from detoolkit.plan.outputs import Export
 from detoolkit.problem.variables import Real
+from detoolkit.registry.options import spell
 from detoolkit.results.designs import Designs, Role, columns_of, find_column
 
 _DETAILS: dict[Role, str] = {"answer": "answers", "let": "lets", "constraint": "constraints", "equality": "equalities"}
@@ -57,7 +58,7 @@ def point_rows(grouping: Grouping, output: Export) -> Iterator[list[Any]]:
             designs = front_of(run)
             designs = designs[meeting(designs, output.where)]
             for cells, excess, folder in zip(layout.rows(designs), designs.violation, designs.folders, strict=True):
-                known = {"folder": folder and str(folder), "finished": str(run.finished).lower()}
+                known = {"folder": folder and str(folder), "finished": run.finished}
                 yield [*levels, run.run, *cells, float(excess), *(known[name] for name in extra)]
 
 
@@ -74,7 +75,7 @@ def evaluation_rows(grouping: Grouping, output: Export) -> Iterator[list[Any]]:
             before = 0
             for batch, designs in log_of(run):
                 rows, status = np.flatnonzero(meeting(designs, output.where)), statuses(batch, designs)
-                seconds, reused = batch.seconds.tolist(), np.where(batch.reused, "true", "false").tolist()
+                seconds, reused = batch.seconds.tolist(), batch.reused.tolist()
                 for i, cells in zip(rows.tolist(), layout.rows(designs[rows]), strict=True):
                     ending = [status[i], seconds[i], reused[i], batch.reasons.get(i), batch.folders.get(i)]
                     yield [*levels, run.run, before + i + 1, *cells, *ending]
@@ -87,12 +88,10 @@ def write_evaluations(grouping: Grouping, output: Export, stream: TextIO, as_jso
     header = next(rows)
     if as_json:
         stream.write('{"format": 1,\n "evaluations": ')
-        reused = header[-3]
-        records = (dict(zip(header, plain(row), strict=True)) for row in rows)
-        write_list((record | {reused: record[reused] == "true"} for record in records), stream)
+        write_list((dict(zip(header, plain(row), strict=True)) for row in rows), stream)
         stream.write("}\n")
     else:
-        write_csv(stream, chain([header], rows))
+        write_rows(stream, chain([header], rows))
     unlogged = [
         grouping.name(group)
         for group in grouping.groups
@@ -109,6 +108,11 @@ def detail_facts(designs: Designs, row: int) -> dict[str, Any]:
         if column.role in _DETAILS:
             facts[_DETAILS[column.role]][column.name] = value
     return facts | {"folder": designs.folders[row] and str(designs.folders[row])}
+
+
+def write_rows(stream: TextIO, rows: Iterable[list[Any]]) -> None:
+    """Write CSV, with true and false as scripts spell them."""
+    write_csv(stream, ([spell(cell) if isinstance(cell, bool) else cell for cell in row] for row in rows))
 
 
 def write_list(items: Iterable[Any], stream: TextIO) -> None:

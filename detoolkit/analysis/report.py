@@ -63,7 +63,8 @@ def write_report(output: Report, grouping: Grouping, results: Results, path: Pat
     """Write the page for these configurations."""
     metrics = grouping.metrics(output.metrics)
     problems = list(grouped(grouping.groups, lambda group: group.problem).values())
-    leading, sections = [], [_across(grouping, metrics)] if len(problems) > 1 else []
+    leading: list[_Section] = []
+    sections = [_across(grouping, metrics)] if len(problems) > 1 else []
     drawn = _MOST_METRICS if len(problems) <= 3 else 2
     for i, groups in enumerate(problems):
         name, own = grouping.problem_label(groups[0]), groups[0].configuration.target.pooled

@@ -17,7 +17,6 @@ from detoolkit.analysis.pick import pick
 from detoolkit.analysis.summary import plain
 from detoolkit.analysis.tables import table
 from detoolkit.errors import DetoolkitError, OptionError
-from detoolkit.io.writing import write_csv
 from detoolkit.plan.outputs import Compare, Expect, Export, Output, Overview, Pick, Plot, Report, Table
 from detoolkit.registry.options import Call
 from detoolkit.results import Results, Run
@@ -53,14 +52,15 @@ def perform(
 ) -> Presentation:
     """Carry out a statement on the runs that it names. `width` and `colour` are the terminal's."""
     try:
-        return _perform(output, _kept(output, runs), results, width, colour)
+        return _perform(output, kept_runs(output, runs), results, width, colour)
     except OptionError as error:
         if not output.place:
             raise
         raise DetoolkitError(f"{output.place}: {error}") from error
 
 
-def _kept(output: Output, runs: Sequence[Run]) -> list[Run]:
+def kept_runs(output: Output, runs: Sequence[Run]) -> list[Run]:
+    """The runs that a statement's filters let through."""
     kept = {
         each: output.keeps(Call(each.problem, each.problem_options), Call(each.scheme, each.options), each.settings)
         for each in {run.configuration for run in runs}
@@ -137,7 +137,7 @@ def _export(output: Export, runs: list[Run], grouping: Grouping, results: Result
             case ".csv", "metrics":
                 export.write_metrics(runs, stream)
             case ".csv", _:
-                write_csv(stream, point_export.point_rows(grouping, output))
+                point_export.write_rows(stream, point_export.point_rows(grouping, output))
             case _:
                 return point_export.write_fronts(grouping, output, stream)
     return []

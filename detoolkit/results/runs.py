@@ -1,9 +1,14 @@
-"""What runs give back. This is all that analysis sees."""
+"""What runs give back. This is all that analysis sees.
 
+The methods that show results call up into analysis, which is imported only then.
+"""
+
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,6 +18,9 @@ from detoolkit.problem.schema import Schema
 from detoolkit.results.designs import named_design, schema_of
 from detoolkit.results.metric import Metric
 from detoolkit.results.target import Target
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Status: TypeAlias = Literal["ok", "infeasible", "failed"]
 
@@ -83,6 +91,29 @@ class Result:
         """The points that are scored, in the user's signs."""
         return self.f.compress(self.violation == 0, axis=0)
 
+    def to_pandas(self, details: bool = False) -> Any:
+        """The `designs` as a data frame, with a column for each place of a permutation.
+
+        `details` adds the answers, `let` values, constraints and kept folders.
+        """
+        from detoolkit.analysis import notebook
+
+        return notebook.result_frame(self, details)
+
+    def plot(self, kind: str = "front", *, to: str | os.PathLike[str] | None = None, **options: Any) -> "Figure":
+        """A matplotlib figure of the "front", the "set" of variables or the "convergence", saved if `to` names a file.
+
+        The options are those of the `plot` statement.
+        """
+        from detoolkit.analysis import notebook
+
+        return notebook.plot_result(self, kind, to, options)
+
+    def _repr_html_(self) -> str:
+        from detoolkit.analysis import notebook
+
+        return notebook.result_html(self)
+
     def __repr__(self) -> str:
         parts = [f"{self.status}, {len(self.f)} points from {self.evaluations} evaluations"]
         if not self.finished:
@@ -135,6 +166,10 @@ class Configuration:
         return self.schema.maximize
 
 
+def _itself(result: Result) -> Result:
+    return result
+
+
 def _no_log() -> Iterator[Evaluations]:
     return iter(())
 
@@ -167,6 +202,13 @@ class Run:
     warnings: tuple[str, ...] = ()
     id: int = 0
     script: int = 0
+
+    @classmethod
+    def of(cls, configuration: Configuration, result: Result, run: int = 1) -> "Run":
+        """The run whose result is in memory."""
+        shared = ("seed", "status", "evaluations", "failed_evaluations", "seconds", "metrics", "error")
+        facts = {name: getattr(result, name) for name in (*shared, "finished", "calls", "warnings")}
+        return cls(configuration, run, reused=False, load=partial(_itself, result), **facts)
 
     @property
     def problem(self) -> str:
@@ -225,6 +267,23 @@ class Results:
     studies: Mapping[str, Sequence[Run]] = field(default_factory=dict)
     script: str = ""
     versions: Mapping[str, str] = field(default_factory=dict)
+
+    def to_pandas(self, what: str = "points", details: bool = False) -> Any:
+        """A data frame with the rows and columns of `export`: "points", "metrics" or "evaluations"."""
+        from detoolkit.analysis import notebook
+
+        return notebook.results_frame(self, what, details)
+
+    def plot(self, kind: str = "front", *, to: str | os.PathLike[str] | None = None, **options: Any) -> "Figure":
+        """The matplotlib figure of a `plot` statement of this kind with these options, saved if `to` names a file."""
+        from detoolkit.analysis import notebook
+
+        return notebook.plot_runs(self.runs, kind, to, options)
+
+    def _repr_html_(self) -> str:
+        from detoolkit.analysis import notebook
+
+        return notebook.results_html(self)
 
     def __repr__(self) -> str:
         return f"<Results: {len(self.runs)} runs>"

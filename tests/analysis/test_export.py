@@ -2,6 +2,7 @@ import csv
 import dataclasses
 import io
 import json
+import tracemalloc
 import weakref
 
 import moocore
@@ -11,7 +12,7 @@ import pytest
 from detoolkit.analysis import write_csv, write_json
 from detoolkit.errors import DetoolkitError
 from detoolkit.io.tables import read_table
-from detoolkit.plan.outputs import Export, Pick, Table
+from detoolkit.plan.outputs import Condition, Expect, Export, Pick, Report, Table
 from detoolkit.registry.options import Call
 from detoolkit.results import Results
 from detoolkit.results.target import Target
@@ -128,3 +129,66 @@ def test_an_unwritable_path_is_named(make, show, tmp_path, name):
     (tmp_path / "folder.md").mkdir()
     with pytest.raises(DetoolkitError, match=r"cannot write .*\.md: "):
         show(Table(path=tmp_path / name), make([1]))
+
+
+def test_points_show_words_steps_and_orders_as_written_and_details_on_request(pipe, saved):
+    assert saved(Export, ".csv", [pipe]).splitlines()[:2] == [
+        "problem,scheme,run,bore,wall,steel,ribs,order[1],order[2],order[3],cost,f2,violation",
+        "pipe,s,1,1.0,0.7,s235,0,1,2,3,1.0,10.0,0.0",
+    ]
+    asked = {"details": True, "where": (Condition("flow", "==", 30),)}
+    [row] = csv.DictReader(saved(Export, ".csv", [pipe], **asked).splitlines())
+    folder = str(pipe.load().folders[1])
+    assert [row[name] for name in ("stress", "mass", "stress <= 140", "folder")] == ["140.0", "7.0", "0.0", folder]
+    [run] = json.loads(saved(Export, ".json", [pipe], **asked))["runs"]
+    assert run["x"] == [[10, 1.1, 1, 2, 3, 1, 2]]
+    assert run["designs"] == [dict(bore=10, wall=1.1, steel="s355", ribs=2, order=[3, 1, 2], cost=2, f2=30)]
+    assert run["details"][0]["lets"] == {"mass": 7}
+
+
+def test_evaluations_come_in_their_order_with_their_status(pipe, saved):
+    rows = list(csv.DictReader(saved(Export, ".csv", [pipe], what="evaluations").splitlines()))
+    names = ("run", "order", "steel", "stress", "cost", "stress <= 140", "status", "seconds", "reason")
+    assert [",".join(row[name] for name in names) for row in rows] == [
+        "1,1,s235,100.0,1.0,-40.0,ok,1.5,",
+        "1,2,s355,140.0,2.0,0.0,ok,1.5,",
+        "1,3,'=inox,139.0,3.0,-1.0,ok,1.5,",
+        "1,4,'=inox,147.0,1.0,7.0,infeasible,1.5,",
+        "1,5,'=inox,,,,failed,1.5,no mesh",
+        "1,6,'=inox,142.0,,2.0,skipped,1.5,",
+    ]
+    text = saved(Export, ".json", [pipe], what="evaluations", where=(Condition("bore", ">", 3.5),))
+    found = json.loads(text, parse_constant=pytest.fail)["evaluations"]
+    assert [(each["order"], each["cost"]) for each in found] == [(2, 2), (5, None), (6, None)]
+
+
+def test_a_long_log_is_exported_in_flat_memory(pipe, show, tmp_path):
+    batch = next(pipe.log())[[0] * 100]
+    run = dataclasses.replace(pipe, log=lambda: (batch for _ in range(60)))
+    tracemalloc.start()
+    show(Export(path=tmp_path / "all.csv", what="evaluations"), [run])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert len((tmp_path / "all.csv").read_text().splitlines()) == 6001
+    assert peak < 500_000  # The rows as lists would take 3 MB.
+
+
+def test_a_run_with_no_log_is_told_how_to_get_one(make, show, tmp_path):
+    [warning] = show(Export(path=tmp_path / "all.csv", what="evaluations"), make([1])).warnings
+    assert "record=true" in warning
+
+
+def test_unfinished_runs_are_marked_wherever_they_show(make, show, saved):
+    first, second = make([1, 3])
+    runs = [first, dataclasses.replace(second, finished=False)]
+    assert "1 of 2 unfinished" in show(Table(), runs).text
+    assert "1 of 2 unfinished" in saved(Report, ".html", runs)
+    assert "unfinished" in show(Pick(), runs[1:]).text
+    assert "run 2 (unfinished)" in saved(Export, ".dat", runs)
+    assert [run["finished"] for run in json.loads(saved(Export, ".json", runs))["runs"]] == [True, False]
+    for what in ("points", "metrics"):
+        rows = csv.DictReader(saved(Export, ".csv", runs, what=what).splitlines())
+        assert {row["run"]: row["finished"] for row in rows} == {"1": "true", "2": "false"}
+    claim = show(Expect(metric="err", bound=5), runs)
+    assert claim.held
+    assert "1 run did not finish" in claim.text

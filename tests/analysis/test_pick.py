@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from detoolkit.analysis import pick_index
 from detoolkit.errors import OptionError
 from detoolkit.io.tables import read_table
-from detoolkit.plan.outputs import Pick
+from detoolkit.plan.outputs import Condition, Pick
 
 T = np.linspace(0, 1, 101)
 
@@ -61,3 +61,64 @@ def test_with_no_feasible_point_there_is_a_warning_and_no_choice(make, show):
     outcome = show(Pick(), make([None, None]))
     assert outcome.data["picks"] == []
     assert "0 of 2 feasible" in outcome.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("best", "where", "cost"),
+    [
+        ("cost", [("flow", ">=", 30)], 2),
+        ("cost", [("f2", ">", 30)], 5),
+        ("flow", [("cost", "<", 9), ("steel", "==", "s355")], 5),
+        ("flow", [("steel", "!=", "s355")], 1),
+        ("mass", [], 5),
+        ("cost", [("stress", "<=", 99)], 9),
+        (None, [("order[1]", "==", 2)], 5),
+        (None, [("wall", "==", 0.7)], 1),
+    ],
+)
+def test_conditions_narrow_the_choice(pipe, show, best, where, cost):
+    [chosen] = show(Pick(best=best, where=tuple(Condition(*each) for each in where)), [pipe]).data["picks"]
+    assert chosen["objectives"]["cost"] == cost
+
+
+def test_a_condition_that_the_front_misses_is_looked_for_in_the_log(pipe, show):
+    shown = show(Pick(where=(Condition("steel", "==", "=inox"),)), [pipe])
+    assert shown.data["picks"][0]["objectives"] == {"cost": 3, "f2": 20}  # Not the better, infeasible one.
+    assert "from the log" in shown.text
+
+
+def test_a_condition_that_nothing_meets_says_what_the_front_offers(pipe, show):
+    shown = show(Pick(where=(Condition("flow", ">=", 45),)), [pipe])
+    assert shown.data["picks"] == []
+    assert shown.warnings == ("no design of pipe has flow >= 45; on the front, flow runs from 10 to 40",)
+
+
+@pytest.mark.parametrize(
+    ("condition", "message"),
+    [
+        (("flo", ">", 1), "did you mean 'flow'"),
+        (("order", "==", 1), r"such as order\[1\]"),
+        (("steel", "<", "s355"), "words have no order"),
+        (("steel", "==", "s356"), "did you mean 's355'"),
+        (("steel", "==", 1), 'one of "s235"'),
+        (("cost", "==", "low"), "cost is a number"),
+    ],
+)
+def test_a_wrong_condition_is_refused_with_its_cause(pipe, show, condition, message):
+    with pytest.raises(OptionError, match=message):
+        show(Pick(where=(Condition(*condition),)), [pipe])
+
+
+def test_the_design_is_shown_as_it_was_written_with_its_details_and_its_folder(pipe, show, saved):
+    shown, folder = show(Pick(), [pipe], width=30), str(pipe.load().folders[1])
+    lines = [" ".join(line.split()) for line in shown.text.splitlines()]
+    for line in ("variable wall 1.1", "variable steel s355", "variable order 3 1 2", "maximised flow 30"):
+        assert line in lines
+    assert lines[-5:] == ["answer stress 140", "let mass 7", "margin stress <= 140 0", "", f"folder: {folder}"]
+    [chosen] = shown.data["picks"]
+    assert chosen["variables"] == {"bore": 10, "wall": 1.1, "steel": "s355", "ribs": 2, "order": [3, 1, 2]}
+    assert (chosen["answers"], chosen["lets"], chosen["folder"]) == ({"stress": 140}, {"mass": 7}, folder)
+    assert "answer" not in show(Pick(details=False), [pipe]).text
+    assert (
+        saved(Pick, ".csv", [pipe]).splitlines()[1] == f"pipe,s,1,10.0,1.1,s355,2,3,1,2,2.0,30.0,140.0,7.0,0.0,{folder}"
+    )

@@ -150,3 +150,18 @@ def test_plots_from_several_threads_agree_and_leave_the_callers_settings(make):
         before = matplotlib.rcParams.copy()
         assert list(threads.map(lambda _: render(Plot(size=(2, 2)), grouping, "svg"), range(5))) == [alone] * 5
         assert dict(dict.items(matplotlib.rcParams)) == dict(dict.items(before))
+
+
+def test_log_variables_words_and_labels_show_as_they_were_declared(pipe):
+    grouping = Grouping([pipe])
+    [plane] = points.pareto_set(Plot(kind="set", axes=("bore", "steel")), grouping).axes
+    assert plane.get_xscale() == "log"
+    assert [text.get_text() for text in plane.get_yticklabels()] == ["s235", "s355", "=inox"]
+    [box] = points.pareto_set(Plot(kind="set", axes=("bore", "steel", "wall")), grouping).axes
+    assert box.lines[0].get_data_3d()[0].tolist() == [0, 1, 2, 3]
+    assert box.xaxis.get_major_formatter()(2, None) == "100"
+    [parallel] = points.pareto_set(Plot(kind="set"), grouping).axes
+    assert [line[0, 1] for line in parallel.collections[0].get_segments()] == pytest.approx([0, 1 / 3, 2 / 3, 1])
+    assert {"s235", "s355", "1e+03"} <= {text.get_text() for text in parallel.texts}
+    for axes in ((), ("cost", "f2"), (1, "flow")):
+        assert points.front(Plot(axes=axes), grouping).axes[0].get_ylabel() == "flow (maximised)"

@@ -26,7 +26,7 @@ def test_the_page_is_whole_keeps_names_as_text_and_leaves_its_folder_alone(make,
     (tmp_path / "notes.txt").write_text("mine")
     perform(Report(path=tmp_path / "r.html", title=name), runs, Results(runs, {}, f"# {name}", {"numpy": "2.0"}))
     page = Page(tmp_path / "r.html")
-    assert "script" not in {tag for tag, _ in page.tags}
+    assert "<script>alert" not in (tmp_path / "r.html").read_text(encoding="utf-8")
     links = [value for _, attributes in page.tags for key, value in attributes.items() if key in ("src", "href")]
     assert all(link.startswith(("data:", "#")) for link in links)
     assert sum(link.startswith("data:image/png") for link in links) == 3

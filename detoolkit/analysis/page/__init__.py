@@ -40,12 +40,16 @@ def _highlighted(script: str) -> tuple[Markup, str]:
     """The script as HTML, and the styles of its colours."""
     from pygments import highlight
     from pygments.formatters.html import HtmlFormatter
+    from pygments.lexers import get_lexer_by_name
+    from pygments.util import ClassNotFound
 
-    from detoolkit.highlighting import DexLexer
-
+    try:
+        lexer = get_lexer_by_name("dex")
+    except (ClassNotFound, ImportError):  # The lexer comes by entry point, which a bare source tree lacks.
+        lexer = get_lexer_by_name("text")
     formatter = HtmlFormatter(nowrap=True, style="friendly")
-    colours = "\n".join(formatter.get_token_style_defs(".script"))
-    return Markup(highlight(script, DexLexer(), formatter) if script else ""), colours
+    colours = "\n".join(formatter.get_token_style_defs(".script"))  # type: ignore[no-untyped-call]
+    return Markup(highlight(script, lexer, formatter) if script else ""), colours
 
 
 def _source(name: str) -> str:

@@ -98,9 +98,10 @@ class Model {
       let [low, high] = this.range(column, this.zoomed ? [true] : this.shownKinds);
       if (column.words) [low, high] = [0, column.words.length - 1];
       if (column.bounds) {
-        // The bounds show what the front presses against, unless they would squeeze it into a dot.
+        // The bounds show what the front presses against, but far bounds would only squeeze it into a dot.
         const whole = new Scale(column, ...column.bounds);
-        if (low === high || whole.place(high) - whole.place(low) > 0.2) [low, high] = column.bounds;
+        const touches = low <= column.inside[0] || high >= column.inside[1];
+        if (touches || low === high || whole.place(high) - whole.place(low) > 0.2) [low, high] = column.bounds;
       }
       this.scales.set(column, new Scale(column, low, high));
     }

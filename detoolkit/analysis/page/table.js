@@ -62,9 +62,10 @@ class DesignTable {
     // Parts are made anew only if they changed, so that the keyboard's focus stays where it is.
     const names = JSON.stringify(columns.map((column) => column.name));
     if (names !== this.names) this.drawHead(columns);
-    if (names !== this.names || page.join() !== this.page) {
-      this.body.replaceChildren(...page.map((row) => this.line(row, columns)));
-    }
+    const changed = names !== this.names || page.join() !== this.page;
+    if (changed) this.body.replaceChildren(...page.map((row) => this.line(row, columns)));
+    // Another selection or order is read from its top; more of the same is not.
+    if (changed && !page.join().startsWith(this.page)) this.body.closest(".rows").scrollTop = 0;
     [this.names, this.page] = [names, page.join()];
     for (const [column, cell] of this.headers) {
       cell.ariaSort = column !== this.column ? null : this.direction > 0 ? "ascending" : "descending";

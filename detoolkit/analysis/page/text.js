@@ -1,5 +1,7 @@
 // Numbers and elements. The explorer's files are joined, in the order of page/__init__.py, into one script.
 
+const GROUPED = new Intl.NumberFormat("en", { maximumFractionDigits: 12 });
+
 /** A new element. Children that are strings become text, so the user's words are never read as HTML. */
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -13,7 +15,8 @@ function shortNumber(value, digits = 5) {
   if (size !== 0 && (size < 1e-3 || size >= 1e7)) {
     return value.toExponential(digits - 1).replace(/\.?0*e\+?/, "e");
   }
-  return String(size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
+  const rounded = size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits));
+  return size >= 1000 ? GROUPED.format(rounded) : String(rounded);
 }
 
 /** A column's value as the user wrote it. */

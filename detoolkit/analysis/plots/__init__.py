@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib.figure import Figure
 
 from detoolkit.analysis.files import replacing
 from detoolkit.analysis.grouping import Grouping
@@ -42,6 +43,14 @@ def styled() -> Iterator[None]:
             yield
         finally:
             settings.update({name: before[name] for name, value in ours.items() if settings[name] == value})
+
+
+def draw(output: Plot, grouping: Grouping) -> Figure:
+    """The figure, for the caller to change or save."""
+    with styled():
+        figure = _KINDS[output.kind](output, grouping)
+        figure.draw_without_rendering()  # Ticks are made when first drawn, and take the style of that moment.
+    return figure
 
 
 def render(output: Plot, grouping: Grouping, form: str, dpi: int = 200) -> tuple[bytes, list[str]]:

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from detoolkit.analysis.grouping import Group, Grouping
 from detoolkit.analysis.plots.canvas import Canvas, about, arrange, mark_empty, remark
-from detoolkit.analysis.plots.point_axes import PointAxes, chosen_axes, objective_labels
+from detoolkit.analysis.plots.point_axes import PointAxes, chosen_columns, objective_indexes
 from detoolkit.analysis.plots.points import draw_target
 from detoolkit.analysis.summary import shortfall
 from detoolkit.errors import OptionError
@@ -22,13 +22,13 @@ def attainment(output: Plot, grouping: Grouping) -> Figure:
     caption = ["Line: attained by half of the runs. Band: from attained by one run to attained by all."]
     for panel in panels:
         configuration = panel.group.configuration
-        labels = objective_labels(configuration)
-        if len(labels) < 2:
+        if len(configuration.maximize) < 2:
             raise OptionError(f"plot attainment needs two objectives, and {configuration.problem} has one")
-        axes = chosen_axes(output.axes, configuration.objective_names, "objective") or [0, 1]
-        if len(labels) > 2:
+        columns = chosen_columns(output.axes, configuration.schema, "objective")[:2]
+        axes = objective_indexes(columns, configuration.schema)
+        if len(configuration.maximize) > 2:
             caption.append("Fronts are projected on two objectives.")
-        view, signs = PointAxes(canvas, panel, [labels[j] for j in axes]), configuration.target.signs[axes]
+        view, signs = PointAxes(canvas, panel, columns), configuration.target.signs[axes]
         draw_target(canvas, view, configuration.target, axes)
         found = [surfaces(series.group, axes) for series in panel.series]
         corners = np.concatenate([surface for three in found for surface in three])

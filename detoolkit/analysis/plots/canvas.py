@@ -1,5 +1,6 @@
 """What all figures share: panels, colours, the legend and the caption."""
 
+import io
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -105,6 +106,15 @@ def arrange(output: Plot, grouping: Grouping, groups: Sequence[Group], most: int
     return panels
 
 
+class NotebookFigure(Figure):
+    """A figure that a notebook can show, though pyplot knows nothing of it."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png", dpi=120)
+        return stream.getvalue()
+
+
 class Canvas:
     """A figure with a grid of panels, and one legend below them."""
 
@@ -117,7 +127,7 @@ class Canvas:
         self._output = output
         self._keys: dict[str, Artist] = {}
         self._firsts: dict[tuple[str, ...], Axes] = {}
-        self.figure = Figure(layout="constrained")
+        self.figure = NotebookFigure(layout="constrained")
 
     def panel(self, title: str, projection: str | None = None) -> Axes:
         """The next panel."""

@@ -13,33 +13,38 @@ from matplotlib.transforms import Bbox
 from detoolkit.analysis.plots.canvas import Canvas, Panel, literal
 from detoolkit.errors import OptionError, did_you_mean
 from detoolkit.kernels.arrays import Array
-from detoolkit.results import Configuration
+from detoolkit.problem.schema import Schema
+from detoolkit.results.designs import Column, Role, columns_of
 
 _MOST_VECTOR_POINTS = 20_000
 
 
-def chosen_axes(asked: Sequence[int | str], names: Sequence[str], what: str) -> list[int]:
-    """The indexes of the variables or objectives that `axes=` gives by name or by number from 1."""
-    indexes = []
+def chosen_columns(asked: Sequence[int | str], schema: Schema, role: Role) -> list[Column]:
+    """The variables or objectives that `axes=` gives by name or by number from 1. All of them if it gives none."""
+    columns = [column for column in columns_of(schema) if column.role == role]
+    known: dict[int | str, Column] = {column.label: column for column in columns}
+    known |= {column.name: column for column in columns} | dict(enumerate(columns, 1))
     for each in asked:
-        if each not in (names if isinstance(each, str) else range(1, len(names) + 1)):
+        if each not in known:
+            names = [column.label for column in columns]
             hint = did_you_mean(str(each), names) or f"the problem has {len(names)}, from {names[0]} to {names[-1]}"
-            raise OptionError(f"axes: there is no {what} '{each}'", "axes", hint)
-        indexes.append(names.index(each) if isinstance(each, str) else each - 1)
-    return indexes
+            raise OptionError(f"axes: there is no {role} '{each}'", "axes", hint)
+    return [known[each] for each in asked] or columns
 
 
-def objective_labels(configuration: Configuration) -> list[str]:
-    """The objectives' names, with their direction where it is not the usual one."""
-    named = zip(configuration.objective_names, configuration.maximize, strict=True)
-    return [f"{name} (maximised)" if up else name for name, up in named]
+def objective_indexes(columns: Sequence[Column], schema: Schema) -> list[int]:
+    """The places of some objectives in `f`."""
+    return [column.place - len(schema.columns) for column in columns]
 
 
 class PointAxes:
     """A panel whose form follows from the number of its axes."""
 
-    def __init__(self, canvas: Canvas, panel: Panel, labels: Sequence[str]) -> None:
-        self._labels = list(map(literal, labels))
+    def __init__(self, canvas: Canvas, panel: Panel, columns: Sequence[Column]) -> None:
+        self._columns = columns
+        self._labels = labels = [literal(f"{x.label} (maximised)" if x.maximize else x.label) for x in columns]
+        # A box and parallel axes have no log scale of their own, so they are given exponents.
+        self._exponents = np.array([column.log and len(columns) > 2 for column in columns])
         self._parallel: list[tuple[Array, LineCollection]] = []
         self._strips = 0
         self._whole = np.ones(len(labels), dtype=bool)
@@ -50,6 +55,7 @@ class PointAxes:
     def draw(self, points: Array, colour: str, marker: str, size: float, hollow: bool = False) -> Artist:
         """Draw (n, axes) points over those drawn before, and give their key for the legend."""
         self._whole &= (points == points.round()).all(axis=0)
+        points = np.log10(points, out=points.astype(float), where=self._exponents)
         if len(self._labels) > 3:
             dashes: Literal["dotted", "solid"] = "dotted" if marker == "x" else "solid"
             lines = LineCollection([], colors=colour, linewidths=0.7, alpha=0.5, linestyles=dashes)
@@ -83,6 +89,20 @@ class PointAxes:
         else:
             axes.set(xlabel=labels[0], yticks=[], ylim=(self._strips, 1))
             axes.spines["left"].set_visible(False)
+        for name, column in zip("xyz", self._columns if len(labels) <= 3 else (), strict=False):
+            self._tick_as_written(name, column)
+
+    def _tick_as_written(self, name: str, column: Column) -> None:
+        """Show words as words, and a log variable on a log scale."""
+        axis = getattr(self.axes, f"{name}axis")
+        if column.words:
+            axis.set_ticks(range(len(column.words)), [literal(str(word)) for word in column.words])
+            self.axes.set(**{f"{name}lim": (-0.5, len(column.words) - 0.5)})
+        elif column.log and len(self._columns) == 3:
+            axis.set_major_locator(MaxNLocator(4, integer=True))
+            axis.set_major_formatter(lambda exponent, _: f"{10**exponent:.3g}")
+        elif column.log:
+            self.axes.set(**{f"{name}scale": "log"})
 
     def _tick_plane(self) -> None:
         """Put no ticks between whole numbers, or around a value that never changes."""
@@ -97,13 +117,17 @@ class PointAxes:
         filled = [points for points, _ in self._parallel if len(points)] or [np.zeros((1, count))]
         low, high = np.min([x.min(axis=0) for x in filled], axis=0), np.max([x.max(axis=0) for x in filled], axis=0)
         # Past a few axes there is no room for a range on each, so they share one scale.
-        shared = count > 8
+        shared = count > 8 and not any(column.words or column.log for column in self._columns)
+        for j, column in enumerate(self._columns):
+            if column.words:
+                low[j], high[j] = 0, len(column.words) - 1
         for points, lines in self._parallel:
             scaled = points if shared else (points - low) / np.where(high > low, high - low, 1)
             lines.set_segments([np.column_stack([np.arange(count), row]) for row in scaled])
             axes.add_collection(lines)
         ticks = range(0, count, 1 + (count - 1) // 8)
-        axes.set_xticks(ticks, [self._labels[j].replace(" (", "\n(") for j in ticks])
+        names = [self._labels[j].replace(" (", "\n(") + "\n(log)" * self._columns[j].log for j in ticks]
+        axes.set_xticks(ticks, names)
         axes.grid(axis="x", color="0.6")
         if shared:
             axes.autoscale_view()
@@ -112,6 +136,9 @@ class PointAxes:
         axes.set(xlim=(-0.4, count - 0.6), ylim=(-0.1, 1.1), yticks=[], ylabel="each axis on its own range")
         axes.spines[["left", "bottom"]].set_visible(False)
         ground = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-        for j in range(count):
-            for height, value in ((-0.055, low[j]), (1.055, high[j])):
-                axes.text(j, height, f"{value:.3g}", ha="center", va="center", fontsize=6.5, bbox=ground)
+        for j in ticks:
+            column = self._columns[j]
+            marks = [(i / max(high[j], 1), literal(str(word))) for i, word in enumerate(column.words)]
+            ends = (10 ** low[j], 10 ** high[j]) if column.log else (low[j], high[j])
+            for height, text in marks or [(-0.055, f"{ends[0]:.3g}"), (1.055, f"{ends[1]:.3g}")]:
+                axes.text(j, height, text, ha="center", va="center", fontsize=6.5, bbox=ground)

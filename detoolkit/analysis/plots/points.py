@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from detoolkit.analysis.compare import sample
 from detoolkit.analysis.grouping import Group, Grouping
 from detoolkit.analysis.plots.canvas import GREY, Canvas, Panel, Series, about, arrange, remark
-from detoolkit.analysis.plots.point_axes import PointAxes, chosen_axes, objective_labels
+from detoolkit.analysis.plots.point_axes import PointAxes, chosen_columns, objective_indexes
 from detoolkit.analysis.summary import shortfall
 from detoolkit.errors import OptionError
 from detoolkit.kernels.arrays import Array, Mask
@@ -26,9 +26,8 @@ def front(output: Plot, grouping: Grouping) -> Figure:
     canvas, caption = Canvas(output, len(panels), (3.2, 2.8)), []
     for panel in panels:
         configuration = panel.group.configuration
-        labels = objective_labels(configuration)
-        axes = chosen_axes(output.axes, configuration.objective_names, "objective") or list(range(len(labels)))
-        view = PointAxes(canvas, panel, [labels[j] for j in axes])
+        columns = chosen_columns(output.axes, configuration.schema, "objective")
+        view, axes = PointAxes(canvas, panel, columns), objective_indexes(columns, configuration.schema)
         draw_target(canvas, view, configuration.target, axes)
         for series in panel.series:
             runs, which = _chosen_runs(output, grouping, series.group)
@@ -39,11 +38,11 @@ def front(output: Plot, grouping: Grouping) -> Figure:
 
 
 def draw_target(canvas: Canvas, view: PointAxes, target: Target, axes: list[int]) -> None:
-    """Draw the true or pooled front in grey."""
+    """Draw the true or pooled front in grey, unless it is a single run's own."""
     points = (target.sample(1000) * target.signs)[:, axes]
     if len(axes) > 3:
         points = points[:: len(points) // 300 + 1]
-    if len(points):
+    if len(points) and not target.single_run:
         key = view.draw(points, GREY, "o", 1.6 if len(points) > 150 else 3)
         canvas.key("pooled front" if target.pooled else "true front", key)
 
@@ -55,10 +54,10 @@ def pareto_set(output: Plot, grouping: Grouping) -> Figure:
     canvas, caption = Canvas(output, len(panels), (3.2, 2.8)), []
     for panel in panels:
         configuration = panel.group.configuration
-        names, optimal = configuration.variable_names, configuration.target.pareto_set
-        every = list(range(len(names)))
-        axes = chosen_axes(output.axes, names, "variable") or (every if optimal is None else _most_varied(optimal))
-        view = PointAxes(canvas, panel, [names[j] for j in axes])
+        optimal, every = configuration.target.pareto_set, list(range(len(configuration.variable_names)))
+        asked = output.axes or ([] if optimal is None else [j + 1 for j in _most_varied(optimal)])
+        columns = chosen_columns(asked, configuration.schema, "variable")
+        view, axes = PointAxes(canvas, panel, columns), [column.place for column in columns]
         counts = []
         for series in panel.series:
             runs, which = _chosen_runs(output, grouping, series.group)

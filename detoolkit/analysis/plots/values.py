@@ -134,4 +134,4 @@ def _remarks(axes: Axes, panel: Panel, metric: str) -> None:
 
 def _pooled(panels: list[Panel]) -> list[str]:
     names = dict.fromkeys(x.group.configuration.problem for x in panels if x.group.configuration.target.pooled)
-    return [f"Scored against the pooled front on {', '.join(names)}."] * bool(names)
+    return [f"Scored against the pooled front on {', '.join(names)}."] * any(names)
