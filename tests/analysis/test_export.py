@@ -142,7 +142,9 @@ def test_points_show_words_steps_and_orders_as_written_and_details_on_request(pi
     assert [row[name] for name in ("stress", "mass", "stress <= 140", "folder")] == ["140.0", "7.0", "0.0", folder]
     [run] = json.loads(saved(Export, ".json", [pipe], **asked))["runs"]
     assert run["x"] == [[10, 1.1, 1, 2, 3, 1, 2]]
-    assert run["designs"] == [dict(bore=10, wall=1.1, steel="s355", ribs=2, order=[3, 1, 2], cost=2, f2=30)]
+    assert run["designs"] == [
+        {"bore": 10, "wall": 1.1, "steel": "s355", "ribs": 2, "order": [3, 1, 2], "cost": 2, "f2": 30}
+    ]
     assert run["details"][0]["lets"] == {"mass": 7}
 
 

@@ -12,7 +12,15 @@ from detoolkit.results import Results
 
 def test_designs_and_frames_hold_what_the_user_wrote(pipe):
     result = pipe.load()
-    assert result.designs[1] == dict(bore=10, wall=1.1, steel="s355", ribs=2, order=[3, 1, 2], cost=2, f2=30)
+    assert result.designs[1] == {
+        "bore": 10,
+        "wall": 1.1,
+        "steel": "s355",
+        "ribs": 2,
+        "order": [3, 1, 2],
+        "cost": 2,
+        "f2": 30,
+    }
     frame = result.to_pandas()
     assert list(frame) == ["bore", "wall", "steel", "ribs", "order[1]", "order[2]", "order[3]", "cost", "f2"]
     assert frame.iloc[1].tolist() == [10, 1.1, "s355", 2, 3, 1, 2, 2, 30]
