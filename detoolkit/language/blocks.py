@@ -1,24 +1,28 @@
 """The check of `problem ... end` blocks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import pairwise, zip_longest
+from itertools import zip_longest
 from pathlib import Path
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from detoolkit.errors import ProblemError
 from detoolkit.language import tree
 from detoolkit.language.context import Context
 from detoolkit.language.diagnostics import AlreadyReported, CheckError
-from detoolkit.language.expressions import Scope, Term
+from detoolkit.language.domains import check_domain
+from detoolkit.language.expressions import Scope
 from detoolkit.language.grammar import KEYWORDS, number_of, unquote
+from detoolkit.language.requirements import Requirements
 from detoolkit.language.simulation import PointFunction, Simulation, SimulatorChecker
+from detoolkit.language.terms import Term
 from detoolkit.problem import limits, program
 from detoolkit.problem.definition import Problem
 from detoolkit.problem.program import Program
-from detoolkit.problem.variables import Choice, Integer, Real, Variable, as_variable
+from detoolkit.problem.variables import Choice, Permutation, Variable
+from detoolkit.registry.options import unknown_option
+
+# A longer vector is a step on the way, and no value to show beside a design.
+_LONGEST_SHOWN_LET = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,19 +30,14 @@ class ProblemBlock:
     """A checked block. It keeps the `Block` protocol of the plan.
 
     Attributes:
-        variables: Each declaration's name, size (None for a number) and domain.
-        objectives: Each objective's name, and whether it is maximised.
+        arguments: Those of its `Problem`, but for the function and the simulator.
         folder: Where its programs run, or None if it runs none.
     """
 
     name: str
     definition: str
     files: tuple[Path, ...]
-    variables: tuple[tuple[str, int | None, Variable], ...]
-    objectives: tuple[tuple[str, bool], ...]
-    constraints: int
-    equalities: int
-    answers: tuple[str, ...]
+    arguments: Mapping[str, Any]
     program: Program
     simulation: Simulation | None
     folder: Path | None
@@ -48,20 +47,17 @@ class ProblemBlock:
         return replace(self, folder=folder)
 
     def __call__(self) -> Problem:
-        bounds = {each: domain for name, size, domain in self.variables for each in _elements(name, size)}
-        make = partial(
-            Problem,
-            bounds=bounds,
-            objectives=[name for name, _ in self.objectives],
-            constraints=self.constraints,
-            equalities=self.equalities,
-            maximize=[name for name, maximized in self.objectives if maximized],
-        )
         if self.simulation is None:
-            return make(self.program)
+            return Problem(self.program, **self.arguments)
         simulator = self.simulation.simulator(self.program, self.folder)
         function = PointFunction(simulator, self.program)
-        return make(function, vectorized=False, remember=True, simulator=simulator, answers=self.answers)
+        return Problem(function, vectorized=False, remember=True, simulator=simulator, **self.arguments)
+
+
+class _Objective(NamedTuple):
+    term: Term
+    label: str
+    maximized: bool
 
 
 def check_blocks(context: Context, statements: Sequence[tree.Block]) -> tuple[ProblemBlock, ...]:
@@ -83,13 +79,15 @@ def check_blocks(context: Context, statements: Sequence[tree.Block]) -> tuple[Pr
 
 class _BlockChecker:
     def __init__(self, context: Context, scope: Scope) -> None:
-        self._findings, self._scope = context.findings, scope
+        self._context, self._findings, self._scope = context, context.findings, scope
         self._simulator = SimulatorChecker(context, scope)
-        self._variables: dict[str, tuple[str, int | None, Variable]] = {}
-        self._width = 0
-        self._objectives: dict[str, tuple[Term, bool]] = {}
-        self._constraints: list[Term] = []
-        self._equalities: list[Term] = []
+        self._requirements = Requirements(scope, context.findings)
+        self._variables: dict[str, Variable] = {}
+        self._variable_names: set[str] = set()
+        self._is_number: list[bool] = []  # For each column of x: no word, and no part of a permutation.
+        self._objectives: dict[str, _Objective] = {}
+        self._lets: dict[str, Term] = {}
+        self._data_files: list[Path] = []
 
     def check(self, block: tree.Block) -> ProblemBlock:
         failures = self._findings.failures
@@ -110,107 +108,118 @@ class _BlockChecker:
         simulation = self._simulator.finish()
         if self._findings.failures > failures or name is None:
             raise AlreadyReported
-        groups = ([term for term, _ in self._objectives.values()], self._constraints, self._equalities)
+        groups = [[each.term for each in self._objectives.values()], *self._requirements.terms]
         return ProblemBlock(
             name=name.text,
             definition="\n".join(map(_canonical, block.members)),
-            files=simulation.files if simulation else (),
-            variables=tuple(self._variables.values()),
-            objectives=tuple((each, maximized) for each, (_, maximized) in self._objectives.items()),
-            constraints=sum(term.width for term in self._constraints),
-            equalities=sum(term.width for term in self._equalities),
-            answers=tuple(each for answer in self._scope.answers for each in _elements(answer.name, answer.size)),
+            files=tuple(dict.fromkeys([*(simulation.files if simulation else ()), *self._data_files])),
+            arguments=self._arguments(costly=simulation is not None),
             program=self._scope.program([terms for terms in groups if terms]),
             simulation=simulation,
             folder=simulation.folder if simulation else None,
         )
+
+    def _arguments(self, costly: bool) -> dict[str, Any]:
+        constraints, equalities = self._requirements.names
+        lets = {
+            name: term
+            for name, term in self._lets.items()
+            if term.constant is None and term.words is None
+            if term.width <= _LONGEST_SHOWN_LET and name not in self._objectives
+        }
+        return {
+            "bounds": self._variables,
+            "objectives": list(self._objectives),
+            "objective_labels": [each.label for each in self._objectives.values()],
+            "maximize": [each.maximized for each in self._objectives.values()],
+            "constraints": constraints,
+            "equalities": equalities,
+            "answers": [each for answer in self._scope.answers for each in _elements(answer.name, answer.size)],
+            "lets": [each for name, term in lets.items() for each in _elements(name, term.size)],
+            "details": self._scope.program([list(lets.values())]).outputs if lets else None,
+            "free": self._requirements.free() if costly else None,
+            "linear": None if self._context.editor else self._requirements.linear(self._is_number),
+        }
 
     def _member(self, member: tree.Statement) -> None:
         match member:
             case tree.Var():
                 self._var(member)
             case tree.Let():
-                self._scope.define(member.name, self._scope.term(member.value)._replace(real=False))
+                self._lets[member.name.text] = term = self._scope.term(member.value)._replace(real=False)
+                self._scope.define(member.name, term)
+            case tree.Data():
+                self._data(member)
             case tree.Objective():
                 self._objective(member)
             case tree.Require():
-                self._require(member.condition)
+                self._requirements.check(member)
             case tree.Run() | tree.Write() | tree.Read() | tree.Measure() | tree.Copy():
                 self._simulator.check(member)
             case _:
                 raise AlreadyReported
 
     def _var(self, member: tree.Var) -> None:
-        domain = self._domain(member.domain, ", ".join(name.text for name in member.defines))
+        domain = check_domain(member, self._scope)
+        first = domain.variables[0]
         for declaration in member.declared:
             name, size = declaration.name, self._scope.size(declaration)
-            if self._width + (size or 1) > limits.VARIABLES:
+            if isinstance(first, Permutation):
+                size = size or first.size
+            if domain.size not in (None, size):
+                message = f"{name.text} has {size or 1} element{'s' * bool(size)}, but its domain has {domain.size}"
+                raise CheckError(name.span, message, f"write {name.text}[{domain.size}]")
+            if len(self._is_number) + (size or 1) > limits.VARIABLES:
                 message = f"{name.text} takes the problem past the limit of {limits.VARIABLES:,} variables"
                 raise CheckError(name.span, message)
-            if isinstance(domain, Choice):
-                self._scope.spend((size or 1) * len(domain.values), name.span)
-            term = self._scope.columns(Term(None, program.POINTS), self._width, size, name.span)
-            self._scope.define(name, term._replace(real=isinstance(domain, Real)))
-            self._variables[name.text] = (name.text, size, domain)
-            self._width += size or 1
+            if isinstance(first, Choice):
+                self._scope.spend((size or 1) * len(first.values), name.span)
+            term = self._scope.columns(Term(None, program.POINTS), len(self._is_number), size, name.span)
+            self._scope.define(name, term := domain.describe(term))
+            elements = _elements(name.text, None if isinstance(first, Permutation) else size)
+            self._variables |= zip_longest(elements, domain.variables, fillvalue=first)  # type: ignore[arg-type]
+            self._variable_names.add(name.text)
+            self._is_number += [term.words is None and not isinstance(first, Permutation)] * term.width
 
-    def _domain(self, node: tree.Expression, names: str) -> Variable:
-        declared: Variable
-        if isinstance(node, tree.Members):
-            terms = [self._scope.term(each) for each in node.operands]
-            if any(term.constant is None for term in terms):
-                raise CheckError(node.span, f"the values of {names} cannot depend on a variable")
-            self._scope.spend(sum(term.width for term in terms), node.span)
-            declared = Choice(np.hstack([term.constant for term in terms]).tolist())
-        elif isinstance(node, tree.Range | tree.Vector) and len(node.operands) == 2:
-            low, high = (self._scope.constant(end, f"a bound of {names}") for end in node.operands)
-            # `as_variable` refuses ends that are not whole.
-            declared = Integer(low, high) if isinstance(node, tree.Range) else Real(low, high)  # type: ignore[arg-type]
-        else:
-            hint = "write [low, high] for a real variable, first..last for an integer, or {a, b, c} for a set"
-            if isinstance(node, tree.Vector) and len(node.operands) > 2:
-                hint += "\na decimal is written with a point, as in 0.5"
-            raise CheckError(node.span, f"this is not a domain for {names}", hint)
-        try:
-            return as_variable(names, declared)
-        except ProblemError as error:
-            raise CheckError(node.span, str(error)) from None
+    def _data(self, member: tree.Data) -> None:
+        from detoolkit.language.data import DataSource
+
+        for name, _ in member.settings:
+            raise CheckError(name.span, unknown_option(name.text, "data", []).message)
+        path = self._context.input_file(member.file.text, member.file.span, "data file", inside=True)
+        with self._findings.part(member.file.span):
+            source = DataSource(path, cached=self._context.editor)
+            self._scope.spend(source.cells, member.file.span)
+            self._scope.define(member.name, source)
+        self._data_files.append(path)
 
     def _objective(self, member: tree.Objective) -> None:
         name, value, term = member.name, member.value, self._scope.term(member.value)
-        if term.size is not None:
-            hint = "take one element, as in x[1], or reduce it, as in sum(x)"
-            raise CheckError(value.span, f"an objective must be a number, not a vector of {term.size}", hint)
+        if term.size is not None or term.words is not None:
+            hint = "take one element, as in x[1], or reduce it, as in sum(x)" if term.size else None
+            raise CheckError(value.span, f"an objective must be a number, not {term}", hint)
         if len(self._objectives) == limits.OBJECTIVES:
             raise CheckError(member.span, f"this objective is past the limit of {limits.OBJECTIVES}")
-        # `minimize drag` takes the name of a `let` or an answer. A variable keeps its name for itself.
+        # `minimize drag` takes the name of a `let` or an answer. A variable keeps its name, and lends only a label.
         alone = value.text if isinstance(value, tree.Name) and value.text in self._scope.names else None
-        borrowed = None if alone in self._variables else alone
+        borrowed = None if alone in self._variable_names else alone
         if name and name.text != borrowed:
             self._scope.define(name, term._replace(real=False))
-        label = name.text if name else borrowed or f"f{len(self._objectives) + 1}"
-        if label in self._objectives or (not name and not borrowed and self._scope.declares(label)):
+        key = name.text if name else borrowed or f"f{len(self._objectives) + 1}"
+        if key in self._objectives or (not name and not borrowed and self._scope.declares(key)):
             hint = f"give this objective a name of its own: {member.keyword} NAME = ..."
-            raise CheckError((name or value).span, f"the name '{label}' is taken", hint)
-        self._objectives[label] = (term, member.keyword == "maximize")
+            raise CheckError((name or value).span, f"the name '{key}' is taken", hint)
+        label = alone or _element_name(value)
+        if name or not label or any(label == each.label for each in self._objectives.values()):
+            label = key
+        self._objectives[key] = _Objective(term, label, member.keyword == "maximize")
 
-    def _require(self, node: tree.Expression) -> None:
-        if not isinstance(node, tree.Comparison):
-            raise CheckError(node.span, "require needs a comparison", "compare with <=, >= or ==")
-        sides = []
-        for side in node.operands:
-            with self._findings.part(side.span):
-                sides.append(self._scope.term(side))
-        for relation in node.operators:
-            if relation not in ("<=", ">=", "=="):
-                hint = "a constraint holds on its boundary too: write <=, >= or =="
-                raise CheckError(relation.span, f"require cannot use '{relation}'", hint)
-        if len(sides) < len(node.operands):
-            raise AlreadyReported
-        for relation, pair in zip(node.operators, pairwise(sides), strict=True):
-            group = self._equalities if relation == "==" else self._constraints
-            excess = pair[::-1] if relation == ">=" else pair
-            group.append(self._scope.elementwise(np.subtract, excess, relation.span))
+
+def _element_name(node: tree.Expression) -> str | None:
+    match node:
+        case tree.Element(operands=[tree.Number() as index]):
+            return f"{node.name.text}[{index.value:.0f}]"
+    return None
 
 
 def _elements(name: str, size: int | None) -> list[str]:

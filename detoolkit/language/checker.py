@@ -74,17 +74,18 @@ def _plan(
     blocks = _blocks(context, [each for each in statements if isinstance(each, tree.Block)])
     checker = _StepChecker(context)
     for text in overrides:
-        checker.grids.set(parse_override(text, findings), override=True)
+        checker.grids.options.set(parse_override(text, findings), override=True)
     for statement in statements:
         with findings.part(statement.span):
             checker.add(statement)
     steps = checker.finish()
+    out = context.out or checker.needed_folder()
     if findings.failures:
         return None
     warnings = (*context.registry.warnings, *map(str, findings.diagnostics()))
     if not steps:
         warnings += (f"{script.name} has no `solve` statement, so there is nothing to run",)
-    return Plan(steps, context.registry, Definitions(sources, blocks), context.out, script.plain, warnings)
+    return Plan(steps, context.registry, Definitions(sources, blocks), out, script.plain, warnings)
 
 
 def _choose_output(context: Context, named: list[tree.Text], out: Path | None) -> None:
@@ -146,7 +147,7 @@ class _StepChecker:
     def add(self, statement: tree.Statement) -> None:
         """Check the next statement."""
         if isinstance(statement, tree.Set):
-            self.grids.set(statement.options)
+            self.grids.options.set(statement.options)
         elif isinstance(statement, tree.Show):
             self._steps.append(
                 OutputChecker(self._context, statement, self._solved, self._studies, self._files).check()
@@ -160,7 +161,7 @@ class _StepChecker:
 
     def finish(self) -> tuple[Solve | Output, ...]:
         """The steps of the plan. Files are checked last, when all that the script reads is known."""
-        self.grids.warn_of_unused()
+        self.grids.options.warn_of_unused()
         written: dict[Path, Span] = {}
         for span, path in self._files:
             with self._findings.part(span):
@@ -171,6 +172,18 @@ class _StepChecker:
             step if isinstance(step, Output) else Solve(tuple(each.task for each in step[1]), step[0])
             for step in self._steps
         )
+
+    def needed_folder(self) -> Path | None:
+        """The output folder of a script that names none, if it has a person's answers or programs' files to keep."""
+        script = self._context.script
+        for planned in (each for solved in self._solved for each in solved or ()):
+            simulator = planned.problem.simulator
+            if simulator and (simulator.manual or (simulator.external and planned.task.keep_files != "none")):
+                folder = script.folder / (f"{script.path.stem}-results" if script.path else "results")
+                with self._findings.part(Span(script, 0, 0)):
+                    check_output_folder(self._context, folder, from_script=True)
+                return folder
+        return None
 
     def _solve(self, statement: tree.Solve) -> None:
         clauses, name = statement.clauses, None

@@ -11,7 +11,7 @@ from detoolkit.language.context import Context
 from detoolkit.language.diagnostics import AlreadyReported, CheckError
 from detoolkit.language.grid import PlannedTask
 from detoolkit.language.script import Span
-from detoolkit.language.tree import Given, Name, Options, Show, Text, Value
+from detoolkit.language.tree import Condition, Given, Name, Options, Show, Text, Value
 from detoolkit.language.values import convert, refuse_clauses
 from detoolkit.plan import outputs
 from detoolkit.plan.options import RUN_OPTIONS
@@ -49,6 +49,7 @@ class OutputChecker:
             fields |= self._leading_fields()
         options = self._with_clauses()
         names = self._without_knee() if self._class is outputs.Pick else statement.studies
+        fields |= self._selection()
         fields["studies"] = tuple(dict.fromkeys(name.text for name in names))
         covered = self._covered(names)
         given = self._options(options, fields)
@@ -69,6 +70,7 @@ class OutputChecker:
         kept = self._kept(output, covered, given)
         self._check_factors(output, kept, given)
         self._check_sizes(output, kept, given)
+        self._check_columns(output, kept)
         self._add_metrics(kept)
         return output
 
@@ -92,6 +94,8 @@ class OutputChecker:
             allowed |= {"by", "knee"}
         elif "by" in self._class.factor_options:
             allowed.add("by")
+        if hasattr(self._class, "where"):
+            allowed.add("where")
         refuse_clauses(self._statement, allowed, self._findings)
         if not clauses.by or "by" not in self._class.factor_options:
             return clauses.options
@@ -106,13 +110,36 @@ class OutputChecker:
         knee = clauses.knee.span if clauses.knee else None
         if len(names) == 1 and names[0].text.casefold() == "knee" and names[0].text not in self._studies:
             knee, names = names[0].span, ()
-        for word in clauses.by:
-            knee = word.span
-            if word.text.casefold() != "knee":
-                self._findings.error(knee, f"cannot pick by '{word.text}'", "write `by knee` or `by weights=[...]`")
-        if knee and "weights" in clauses.options:
-            self._findings.error(knee, "pick takes knee or weights, not both")
+        others = [word for word in clauses.by if word.text.casefold() != "knee"]
+        knee = next((word.span for word in clauses.by if word not in others), knee)
+        if knee and (others or "weights" in clauses.options):
+            self._findings.error(
+                knee, f"pick takes knee or {f'`by {others[0].text}`' if others else 'weights'}, not both"
+            )
+        elif others[1:]:
+            self._findings.error(others[1].span, "pick goes by one name", "for several, write weights=[...]")
         return names
+
+    def _selection(self) -> dict[str, Any]:
+        """The fields for `where`, and for the `by` of a `pick`."""
+        clauses, fields = self._statement.clauses, dict[str, Any]()
+        if hasattr(self._class, "where"):
+            fields["where"] = tuple(map(_condition, clauses.where))
+        if self._class is outputs.Pick and clauses.by and clauses.by[0].text.casefold() != "knee":
+            fields["best"] = clauses.by[0].text
+        return fields
+
+    def _check_columns(self, output: Output, kept: list[PlannedTask]) -> None:
+        clauses = self._statement.clauses
+        if not isinstance(output, outputs.Pick | outputs.Export):
+            return
+        for problem in dict.fromkeys(each.problem for each in kept):
+            for condition, written in zip(output.where, clauses.where, strict=True):
+                with self._findings.part(written.name.span.until(written.value.span)):
+                    condition.check(problem.schema)
+            if isinstance(output, outputs.Pick) and output.best:
+                with self._findings.part(clauses.by[0].span):
+                    dataclasses.replace(output, where=()).check(problem.schema)
 
     def _covered(self, names: Sequence[Name]) -> Solved:
         for name in names:
@@ -194,7 +221,8 @@ class OutputChecker:
             return
         options = {name: None for each in kept for name in (*each.task.scheme.options, *each.task.problem.options)}
         settings = [name for name in RUN_OPTIONS if hasattr(kept[0].task.settings, name)]
-        known = ["problem", "scheme", *output.extra_factors, *options, *settings]
+        files = [name for name in ("start", "known") if any(getattr(each.task, f"{name}_name") for each in kept)]
+        known = ["problem", "scheme", *output.extra_factors, *options, *settings, *files]
         for value in asked:
             if value.content.casefold() not in map(str.casefold, known):
                 hint = did_you_mean(value.content, known) or f"these runs have {', '.join(known)}"
@@ -211,8 +239,9 @@ class OutputChecker:
             if isinstance(output, outputs.Plot) and output.axes:
                 what = "variable" if output.kind == "set" else "objective"
                 known = problem.variable_names if output.kind == "set" else problem.objective_names
+                labels = () if output.kind == "set" else problem.schema.objective_labels
                 for axis, value in zip(output.axes, given["axes"].value.flattened(), strict=True):
-                    if not (axis <= len(known) if isinstance(axis, int) else axis in known):
+                    if not (axis <= len(known) if isinstance(axis, int) else axis in known + labels):
                         hint = did_you_mean(str(axis), known) or f"give a name, or a number up to {len(known)}"
                         raise CheckError(value.span, f"{name} has no {what} {axis}", hint)
         if isinstance(output, outputs.Plot) and isinstance(output.run, int):
@@ -234,6 +263,14 @@ def _one_of(name: Name, what: str, known: Sequence[str]) -> str:
         hint = did_you_mean(name.text, known) or f"it is one of {', '.join(known)}"
         raise CheckError(name.span, f"unknown {what} '{name.text}'", hint)
     return name.text.casefold()
+
+
+def _condition(written: Condition) -> outputs.Condition:
+    name, element, operator, value = written
+    if value.kind in ("list", "call"):
+        raise CheckError(value.span, "expected a number, or a word in quotes")
+    content = float(value.content) if value.kind == "number" else value.content
+    return outputs.Condition(name.text + (f"[{element.value}]" if element else ""), str(operator), content)
 
 
 def _as_value(name: Name) -> Value:

@@ -28,7 +28,7 @@ FORMS = {
     "minimize": "minimize NAME = EXPRESSION",
     "maximize": "maximize NAME = EXPRESSION",
     "require": "require EXPRESSION <= EXPRESSION",
-    "run": 'run "COMMAND {x}" gives NAME, ... [timeout=SECONDS]',
+    "run": 'run "COMMAND {x}" [gives NAME, ...] [timeout=SECONDS] [cwd="{dir}"]',
     "write": 'write "file" from "template"',
     "read": 'read NAME, ... [from "file"] [after "text"] [NAME=VALUE ...]',
     "measure": "measure NAME, ...",

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from detoolkit.engine.ranges import Range
 from detoolkit.engine.settings import Settings
+from detoolkit.plan.tasks import KeepFiles
 from detoolkit.problem import limits
 from detoolkit.registry.options import Option, find_option, options_of, unknown_option
 from detoolkit.results.metric import Metric
@@ -24,12 +25,18 @@ class _Repetition:
         metrics: The measures of each run's front. Left out, those that suit the problem.
         reference: The hypervolume's reference point, in the objectives' own signs.
         start: A file of points for the first population.
+        known: A file of points with their answers. They cost nothing, and are not evaluated again.
+        record: Log every evaluation of a problem that is not costly, as those of a costly one always are.
+        keep_files: Whose folders to keep, of the evaluations that run a program.
     """
 
     runs: Annotated[int, Range(1, limits.RUNS)] = 1
     metrics: tuple[Metric, ...] | None = None
     reference: tuple[float, ...] | None = None
     start: str | None = None
+    known: str | None = None
+    record: bool = False
+    keep_files: KeepFiles = "none"
 
 
 def _declared() -> dict[str, Option]:

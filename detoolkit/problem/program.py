@@ -1,7 +1,7 @@
 """A block's expressions as a list of NumPy operations on a whole population.
 
 A number is an (n, 1) array and a vector is (n, size), so that they combine by broadcasting. A constant
-is a plain number or a (size,) array.
+is a plain number or a (size,) array, or for a matrix a (rows, columns) array. A word is an index.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,10 +20,11 @@ POINTS, ANSWERS, FIRST_STEP = range(3)
 
 
 class Step(NamedTuple):
-    """A function of earlier registers. Its value is the next register."""
+    """A function of earlier registers. Its value, of `width` numbers a point, is the next register."""
 
     function: Callable[..., Any]
     operands: tuple[int, ...]
+    width: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Program:
 
     Attributes:
         results: For each table to return, the register and the width of each of its parts.
-        cells: How many numbers all registers hold for one point, at most.
+        cells: How many numbers all registers hold for one point.
     """
 
     steps: tuple[Any, ...]
@@ -68,7 +69,7 @@ class Program:
         return tables
 
 
-def pruned(steps: Sequence[Any], results: Sequence[Sequence[tuple[int, int]]], cells: int) -> Program:
+def pruned(steps: Sequence[Any], results: Sequence[Sequence[tuple[int, int]]]) -> Program:
     """The program of only those steps that the results need."""
     needed, waiting = {POINTS, ANSWERS}, [register for parts in results for register, _ in parts]
     while waiting:
@@ -78,9 +79,12 @@ def pruned(steps: Sequence[Any], results: Sequence[Sequence[tuple[int, int]]], c
     moved = {register: place for place, register in enumerate(sorted(needed))}
     kept = [steps[register - FIRST_STEP] for register in moved if register >= FIRST_STEP]
     return Program(
-        tuple(Step(s.function, tuple(moved[i] for i in s.operands)) if isinstance(s, Step) else s for s in kept),
+        tuple(
+            Step(s.function, (*map(moved.__getitem__, s.operands),), s.width) if isinstance(s, Step) else s
+            for s in kept
+        ),
         tuple(tuple((moved[register], width) for register, width in parts) for parts in results),
-        cells,
+        1 + sum(step.width for step in kept if isinstance(step, Step)),
     )
 
 
@@ -95,6 +99,45 @@ def joined(widths: tuple[int, ...], *parts: Any) -> Array:
     return np.concatenate(
         [np.broadcast_to(part, (*rows, width)) for part, width in zip(parts, widths, strict=True)], -1
     )
+
+
+def _places(indexes: Any, size: int) -> tuple[Any, Any]:
+    """Indexes from 1 as places from 0, and which of them are whole and in range."""
+    places = np.fmin(np.fmax(indexes, 1), size).astype(np.intp)
+    return places - 1, places == indexes
+
+
+def gathered(values: Array, indexes: Array) -> Array:
+    """The elements of a vector at indexes that depend on the point. A wrong index gives NaN."""
+    places, right = _places(indexes, values.shape[-1])
+    return np.where(right, values[places] if values.ndim == 1 else np.take_along_axis(values, places, -1), np.nan)
+
+
+def row(matrix: Array, index: Any) -> Array:
+    """One row of a matrix."""
+    places, right = _places(index, len(matrix))
+    return np.where(right, matrix[np.ravel(places)], np.nan)
+
+
+def flat_index(rows: int, columns: int, i: Any, j: Any) -> Array:
+    """The index of element i, j in a matrix that is laid out row after row."""
+    return np.where(_places(i, rows)[1] & _places(j, columns)[1], (i - 1) * columns + j, np.nan)
+
+
+def renumbered(numbers: Array, words: Any) -> Array:
+    """The number that stands for each word."""
+    return gathered(numbers, np.add(words, 1))
+
+
+def times_matrix(vectors: Array, matrix: Array) -> Array:
+    """A product for each row by itself, so that its bits do not depend on the rows around it."""
+    products: Array = np.matmul(np.ascontiguousarray(vectors)[..., None, :], matrix)
+    return products[..., 0, :]
+
+
+def running_sum(values: Array) -> Array:
+    """Each element plus those before it."""
+    return np.cumsum(values, axis=-1)
 
 
 def _over_elements(function: np.ufunc, values: Array) -> Array:

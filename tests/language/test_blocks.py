@@ -138,7 +138,7 @@ def test_random_expressions_agree_with_python(expression, x):
         ("let a = x[2..4]", "2..4", "index 4 is out of range"),
         ("let a = x[3..2]", "..", "empty"),
         ("let a = x[1.5]", "1.5", "not a whole number"),
-        ("let a = x[y]", "y", "cannot depend on a variable"),
+        ("let a = x[y]", "y", "cannot be a real variable"),
         ("let a = y[1]", "y", "not a vector"),
         ("let a = x(1)", "x", "x[1]"),
         ("let a = x + x[1..2]", "+", "3 and 2"),

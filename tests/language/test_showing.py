@@ -56,7 +56,7 @@ def test_a_metric_that_an_output_names_joins_the_tasks_that_it_covers(plan):
         ("expect mean(ef) != 1", "!=", "expect compares"),
         ("pick weights=[1, 2, 3]", "[1, 2, 3]", "2 objectives"),
         ("pick knee weights=[1, 2]", "knee", "not both"),
-        ("pick by luck", "luck", "by knee"),
+        ("pick by luck", "luck", "luck"),
     ],
 )
 def test_a_wrong_output_is_refused_at_its_place(refused, text, culprit, words):
