@@ -1,6 +1,8 @@
 """`detool score`: the metrics of fronts that other tools made."""
 
 import json
+import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +11,7 @@ import numpy as np
 
 from detoolkit.analysis import formats
 from detoolkit.analysis.front_files import Front
-from detoolkit.analysis.grids import Cell, Grid, Row, number
+from detoolkit.analysis.grids import Cell, Grid, Row, listed, number
 from detoolkit.analysis.grouping import Grouping, counted, grouped
 from detoolkit.analysis.summary import group_facts, plain, summarise
 from detoolkit.errors import DetoolkitError
@@ -125,7 +127,15 @@ def _signs_of_misreading(fronts: Sequence[Front], target: Target) -> list[str]:
             f"{path}: points that differ in the column '{name}' are scored as one run; --by {name} keeps them apart"
             for name in dict.fromkeys(name for front in own for name in front.mixed)
         ]
+        for labels in ({front.algorithm for front in own}, {front.run for front in own}):
+            alike = [same for same in grouped(sorted(labels), _loosely).values() if len(same) > 1]
+            signs += [f"{path}: {listed(map(repr, same))} are spelled differently, so scored apart" for same in alike]
     return signs
+
+
+def _loosely(name: str) -> str:
+    """One spelling for NSGA-II, nsga II and the like."""
+    return re.sub(r"(?<=\w)[ _-](?=\w)|[.\s]+$", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def _as_result(f: Array, metrics: Mapping[str, float | None]) -> Result:

@@ -68,6 +68,10 @@ def test_columns_say_which_algorithm_and_run_a_point_belongs_to(score, text, fla
     assert not result.stderr
 
 
+def test_names_that_nearly_agree_are_warned_of(score):
+    assert "'NSGA-II' and 'nsga II.' are spelled" in score("method,f1,f2\nNSGA-II,1,3\nnsga II.,3,1\n", "").stderr
+
+
 def test_a_column_of_text_that_may_split_a_run_is_warned_of(score):
     assert "--by variant keeps them apart" in score("variant,f1,f2\nA,1,3\nB,3,1\n", "").stderr
 
