@@ -3,12 +3,13 @@
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from detoolkit.cli import terminal
 from detoolkit.errors import DetoolkitError
+from detoolkit.io.numbers import parse_number
 from detoolkit.registry.options import Call, spell
 
 if TYPE_CHECKING:
@@ -100,21 +101,12 @@ def score(
 
 
 def _call(text: str) -> Call:
-    """`name` or `name(option=value, ...)`."""
-    match = re.fullmatch(r"\s*([\w.]+)\s*(?:\(([^()]*)\))?\s*", text)
-    pairs = [item.partition("=") for item in (match[2] or "").split(",") if item.strip()] if match else []
-    if not match or not all(equals for _, equals, _ in pairs):
-        raise DetoolkitError(f"cannot read '{text}': write a name, or a name with options as in dtlz2(objectives=2)")
-    return Call(match[1], {name.strip(): _value(value.strip()) for name, _, value in pairs})
+    """`name` or `name(option=value, ...)`. A bare name is spared the import of the parser."""
+    if text.isidentifier():
+        return Call(text)
+    from detoolkit.language import parse_call
 
-
-def _value(text: str) -> Any:
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return text.strip("\"'")
+    return parse_call(text)
 
 
 def _problem(registry: "Registry", call: Call, objectives: int) -> "Problem":
@@ -158,8 +150,9 @@ def _target(
 
 
 def _point(text: str, objectives: int) -> list[float]:
-    point = [_value(item) for item in re.split(r"[,;\s]+", text.replace("\u2212", "-").strip("()[] "))]
-    if len(point) != objectives or not all(not isinstance(x, str) and math.isfinite(x) for x in point):
+    items = re.split(r"[,;\s]+", text.replace("\u2212", "-").strip("()[] "))
+    point = [x for x in map(parse_number, items) if x is not None and math.isfinite(x)]
+    if not len(point) == len(items) == objectives:
         raise DetoolkitError(
             f"--reference needs a number for each objective ({objectives}), with commas between, not '{text}'"
         )
