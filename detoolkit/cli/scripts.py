@@ -12,7 +12,6 @@ from detoolkit.cli import terminal
 from detoolkit.cli.terminal import counted
 from detoolkit.errors import DetoolkitError
 from detoolkit.plan import Plan
-from detoolkit.plan.outputs import Compare, Table
 from detoolkit.problem import limits
 
 if TYPE_CHECKING:
@@ -86,7 +85,9 @@ def check(**script: Any) -> None:
     type=click.IntRange(1, 1024),
     help="How many to work at once. By default the available cores, when that pays.",
 )
-@click.option("--cluster", metavar="ADDRESS", help="Work on the Dask scheduler at this address.")
+@click.option(
+    "--cluster", metavar="ADDRESS", help="Work on the Dask scheduler at this address, or in this scheduler file."
+)
 @click.option("--force", is_flag=True, help="Compute runs again even if they are stored.")
 @click.option("--quiet", is_flag=True, help="No progress or notes; warnings and errors stay.")
 @click.pass_context
@@ -125,20 +126,20 @@ def _present(plan: Plan, results: "Results", form: str, quiet: bool) -> int:
     from detoolkit.experiment.scripts import outputs_of
 
     outputs = list(outputs_of(plan, results))
-    if form == "table" and results.runs and not any(isinstance(output, Table | Compare) for output, _ in outputs):
-        outputs.insert(0, (Table(), results.runs))
+    if form == "table":
+        outputs = [*analysis.default_outputs(results, plan), *outputs]
     held, complete, facts = True, all(run.status != "failed" for run in results.runs), []
     for output, runs in outputs:
         try:
-            outcome = terminal.show(output, runs, results, aside=form != "table", quiet=quiet)
+            shown = terminal.show(output, runs, results, aside=form != "table", quiet=quiet)
         except DetoolkitError as trouble:
             # The runs are done and may not be stored, so one bad output must not cost the others.
             terminal.error(str(trouble))
             complete = False
             continue
-        held &= outcome.held
-        if outcome.data is not None:
-            facts.append(outcome.data)
+        held &= shown.held
+        if shown.data is not None:
+            facts.append(shown.data)
     if form == "json":
         analysis.write_json(results, sys.stdout, {"outputs": facts})
     elif form == "csv":

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from detoolkit.analysis import Outcome
+    from detoolkit.analysis import Presentation
     from detoolkit.plan.outputs import Output
     from detoolkit.registry import Registry
     from detoolkit.results import Results, Run
@@ -63,18 +63,18 @@ def installed_plugins() -> "Registry":
     return registry
 
 
-def show(output: "Output", runs: "Iterable[Run]", results: "Results", aside: bool, quiet: bool) -> "Outcome":
+def show(output: "Output", runs: "Iterable[Run]", results: "Results", aside: bool, quiet: bool) -> "Presentation":
     """Perform an output statement and print what it has to say; on standard error if `aside`."""
     from detoolkit.analysis import perform
 
     colour = (sys.stderr if aside else sys.stdout).isatty() and not os.environ.get("NO_COLOR")
     with results_only():
-        outcome = perform(output, list(runs), results, width=width(), colour=colour)
-    warn(*outcome.warnings)
-    if not outcome.held:
-        click.echo(outcome.text.rstrip("\n"), err=True)
-    elif outcome.text and not (aside and quiet):
-        click.echo(outcome.text.rstrip("\n") + "\n", err=aside)
-    for path in () if quiet else outcome.written:
+        shown = perform(output, list(runs), results, width=width(), colour=colour)
+    warn(*shown.warnings)
+    if not shown.held:
+        click.echo(shown.text.rstrip("\n"), err=True)
+    elif shown.text and not (aside and quiet):
+        click.echo(shown.text.rstrip("\n") + "\n", err=aside)
+    for path in () if quiet else shown.written:
         click.echo(f"wrote {os.path.relpath(path) if path.is_relative_to(path.cwd()) else path}", err=True)
-    return outcome
+    return shown

@@ -1,144 +1,159 @@
-"""Dask distributed as a pool. Only this module imports Dask, and only `--cluster` imports this module."""
+"""Dask distributed as a pool. Only `--cluster` imports this module."""
 
 import asyncio
 import contextlib
+import itertools
+import json
 import logging
-import pickle
-import platform
-import tempfile
-import threading
+import os
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from detoolkit.errors import DetoolkitError, explain
-from detoolkit.execution.jobs import PoolError, WorkerContext, WorkerLost
+from detoolkit.errors import DetoolkitError
+from detoolkit.execution.jobs import PoolError, WorkerLost
 from detoolkit.execution.observer import Notifier
-from detoolkit.execution.payload import WorkerPayload
+from detoolkit.execution.payload import pickled
 from detoolkit.execution.pools import Pool
+from detoolkit.execution.worker import value_of
 
 try:
     import distributed
 except ImportError as error:
     raise DetoolkitError("a cluster needs Dask, the extra `cluster`: pip install 'dask[distributed]'") from error
 
-# How long the scheduler may take to answer, and how long it may be without workers.
+from detoolkit.execution.cluster_session import scheduler_plugin, worker_task
+
+dask: Any = distributed  # Most of its functions have no types.
+
+# How long the scheduler may take to answer at first and later, and how long a worker may be silent.
 CONNECT_SECONDS = 5.0
-PATIENCE_SECONDS = 60.0
-_SILENCE_SECONDS = 60.0
-_SAME_VERSION = ("detoolkit", "numpy", "moocore")
-_OPENING = threading.Lock()
+ANSWER_SECONDS = 60.0
+SILENT_SECONDS = 10.0
+_POLL_SECONDS = 0.5
 
 
 class Cluster(Pool):
-    """The workers of a scheduler. Long runs come back every few seconds, with a checkpoint to go on from."""
+    """The workers of a scheduler, however many there are or will be.
 
-    tries = 2  # Dask has already tried several times when it gives up on a task.
-    isolated = False
+    Args:
+        where: The scheduler's address or file, a `Client`, or a cluster object.
+    """
+
     overhead = 0.2
+    backlog = 32
 
-    def __init__(self, address: str, payload: WorkerPayload, notifier: Notifier) -> None:
-        self._address, self._notifier, self._name = address, notifier, f"detoolkit-{uuid.uuid4().hex}"
+    def __init__(self, where: Any, notifier: Notifier) -> None:
+        self._notifier, self._name = notifier, f"detoolkit_{uuid.uuid4().hex}"
+        self._requests: dict[int, tuple[bytes, Future[Any], Any]] = {}
+        self._numbers = itertools.count()
+        self._preferred: list[str] | None = None
         self._next_check, self._last_worker, self.size = 0.0, time.monotonic(), 0
         with contextlib.ExitStack() as stack:
             stack.enter_context(_hushed())
-            try:
-                with ThreadPoolExecutor(1) as aside:  # A notebook's thread has an event loop already.
-                    aside.submit(asyncio.run, _knock(address)).result()
-                connect: Any = distributed.Client
-                self._client = connect(address, timeout=CONNECT_SECONDS, set_as_default=False)
-            except Exception as error:
-                raise PoolError(
-                    f"cannot reach a Dask scheduler at {address} ({error}); give the address that "
-                    "`dask scheduler` prints, such as tcp://HOST:8786"
-                ) from error
-            stack.callback(self._disconnect)
-            while not self.size:
-                self.check()
-                time.sleep(0 if self.size else 0.1)
+            self._client: Any = where if isinstance(where, distributed.Client) else _connect(where, notifier, stack)
+            if self._client.status != "running" or self._client.asynchronous:
+                raise PoolError("the Dask client must be open, and not asynchronous")
+            self._address = self._client.scheduler.address
             with self._talking():
-                self._check_versions()
-                self._client.register_plugin(_WorkerPlugin(pickle.dumps(payload)), name=self._name)
-                for worker, complaint in self._client.run(_on_worker()[1], self._name).items():
-                    if complaint:
-                        raise PoolError(f"the Dask worker {worker} cannot take part: {complaint}")
-            self._open = stack.pop_all()
+                _check_versions(f"the Dask scheduler at {self._address}", self._ask(self._client.scheduler.versions))
+            self._cleanup = stack.pop_all()
+
+    def load(self, payload: bytes) -> None:
+        """Leave the payload with the scheduler, from where each worker fetches it with its first task."""
+        with self._talking():
+            self._client.register_plugin(scheduler_plugin(self._name, self._client.id, payload), name=self._name)
+        self._cleanup.callback(self._end_session)
+        self.check()
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> "Future[Any]":
-        with self._talking():
-            request = pickle.dumps((function, arguments))
-            task = self._client.submit(_on_worker()[0], self._name, request, key=f"detoolkit-{uuid.uuid4().hex}")
         future: Future[Any] = Future()
-        # Awaited on the client's loop: a thread that waited for it would hang once the client is closed.
-        self._client.loop.add_callback(self._settle, task, future)
+        self._send(pickled((function, arguments)), future)
         return future
 
     def check(self) -> None:
         now = time.monotonic()
         if self._client.status != "running":
             raise self._lost()
-        if now < self._next_check and self.size:
+        if now < self._next_check:
             return
-        self._next_check = now + 1
+        self._next_check = now + _POLL_SECONDS
         with self._talking():
-            threads = self._client.sync(self._client.scheduler.ncores, callback_timeout=_SILENCE_SECONDS)
-        self.size = sum(threads.values())
-        if self.size:
+            workers = self._ask(getattr(self._client.scheduler, self._name), what="workers")
+        for address, worker in workers.items():
+            _check_versions(f"the Dask worker {address}", worker["versions"])
+        stalled = {address: why for address, worker in workers.items() if (why := _why_stalled(worker))}
+        able = [address for address in workers if address not in stalled]
+        self.size, self._preferred = sum(workers[each]["threads"] for each in able), able if stalled else None
+        for address, why in stalled.items():
+            then = "its work goes to the others" if able else "waiting for it, or for another to join"
+            self._notifier.warn(f"the Dask worker {address} {why}; {then}")
+            if able:
+                self._send_again(workers[address])
+        if workers:
             self._last_worker = now
-        elif now > self._last_worker + PATIENCE_SECONDS:
-            raise PoolError(
-                f"the Dask scheduler at {self._address} has had no worker for {PATIENCE_SECONDS:g} s; "
-                f"start one with `dask worker {self._address}`"
-            )
-        elif now > self._last_worker + 3:
-            self._notifier.warn(f"waiting up to {PATIENCE_SECONDS:g} s for a worker to join {self._address}")
+        elif now > self._last_worker + 2:
+            self._notifier.warn(f"waiting for a worker to join the Dask scheduler at {self._address}")
 
     def close(self, now: bool) -> None:
-        self._open.close()
+        self._cleanup.close()
 
-    async def _settle(self, task: Any, future: "Future[Any]") -> None:
+    def _send(self, request: bytes, future: "Future[Any]") -> None:
+        number, preferred = next(self._numbers), self._preferred
+        where = {"workers": preferred, "allow_other_workers": True} if preferred else {}
+        with self._talking():
+            task = self._client.submit(worker_task(), self._name, request, key=(self._name, number), **where)
+        self._requests[number] = (request, future, task)
+        # Awaited on the client's loop: a thread that waited for it would hang once the client is closed.
+        self._client.loop.add_callback(self._settle, number, task, future)
+
+    def _send_again(self, worker: dict[str, Any]) -> None:
+        """Give a stalled worker's tasks to the others. One that it has begun may still end first."""
+        for number in worker["unbegun"] if worker["paused"] else worker["tasks"]:
+            if entry := self._requests.pop(number, None):
+                request, future, task = entry
+                if worker["paused"]:
+                    with self._talking():
+                        task.cancel()
+                self._send(request, future)
+
+    async def _settle(self, number: int, task: Any, future: "Future[Any]") -> None:
+        reply: bytes | str | BaseException
         try:
-            failed, value = pickle.loads(await self._client.gather(task, asynchronous=True))
+            reply = await self._client.gather(task, asynchronous=True)
         except distributed.KilledWorker:
-            failed, value = True, WorkerLost("its workers died")
+            reply = WorkerLost("its Dask workers died")
         except (Exception, asyncio.CancelledError) as error:
             cut_off = isinstance(error, OSError | CancelledError | asyncio.CancelledError)
             running = self._client.status == "running" and not cut_off
-            failed, value = True, PoolError(f"a Dask worker cannot take part: {error!r}") if running else self._lost()
-        future.set_exception(value) if failed else future.set_result(value)
+            reply = PoolError(f"a Dask worker cannot take part: {error!r}") if running else self._lost()
+        current = self._requests.pop(number, None)
+        if future.done() or not (current or isinstance(reply, bytes)):
+            return
+        try:
+            if not isinstance(reply, bytes):
+                raise PoolError(reply) if isinstance(reply, str) else reply
+            value = value_of(reply)
+        except BaseException as error:
+            future.set_exception(error)
+        else:
+            future.set_result(value)
 
-    def _check_versions(self) -> None:
-        def versions(names: tuple[str, ...]) -> dict[str, str | None]:
-            import importlib.metadata
-
-            found = {name: next(iter(importlib.metadata.distributions(name=name)), None) for name in names}
-            return {name: each.version if each else None for name, each in found.items()}
-
-        mine = {name: version(name) for name in _SAME_VERSION}
-        python = ".".join(platform.python_version_tuple()[:2])
-        # Functions travel as byte code, so nothing can be asked of another Python.
-        for worker, about in self._client.get_versions()["workers"].items():
-            theirs = ".".join(about["host"]["python"].split(".")[:2])
-            if theirs != python:
-                raise PoolError(f"the Dask worker {worker} has Python {theirs}, but this client has {python}")
-        for worker, found in self._client.run(versions, _SAME_VERSION).items():
-            for name, wanted in mine.items():
-                if found[name] != wanted:
-                    has = f"{name} {found[name]}" if found[name] else f"no {name}"
-                    raise PoolError(f"the Dask worker {worker} has {has}, but this client has {name} {wanted}")
-
-    def _disconnect(self) -> None:
-        client = self._client
-        if client.status == "running":
+    def _end_session(self) -> None:
+        """Have the workers end their processes, and take no more of their replies."""
+        for _, future, task in list(self._requests.values()):
+            future.cancel()
+            task.release()
+        if self._client.status == "running":
             with contextlib.suppress(Exception):
-                client.sync(client.scheduler.unregister_worker_plugin, name=self._name, callback_timeout=3)
-        with contextlib.suppress(Exception):
-            client.close(timeout=2)
+                self._client.sync(getattr(self._client.scheduler, self._name), what="end", callback_timeout=3)
+
+    def _ask(self, question: Any, **arguments: Any) -> Any:
+        return self._client.sync(question, callback_timeout=ANSWER_SECONDS, **arguments)
 
     def _lost(self) -> PoolError:
         return PoolError(f"the connection to the Dask scheduler at {self._address} was lost")
@@ -155,88 +170,84 @@ class Cluster(Pool):
             raise PoolError(f"the cluster at {self._address} cannot take the work: {error!r}") from error
 
 
-async def _knock(address: str) -> None:
-    """Dask's client would wait for ever at a port that takes the connection and says nothing, as its dashboard does."""
-    dask: Any = distributed
+def _why_stalled(worker: dict[str, Any]) -> str | None:
+    if worker["silent"] > SILENT_SECONDS:
+        return f"has not answered for {SILENT_SECONDS:g} s"
+    return "is paused, as Dask does when memory is short" if worker["paused"] else None
+
+
+def _check_versions(who: str, theirs: dict[str, Any]) -> None:
+    """Dask's parts send each other pickles and byte code, and may crash or wait for ever if they differ."""
+    ours = dask.versions.get_versions()["packages"]
+    for name in ("python", "dask", "distributed", *(["numpy"] if "worker" in who else [])):
+        there, here = (str(each.get(name)) for each in (theirs.get("packages", ours), ours))
+        if name == "python":
+            name, there, here = "Python", *(".".join(each.split(".")[:2]) for each in (there, here))
+        if there != here:
+            raise PoolError(f"{who} has {name} {there}, but this client has {name} {here}: install the same on both")
+
+
+def _connect(where: Any, notifier: Notifier, cleanup: contextlib.ExitStack) -> Any:
+    if isinstance(where, str | os.PathLike):
+        where = _address(os.fspath(where), notifier)
+    elif not hasattr(where, "scheduler_address"):
+        raise PoolError(f"a cluster is a Dask scheduler's address or file, or a Client, not {where!r}")
+    try:
+        if isinstance(where, str):
+            with ThreadPoolExecutor(1) as aside:  # A notebook's thread has an event loop already.
+                _check_versions(f"the Dask scheduler at {where}", aside.submit(asyncio.run, _knock(where)).result())
+        client = dask.Client(where, timeout=CONNECT_SECONDS, set_as_default=False)
+    except PoolError:
+        raise
+    except Exception as error:
+        raise PoolError(
+            f"cannot reach a Dask scheduler at {where} ({error}); give the address that "
+            "`dask scheduler` prints, such as tcp://HOST:8786, or its --scheduler-file"
+        ) from error
+
+    def disconnect() -> None:
+        with contextlib.suppress(Exception):
+            client.close(timeout=2)
+
+    cleanup.callback(disconnect)
+    return client
+
+
+def _address(given: str, notifier: Notifier) -> str:
+    """The address itself, or that in a scheduler file. A scheduler that is just starting gets time to write it."""
+    path = Path(given)
+    if "://" in given or not (
+        path.suffix == ".json" or path.is_file() or (path.name != given and ":" not in path.name)
+    ):
+        return given
+    deadline = time.monotonic() + 4 * CONNECT_SECONDS
+    while True:
+        try:
+            return str(json.loads(path.read_bytes())["address"])
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            why = error.strerror if isinstance(error, OSError) else "it holds no address, as JSON"
+            if time.monotonic() > deadline or (path.is_file() and time.time() - path.stat().st_mtime > 2):
+                raise PoolError(f"cannot read the scheduler file {given}: {why}") from error
+            if not path.exists():
+                notifier.warn(f"waiting up to {4 * CONNECT_SECONDS:g} s for the scheduler file {given}")
+            time.sleep(0.1)
+
+
+async def _knock(address: str) -> Any:
+    """The scheduler's versions. Dask's client would wait for ever at a port that says nothing, such as a dashboard."""
     arguments = dask.Security().get_connection_args("client")
     try:
         async with asyncio.timeout(CONNECT_SECONDS), dask.rpc(address, connection_args=arguments) as server:
-            kind = (await server.identity())["type"]
+            if (kind := (await server.identity())["type"]) != "Scheduler":
+                raise OSError(f"a Dask {kind} answers there")
+            return await server.versions()
     except TimeoutError:
         raise OSError(f"no answer in {CONNECT_SECONDS:g} s") from None
-    if kind != "Scheduler":
-        raise OSError(f"a Dask {kind} answers there")
-
-
-def _on_worker() -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """Nested functions travel by value, so the scheduler, which opens each task, needs no detoolkit."""
-
-    def call(name: str, request: bytes) -> Any:
-        from distributed import get_worker
-
-        return get_worker().plugins[name].call(request)  # type: ignore[attr-defined]
-
-    async def complaint(name: str, dask_worker: Any) -> Any:
-        return await asyncio.to_thread(dask_worker.plugins[name].complaint)
-
-    return call, complaint
-
-
-class _WorkerPlugin(distributed.WorkerPlugin):
-    """One command's stay on a worker. Dask gives it to each worker, also to those that join later."""
-
-    def __init__(self, payload: bytes) -> None:
-        self._payload = payload
-        self._context: WorkerContext | None = None
-        self._scratch: tempfile.TemporaryDirectory[str] | None = None
-        self._worker: Any = None
-
-    def setup(self, worker: Any) -> None:
-        self._worker = worker
-
-    def teardown(self, worker: Any) -> None:
-        self._payload = b""
-        if self._context:
-            self._context.stop_programs()
-        if self._scratch:
-            self._scratch.cleanup()
-
-    def complaint(self) -> str | None:
-        """Why this worker cannot take part, if it cannot."""
-        try:
-            self._opened()
-        except Exception as error:
-            return explain(error)
-        return None
-
-    def call(self, request: bytes) -> bytes:
-        """Whether the request failed, and its value or error. Dask would take some exceptions as a call to exit."""
-        try:
-            if complaint := self.complaint():
-                refusal = PoolError(f"the Dask worker {self._worker.address} cannot take part: {complaint}")
-                return pickle.dumps((True, refusal))
-            function, arguments = pickle.loads(request)
-            return pickle.dumps((False, function(self._opened(), *arguments)))
-        except KeyboardInterrupt:
-            return pickle.dumps((True, WorkerLost("its worker was stopped")))
-        except Exception as error:
-            return pickle.dumps((True, DetoolkitError(explain(error))))
-
-    def _opened(self) -> WorkerContext:
-        with _OPENING:
-            if not self._payload:
-                raise KeyboardInterrupt
-            if self._context is None:
-                self._scratch = tempfile.TemporaryDirectory(
-                    prefix="detoolkit-", dir=self._worker.local_directory, ignore_cleanup_errors=True
-                )
-                self._context = WorkerContext(pickle.loads(self._payload).open(Path(self._scratch.name)), threaded=True)
-            return self._context
 
 
 @contextlib.contextmanager
 def _hushed() -> Iterator[None]:
-    """Dask logs tracebacks for what we report in a line, and warns of versions that do not matter here."""
+    """Dask logs tracebacks for what we report in a line, and warns of versions, of which we check those that matter."""
     loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado.application")]
     levels = [logger.level for logger in loggers]
     try:

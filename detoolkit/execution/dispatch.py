@@ -1,221 +1,211 @@
-"""Chooses where each missing run is made, and sees it through.
+"""The one queue of work, with any pool behind it: this thread, threads, processes or a Dask cluster.
 
-A run is made in one of three ways: here, in the caller's thread; *sent*, whole, to a worker; or *led*, with its
-loop in a thread of this process and its evaluations spread over the workers. A checkpoint moves it between them.
+An item of work is a whole run, or some points of a *shared* run, whose loop stays in the caller's thread. A run is
+shared if it is logged or asynchronous, or if its evaluations are slow and there are fewer runs than workers.
 """
 
 import contextlib
 import dataclasses
 import queue
-import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
-from detoolkit.errors import DetoolkitError, explain
-from detoolkit.execution.evaluators import Memory, Spread, Timed
-from detoolkit.execution.jobs import Halt, Job, PoolError, Report, WorkerLost, advance, is_external, run_job
-from detoolkit.execution.pools import Pool, Processes, Threads, available_cores
-from detoolkit.experiment.tracker import RunTracker
-from detoolkit.problem.definition import Problem
+from detoolkit.errors import DetoolkitError
+from detoolkit.execution.jobs import Job, LockedRecorder, PoolError, Recorder, Report, WorkerContext, WorkerLost
+from detoolkit.execution.observer import Notifier
+from detoolkit.execution.pools import Inline, Pool
+from detoolkit.execution.runs import failure, is_plain, run_whole
+from detoolkit.execution.shared_run import Callback, SharedRun, Work
 
-# Workers take some 0.3 s to start. Work is timed for a while, and moved to them if much of it is left.
+# Workers take some 0.3 s to start. Unless they were asked for, work is timed for a while to see if they would pay.
 _TIMED_SECONDS = 0.25
 _WORTHWHILE_SECONDS = 2.0
-_COSTLY_POPULATION_SECONDS = 0.05
-_MOST_LED = 64
+_SLOW_BATCH_SECONDS = 0.05
 _TICK_SECONDS = 0.2
+_TRIES = 3
+_MUCH_IDLE = 0.2
 
 
 class Dispatcher:
-    """Makes jobs and hands every report to the tracker, always from the caller's thread."""
+    """Keeps a pool busy. All but the logging of evaluations happens in the caller's thread."""
 
-    def __init__(self, tracker: RunTracker, payload: tuple[Any, ...]) -> None:
-        """`payload` is what a worker needs to make the registry again."""
-        self._tracker, self._payload = tracker, payload
-        self._caller = threading.get_ident()
-        self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        self._memories: dict[str, Memory] = {}
+    def __init__(self, context: WorkerContext, recorder: Recorder, notifier: Notifier, callback: Callback | None):
+        self._context, self._notifier, self._callback = context, notifier, callback
+        self._recorder = LockedRecorder(recorder)
+        # Work with its value, or with no work a worker's news or the recorder's error.
+        self._arrivals: queue.SimpleQueue[tuple[Work | None, Any]] = queue.SimpleQueue()
+        self._waiting: deque[Job] = deque()
+        self._shared: deque[SharedRun] = deque()
+        self._calls: set[str] = set()
+        self._busy = 0
 
-    def locally(self, jobs: list[Job], workers: int | None) -> None:
-        """Make the jobs on this machine."""
-        if workers is None:
-            self._as_it_pays(deque(job for job in jobs if not self._problem(job).remember))
-            self._all_here(job for job in jobs if self._problem(job).remember)
-        elif workers == 1:
-            self._all_here(jobs)
-        else:
-            if python := deque(job for job in jobs if not is_external(self._problem(job))):
-                self.on_pool(python, Processes(workers, self._payload, self._post))
-            if programs := deque(job for job in jobs if is_external(self._problem(job))):
-                self.on_pool(programs, Threads(workers, self._tracker.context))
+    def post(self, report: Report) -> None:
+        """Take a worker's news, in any thread."""
+        self._arrivals.put((None, report))
 
-    def on_pool(self, jobs: deque[Job], pool: Pool) -> None:
-        """Make the jobs with a pool, and close it. If that fails, the unfinished ones are left in `jobs`."""
-        shift, ended = _Shift(self, self._tracker, pool, jobs), False
+    def drain(self, jobs: Sequence[Job], pool: Pool, larger: Callable[[], Pool] | None = None) -> None:
+        """Make the jobs, and close the pool. `larger` makes one to use instead, if the work proves large."""
+        self._waiting.extend(jobs)
+        self._pool, self._larger = pool, larger
+        self._total = self._left = len(jobs)
+        self._began, offered = time.monotonic(), 0.0
+        self._worked: list[float] = []  # What the workers spent on each synchronous shared run.
         try:
-            checked = time.monotonic()
-            while shift.start_more():
-                # With a time-out, so that a signal that lands in another thread is still seen.
-                with contextlib.suppress(queue.Empty):
-                    self._inbox.get(timeout=_TICK_SECONDS)()
-                if time.monotonic() >= checked + _TICK_SECONDS:
-                    pool.check()
-                    checked = time.monotonic()
-            ended = True
+            while self._left:
+                began = time.monotonic()
+                moved = [self._advance(run) for run in list(self._shared)]
+                self._shared.rotate()
+                self._grow()
+                started = self._start_jobs()
+                self._take_arrivals(wait=bool(self._busy) and not (started or any(moved)))
+                self._pool.check()
+                offered += self._pool.size * (time.monotonic() - began)
         finally:
-            shift.halt()
-            pool.close(now=not ended)
-            # Runs, checkpoints and evaluations that were already on their way are still kept.
-            while not self._inbox.empty():
-                with contextlib.suppress(DetoolkitError):
-                    self._inbox.get()()
-            shift.give_back()
-
-    def later(self, action: Callable[[], None]) -> None:
-        """Have the caller's thread do something, when it next waits for a pool."""
-        self._inbox.put(action)
-
-    def led(self, job: Job, pool: Pool, halted: threading.Event) -> Callable[[], Report]:
-        """The work of leading a job. Unless its evaluations are remembered, it ends early if they prove cheap."""
-        problem, memory = self._problem(job), self._memory(job)
-        spread = Spread(problem, memory, job.task.problem, pool, halted)
-        leave = None if problem.remember else lambda _: spread.proved_cheap()
-        return partial(advance, self._tracker.context, job, self._post, lambda _: spread, leave)
-
-    def _as_it_pays(self, jobs: deque[Job]) -> None:
-        cores, began, behind = available_cores(), time.monotonic(), 0
-
-        def pays(since: float, progress: float, evaluator: Timed | None) -> bool:
-            now, shareable = time.monotonic(), evaluator.lap() if evaluator else 0.0
-            if now - began < _TIMED_SECONDS:
-                return False
-            if len(jobs) < 2 and shareable < _COSTLY_POPULATION_SECONDS:
-                return False
-            ahead = (now - began) * (len(jobs) - progress) / max(behind + progress, 1e-9)
-            return ahead > _WORTHWHILE_SECONDS or now - since > _WORTHWHILE_SECONDS
-
-        while cores > 1 and jobs and not (behind and pays(time.monotonic(), 0.0, None)):
-            state = self._here(jobs[0], partial(pays, time.monotonic()))
-            if state:
-                jobs[0] = dataclasses.replace(jobs[0], state=state)
-                break
-            jobs.popleft()
-            behind += 1
-        if cores > 1 and jobs:
             try:
-                self.on_pool(jobs, Processes(cores, self._payload, self._post))
-            except PoolError as error:
-                self._tracker.notifier.warn(f"going on with one core, because {error}")
-        self._all_here(jobs)
+                self._pool.close(now=bool(self._left))
+            finally:
+                self._keep_the_rest()
+        if self._pool is pool:
+            self._note_idleness(offered)
 
-    def _all_here(self, jobs: Iterable[Job]) -> None:
-        for job in jobs:
-            self._here(job, None)
+    def _start_jobs(self) -> bool:
+        """Send whole runs while the pool has room, or begin a shared one if a worker is free. True for the latter."""
+        pool = self._pool
+        few = self._left < max(pool.size, pool.backlog)
+        while self._waiting and self._busy < pool.capacity:
+            if few or isinstance(pool, Inline) or not self._can_go_whole(self._waiting[0]):
+                if max(self._busy, len(self._shared)) >= max(1, pool.size):
+                    return False
+                self._share(self._recorder.resumed(self._waiting.popleft()))
+                return True
+            self._send_whole(self._recorder.resumed(self._waiting.popleft()))
+        return False
 
-    def _here(self, job: Job, leave: Callable[[float, Timed], bool] | None) -> bytes | None:
-        """Make a job in this thread. Gives its state if it left off."""
-        tracker = self._tracker
-        timed, job = Timed(self._problem(job), self._memory(job)), tracker.resumed(job)
-        try:
-            report = advance(
-                tracker.context, job, self._post, lambda _: timed, (lambda done: leave(done, timed)) if leave else None
-            )
-        except BaseException:
-            tracker.context.stop_programs()
-            raise
-        tracker.take(report)
-        return report.state
+    def _can_go_whole(self, job: Job) -> bool:
+        return not self._callback and is_plain(job, self._context.problem(job.task.problem))
 
-    def _problem(self, job: Job) -> Problem:
-        return self._tracker.cells[job.key].problem
-
-    def _memory(self, job: Job) -> Memory | None:
-        cell, tracker = self._tracker.cells[job.key], self._tracker
-        if cell.problem.remember and cell.function not in self._memories:
-            keep = partial(self._tell, tracker.remember, cell.function)
-            self._memories[cell.function] = Memory(tracker.remembered(cell.function), keep)
-        return self._memories.get(cell.function)
-
-    def _post(self, report: Report) -> None:
-        self._tell(self._tracker.take, report)
-
-    def _tell(self, method: Callable[..., None], *arguments: Any) -> None:
-        if threading.get_ident() != self._caller:
-            self.later(partial(method, *arguments))
-            return
-        try:
-            method(*arguments)
-        except Exception as error:
-            raise Halt(error) from None
-
-
-class _Shift:
-    """The jobs of one pool: those that wait, those under way, and those whose worker died."""
-
-    def __init__(self, dispatcher: Dispatcher, tracker: RunTracker, pool: Pool, jobs: deque[Job]) -> None:
-        self._dispatcher, self._tracker, self._pool, self._waiting = dispatcher, tracker, pool, jobs
-        self._sent: dict[Future[Report], Job] = {}
-        self._led: dict[Future[Report], Job] = {}
-        self._suspects: deque[Job] = deque()
-        self._leaders = ThreadPoolExecutor(_MOST_LED, "detoolkit-run")
-        self._halted = threading.Event()
-
-    def start_more(self) -> bool:
-        """Fill the pool, with as much again in its queue. False when nothing is left to wait for."""
-        size = max(1, self._pool.size)
-        while self._waiting and len(self._sent) < 2 * size:
-            job = self._waiting[0]
-            few = len(self._waiting) + len(self._sent) + len(self._led) < size
-            lead = self._tracker.cells[job.key].problem.remember or (few and not job.cheap)
-            if lead and len(self._led) >= min(size, _MOST_LED):
-                break
-            self._start(self._waiting.popleft(), lead)
-        if self._suspects and not (self._sent or self._led):
-            self._start(self._suspects.popleft(), lead=False)
-        return bool(self._sent or self._led)
-
-    def halt(self) -> None:
-        self._halted.set()
-        self._leaders.shutdown(wait=False)
-
-    def give_back(self) -> None:
-        self._waiting.extendleft(reversed([*self._sent.values(), *self._led.values(), *self._suspects]))
-
-    def _start(self, job: Job, lead: bool) -> None:
-        job = self._tracker.resumed(job)
-        if lead:
-            future = self._leaders.submit(self._dispatcher.led(job, self._pool, self._halted))
-        else:
-            future = self._pool.submit(run_job, job)
-        (self._led if lead else self._sent)[future] = job
-        future.add_done_callback(lambda done: self._dispatcher.later(partial(self._ended, done)))
-
-    def _ended(self, future: "Future[Report]") -> None:
-        led = future in self._led
-        jobs = self._led if led else self._sent
-        job = jobs[future]
-        error = PoolError("the workers were stopped") if future.cancelled() else future.exception()
-        if error and self._halted.is_set():
-            return
-        if isinstance(error, PoolError | KeyboardInterrupt):
-            raise error
-        del jobs[future]
-        if isinstance(error, WorkerLost) and job.losses + 1 < self._pool.tries:
-            self._tracker.notifier.warn(
-                f"{self._tracker.cells[job.key]}, run {job.run} is tried again: {error}", "lost"
-            )
-            # Where one death takes several jobs with it, each is tried alone to find the one to blame.
-            again = self._waiting if self._pool.isolated else self._suspects
-            again.appendleft(dataclasses.replace(job, losses=job.losses + 1))
-        elif error:
-            times = f", on each of {self._pool.tries} tries" if isinstance(error, WorkerLost) else ""
-            self._tracker.take(Report(job.key, job.run, error=explain(error) + times))
-        else:
-            report = future.result()
-            self._tracker.take(report)
+    def _send_whole(self, job: Job) -> None:
+        def finish(value: Report | BaseException) -> None:
+            report = failure(job, value) if isinstance(value, BaseException) else value
+            self._report(report)
             if report.state:
-                self._waiting.appendleft(dataclasses.replace(job, state=report.state, cheap=job.cheap or led))
+                self._send_whole(dataclasses.replace(job, state=report.state))
+
+        self._submit(Work(job, run_whole, (job,), finish))
+
+    def _share(self, job: Job) -> None:
+        try:
+            run = SharedRun(self._context, job, self._recorder, self._calls, self._callback)
+        except (Exception, SystemExit) as error:
+            self._report(failure(job, error))
+        else:
+            run.in_place = isinstance(self._pool, Inline) and is_plain(job, run.problem)
+            self._shared.append(run)
+
+    def _advance(self, run: SharedRun) -> bool:
+        """Give a shared run its turn. True if it has moved on with no worker, and so wants another."""
+        pool, batches = self._pool, run.batches
+        # Begun before there were workers, a run does without them for as long as its batches are quick.
+        run.in_place &= isinstance(pool, Inline) or run.batch_seconds < _SLOW_BATCH_SECONDS
+        if run.in_place:
+            run.step_in_place()
+        elif run.proved_quick(pool) and self._can_go_whole(run.job) and (state := run.paused().state):
+            self._shared.remove(run)
+            self._send_whole(dataclasses.replace(run.job, state=state))
+        else:
+            run.ask(pool, self._busy)
+            # With a time limit no work may wait in the pool, from where it could not be withdrawn.
+            most = max(1, pool.size) if run.job.task.settings.time else pool.capacity
+            while self._busy < most and (work := run.next_work(pool)):
+                self._submit(work)
+        if run.over:
+            self._shared.remove(run)
+            self._report(run.ended(run.error))
+            self._worked += [] if run.asynchronous else [run.worked]
+        return run.over or run.batches > batches
+
+    def _submit(self, work: Work) -> None:
+        future = self._pool.submit(work.function, *work.arguments)
+        self._busy += 1
+        future.add_done_callback(partial(self._arrived, work))
+
+    def _arrived(self, work: Work, future: "Future[Any]") -> None:
+        """Log a value at once, in the thread that brought it: the caller's may be busy fitting a model."""
+        if not future.cancelled():
+            try:
+                self._arrivals.put((work, future.exception() or work.log(future.result())))
+            except Exception as trouble:
+                self._arrivals.put((None, trouble))
+
+    def _take_arrivals(self, wait: bool) -> None:
+        try:
+            # With a time-out, so that a signal that lands in another thread is still seen.
+            first = self._arrivals.get(wait, _TICK_SECONDS)
+        except queue.Empty:
+            return
+        self._take(*first)
+        for _ in range(self._arrivals.qsize()):
+            self._take(*self._arrivals.get())
+
+    def _take(self, work: Work | None, value: Any) -> None:
+        if work is None and isinstance(value, Report):
+            self._recorder.take(value)
+            return
+        if work is None or isinstance(value, PoolError | KeyboardInterrupt):
+            raise value
+        self._busy -= 1
+        if not isinstance(value, WorkerLost):
+            work.finish(value)
+        elif work.losses + 1 == _TRIES:
+            work.finish(WorkerLost(f"{value}, on each of {_TRIES} tries"))
+        else:
+            job, whole = work.job, work.function is run_whole
+            what = f"{'' if whole else 'an evaluation of '}{job.task.problem} with {job.task.scheme}, run {job.run}"
+            self._notifier.warn(f"{what} is tried again: {value}", "lost")
+            arguments = (self._recorder.resumed(job),) if whole else work.arguments
+            self._submit(dataclasses.replace(work, arguments=arguments, losses=work.losses + 1))
+
+    def _report(self, report: Report) -> None:
+        self._recorder.take(report)
+        self._left -= bool(report.result or report.error)
+
+    def _grow(self) -> None:
+        """Change to the larger pool, if much work is left that it could share."""
+        spent = time.monotonic() - self._began
+        if not self._larger or spent < _TIMED_SECONDS:
+            return
+        done = self._total - self._left + sum(run.progress for run in self._shared)
+        large = spent > _WORTHWHILE_SECONDS or spent * (self._total - done) > _WORTHWHILE_SECONDS * done
+        if done and large and (self._left > 1 or any(run.batch_seconds >= _SLOW_BATCH_SECONDS for run in self._shared)):
+            larger, self._larger, inline = self._larger, None, self._pool
+            try:
+                self._pool = larger()
+                for started in [self._pool.submit(bool) for _ in range(min(self._pool.size, self._left + 1))]:
+                    started.result()
+            except (PoolError, WorkerLost) as error:
+                self._pool.close(now=True)
+                self._pool = inline
+                self._notifier.warn(f"going on with one core, because {error}")
+
+    def _note_idleness(self, offered: float) -> None:
+        worked, size = sum(self._worked), self._pool.size
+        all_in_batches = len(self._worked) == self._total
+        if all_in_batches and size > 1 and _WORTHWHILE_SECONDS < worked < (1 - _MUCH_IDLE) * offered:
+            self._notifier.note(
+                f"the {size} workers were idle for {1 - worked / offered:.0%} of the time, as each batch waits for its "
+                "slowest evaluation; with asynchronous=true a free worker gets a new point at once"
+            )
+
+    def _keep_the_rest(self) -> None:
+        """After an interrupt or an error, keep the reports that were on their way, and each run's result so far."""
+        values = [self._arrivals.get()[1] for _ in range(self._arrivals.qsize())]
+        begun = [run for run in self._shared if run.loop.evaluations]
+        values += [Report(run.job.key, run.job.run, run.progress, so_far=run.so_far()) for run in begun]
+        for value in values:
+            if isinstance(value, Report):
+                with contextlib.suppress(DetoolkitError):
+                    self._recorder.take(value)

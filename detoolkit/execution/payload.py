@@ -1,28 +1,143 @@
-"""What a worker on another machine is sent once: the script's definitions, and the files that they name."""
+"""What a worker is sent once: the script's definitions and, on a cluster, the files that they name."""
 
 import dataclasses
+import io
 import os
+import pickle
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
+from pathlib import Path, PurePath
+from typing import Any
 
+from detoolkit.errors import explain
 from detoolkit.execution.jobs import PoolError
-from detoolkit.execution.worker import rebuild
 from detoolkit.plan import Definitions
 from detoolkit.registry import Kind, Owner, Registry
-from detoolkit.registry.digests import engine_digest, file_digest, owner_digest, package_digest, siblings
+from detoolkit.registry.digests import engine_digest, file_digest, owner_digest, package_digest
 
 _MOST_BYTES = 100_000_000
+_SAME_VERSION = ("detoolkit", "numpy", "scipy", "moocore")
+_SAME_SOURCE = ("detoolkit.language", "detoolkit.execution", "detoolkit.plan", "detoolkit.results")
 _REMEDY = "install the same one on both, and start the worker again"
 
 
-def code_digest() -> str:
+def pickled(value: object) -> bytes:
+    """A pickle that also holds lambdas and the functions of a notebook, and whose paths open on any system."""
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, each: object) -> Any:
+            return (Path, (each.as_posix(),)) if isinstance(each, PurePath) else super().reducer_override(each)
+
+    stream = io.BytesIO()
+    try:
+        Pickler(stream).dump(value)
+    except Exception as error:
+        raise PoolError(
+            f"the work cannot be sent to a worker ({explain(error).splitlines()[0]}): make what cannot be pickled "
+            "inside the function, or put the problem in a `use` file"
+        ) from error
+    return stream.getvalue()
+
+
+class WorkerPayload:
+    """What makes the client's registry again in another process.
+
+    Args:
+        needs: The owner of each plugin that the work uses.
+    """
+
+    def __init__(self, registry: Registry, definitions: Definitions, needs: Mapping[tuple[Kind, str], Owner]) -> None:
+        blocks = {("problem", block.name) for block in definitions.blocks}
+        # What a Python caller has registered is in no file, so it travels itself.
+        in_memory = [key for key, owner in needs.items() if owner.local and not owner.module and key not in blocks]
+        self._needs = dict(needs)
+        self._definitions = pickled(definitions)
+        self._plugins = pickled({key: registry.get(*key).plugin for key in in_memory})
+
+    def open(self, scratch: Path | None) -> Registry:
+        """The client's registry in this process."""
+        registry = self._placed(scratch).registry()
+        for key, plugin in pickle.loads(self._plugins).items():
+            registry.add(key[0], key[1], plugin, self._needs[key])
+        for (kind, name), owner in self._needs.items():
+            entry = registry.find(kind, name)
+            if entry is None or entry.owner.name != owner.name:
+                raise PoolError("; ".join([f"it lacks the {kind} '{name}' of {owner}", *registry.warnings]))
+        return registry
+
+    def _placed(self, scratch: Path | None) -> Definitions:
+        definitions: Definitions = pickle.loads(self._definitions)
+        return definitions
+
+
+class ClusterPayload(WorkerPayload):
+    """The same for another machine, which may have other software and may not see the script's folder.
+
+    Args:
+        data: The data files of the problems. Those in the folder of a `use` file travel with it.
+    """
+
+    def __init__(
+        self, registry: Registry, definitions: Definitions, needs: Mapping[tuple[Kind, str], Owner], data: list[Path]
+    ) -> None:
+        super().__init__(registry, definitions, needs)
+        self._packages = {owner: owner_digest(owner) for owner in needs.values() if not owner.local}
+        self._versions, self._code = _versions(_SAME_VERSION), _code_digest()
+        wanted: dict[Path, list[Path]] = {}
+        for source in definitions.sources:
+            folder = source.path.parent
+            own = [path for path in (source.path, *data) if path.is_relative_to(folder) and path.is_file()]
+            wanted.setdefault(folder, []).extend([*own, *source.imported_files()])
+        self._sources = {folder: _Files.of(folder, files) for folder, files in wanted.items()}
+        self._blocks = {
+            block.name: _Files.of(block.folder, list(block.files)) for block in definitions.blocks if block.folder
+        }
+
+    def _placed(self, scratch: Path | None) -> Definitions:
+        assert scratch
+        self._check_software()
+        definitions = super()._placed(scratch)
+        folders = {old: each.unpack(scratch / f"use{i}") for i, (old, each) in enumerate(self._sources.items())}
+        sources = [
+            dataclasses.replace(each, path=folders[each.path.parent] / each.path.name) for each in definitions.sources
+        ]
+        blocks = [
+            each.moved(self._blocks[each.name].unpack(scratch / f"run{i}")) if each.name in self._blocks else each
+            for i, each in enumerate(definitions.blocks)
+        ]
+        return Definitions(tuple(sources), tuple(blocks))
+
+    def _check_software(self) -> None:
+        for name, here in _versions(self._versions).items():
+            if here != self._versions[name]:
+                has = f"{name} {here}" if here else f"no {name}"
+                raise PoolError(f"it has {has}, but the client has {name} {self._versions[name]}: {_REMEDY}")
+        if _code_digest() != self._code:
+            raise PoolError(f"its detoolkit has other source code than the client's: {_REMEDY}")
+        for owner, digest in self._packages.items():
+            here = _versions([owner.name])[owner.name]
+            if here is None:
+                raise PoolError(f"it lacks the plugin {owner}: install it there")
+            if here != owner.version:
+                raise PoolError(f"it has version {here} of the plugin {owner.name}, but the client has {owner.version}")
+            if owner_digest(owner) != digest:
+                raise PoolError(f"its {owner} has other source code than the client's: {_REMEDY}")
+
+
+def _versions(names: Iterable[str]) -> dict[str, str | None]:
+    from importlib.metadata import distributions
+
+    return {name: next((each.version for each in distributions(name=name)), None) for name in names}
+
+
+def _code_digest() -> list[str]:
     """The source that a worker must share with its client, for their bits and messages to agree."""
-    return " ".join([engine_digest(), *(package_digest(f"detoolkit.{name}") for name in ("language", "experiment"))])
+    return [engine_digest(), *map(package_digest, _SAME_SOURCE)]
 
 
 @dataclass(frozen=True)
-class _Parcel:
+class _Files:
     """The files that one `use` file or block needs. Those inside its folder travel, if they are small enough."""
 
     folder: Path
@@ -30,7 +145,7 @@ class _Parcel:
     contents: dict[Path, tuple[bytes, int]]
 
     @classmethod
-    def of(cls, folder: Path, files: list[Path]) -> "_Parcel":
+    def of(cls, folder: Path, files: list[Path]) -> "_Files":
         folder = folder.absolute()
         files = [path.absolute() for path in files]
         digests = {path: file_digest(path) for path in files}
@@ -58,45 +173,3 @@ class _Parcel:
             copy.write_bytes(data)
             copy.chmod(mode)
         return scratch
-
-
-class WorkerPayload:
-    """Made on the client, pickled, and opened on each worker."""
-
-    def __init__(self, definitions: Definitions, needs: dict[tuple[Kind, str], Owner]) -> None:
-        self._definitions, self._needs, self._code = definitions, needs, code_digest()
-        self._packages = {owner: owner_digest(owner) for owner in needs.values() if not owner.local}
-        wanted: dict[Path, list[Path]] = {}
-        for source in definitions.sources:
-            itself = [source.path] if source.path.is_file() else []
-            wanted.setdefault(source.path.parent, []).extend([*itself, *siblings(source.path, source.text)])
-        self._sources = {folder: _Parcel.of(folder, files) for folder, files in wanted.items()}
-        self._blocks = {
-            block.name: _Parcel.of(block.folder, [each for path in block.files for each in (path, *siblings(path))])
-            for block in definitions.blocks
-            if block.folder
-        }
-
-    def open(self, scratch: Path) -> Registry:
-        """The client's registry on this machine. Raises `PoolError` if the code here is not the client's."""
-        if code_digest() != self._code:
-            raise PoolError(f"its detoolkit has other source code than the client's: {_REMEDY}")
-        for owner, digest in self._packages.items():
-            try:
-                here = version(owner.name)
-            except PackageNotFoundError:
-                raise PoolError(f"it lacks the plugin {owner}: install it there") from None
-            if here != owner.version:
-                raise PoolError(f"it has version {here} of the plugin {owner.name}, but the client has {owner.version}")
-            if owner_digest(owner) != digest:
-                raise PoolError(f"its {owner} has other source code than the client's: {_REMEDY}")
-        folders = {old: each.unpack(scratch / f"use{i}") for i, (old, each) in enumerate(self._sources.items())}
-        sources = [
-            dataclasses.replace(each, path=folders[each.path.parent] / each.path.name)
-            for each in self._definitions.sources
-        ]
-        blocks = [
-            each.moved(self._blocks[each.name].unpack(scratch / f"run{i}")) if each.name in self._blocks else each
-            for i, each in enumerate(self._definitions.blocks)
-        ]
-        return rebuild(Definitions(tuple(sources), tuple(blocks)), self._needs)

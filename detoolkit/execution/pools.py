@@ -1,58 +1,74 @@
-"""Places where work is done on this machine: threads for external programs, and processes for Python."""
+"""Places where work is done on this machine: the caller's thread, threads for programs, and processes for Python."""
 
 import contextlib
 import math
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import threading
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any, cast
 
-from detoolkit.errors import explain
 from detoolkit.execution.jobs import PoolError, Report, WorkerContext, WorkerLost
-from detoolkit.execution.worker import GREETING
+from detoolkit.execution.payload import pickled
+from detoolkit.execution.worker import GREETING, value_of
+from detoolkit.problem.system import GRACE_SECONDS, Programs, close_in_forks, describe_exit
 
 _BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # Not multiprocessing, which would run the caller's main module again and leave a tracker process behind.
 _START = (
-    "import sys; _, lifeline, *sys.path[:] = sys.argv; del sys.argv[1:]; "
-    "from detoolkit.execution.worker import serve; serve(int(lifeline))"
+    "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; from detoolkit.execution.worker import serve; serve()"
 )
-_GRACE_SECONDS = 2.0
 
 
 class Pool(ABC):
     """Calls functions with a `WorkerContext` as their first argument.
 
     Attributes:
-        size: How many calls can be under way at once.
-        tries: How often work is given out before its workers' deaths are blamed on it.
-        isolated: Whether a worker's death is surely that of the one call in hand.
-        overhead: The seconds that a population must take to evaluate for spreading it to pay.
+        size: How many calls can be under way at once. On a cluster it changes, and may be 0.
+        overhead: The seconds that a batch must take to evaluate for spreading it to pay.
+        backlog: How many calls beyond its size it wants to see, in order to grow.
     """
 
-    size: int
-    tries = 3
-    isolated = True
+    size = 1
     overhead = 0.02
+    backlog = 0
+
+    @property
+    def capacity(self) -> int:
+        """How many calls it should have at a time, so that no worker waits for the next."""
+        return 2 * self.size + self.backlog
 
     @abstractmethod
     def submit(self, function: Callable[..., Any], *arguments: Any) -> "Future[Any]":
         """Start a call. Its future may raise `WorkerLost` or `PoolError`."""
 
-    @abstractmethod
-    def close(self, now: bool) -> None:
+    def close(self, now: bool) -> None:  # noqa: B027
         """Let go of the workers; `now`, even if they are busy."""
 
     def check(self) -> None:  # noqa: B027
-        """Called several times a second. Raises `PoolError` if waiting is in vain."""
+        """Called often. Raises `PoolError` if waiting is in vain."""
+
+
+class Inline(Pool):
+    """The caller's own thread."""
+
+    capacity = 1
+
+    def __init__(self, context: WorkerContext) -> None:
+        self._context = context
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> "Future[Any]":
+        future: Future[Any] = Future()
+        try:
+            future.set_result(function(self._context, *arguments))
+        except Exception as error:
+            future.set_exception(error)
+        return future
 
 
 class Threads(Pool):
@@ -66,147 +82,98 @@ class Threads(Pool):
         return self._executor.submit(function, self._context, *arguments)
 
     def close(self, now: bool) -> None:
-        closing = threading.Thread(target=self._executor.shutdown, kwargs={"cancel_futures": True}, daemon=True)
-        closing.start()
-        deadline = time.monotonic() + 2 * _GRACE_SECONDS
-        while closing.is_alive() and time.monotonic() < deadline:
-            if now:  # Again and again, as a thread may be just about to start one.
-                self._context.stop_programs()
-            closing.join(0.05)
+        self._executor.shutdown(wait=False, cancel_futures=True)
+        if now:
+            self._context.stop_programs()
+        self._executor.shutdown()
 
 
 class Processes(Pool):
-    """Fresh interpreters, started as they are needed. A thread talks to each, so one can die alone."""
+    """Fresh interpreters, started as they are needed. A thread talks to each, so one can die alone.
 
-    def __init__(self, size: int, payload: tuple[Any, ...], post: Callable[[Report], None]) -> None:
-        """`payload` holds the arguments of `worker.rebuild`."""
+    Args:
+        payload: A pickled `WorkerPayload`.
+        post: Takes the news of jobs under way, in any thread.
+        scratch: On a cluster, where the workers may write.
+    """
+
+    def __init__(self, size: int, payload: bytes, post: Callable[[Report], None], scratch: str | None = None) -> None:
         self.size, self._post = size, post
-        try:
-            self._payload = pickle.dumps(payload)
-        except Exception as error:
-            raise PoolError(f"the script's definitions cannot be sent to a worker: {explain(error)}") from error
+        self._opening = pickle.dumps((payload, scratch))
         self._environment = dict.fromkeys(_BLAS_THREADS, str(max(1, available_cores() // size))) | dict(os.environ)
         self._executor = ThreadPoolExecutor(size, "detoolkit-worker")
-        self._workers: dict[int, _Worker] = {}
-        self._lock, self._closed = threading.Lock(), False
+        self._programs, self._closed = Programs(), threading.Event()
+        self._idle: list[subprocess.Popen[bytes]] = []
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> "Future[Any]":
-        return self._executor.submit(self._call, function, arguments)
+        request = pickled((function, arguments))
+        return self._executor.submit(lambda: value_of(self.call(request)))
 
-    def check(self) -> None:
-        for worker in list(self._workers.values()):
-            if worker.process.poll() is not None:
-                worker.kill()  # Its children would hold the pipe open.
+    def call(self, request: bytes) -> bytes:
+        """Have a worker answer a pickled call, and wait for its pickled reply."""
+        try:
+            worker = self._idle.pop()
+        except IndexError:
+            worker = self._start()
+        reply = self._exchange(worker, request)
+        self._idle.append(worker)
+        if self._closed.is_set():  # A program that we ended must not pass for one that failed.
+            raise WorkerLost("its worker was stopped")
+        return reply
 
     def close(self, now: bool) -> None:
-        with self._lock:
-            self._closed = True
-        workers = list(self._workers.values())
+        self._closed.set()
+        self._executor.shutdown(wait=False, cancel_futures=True)
         try:
             if not now:  # A plain exit flushes whatever the user's code has written.
-                for worker in workers:
-                    worker.hang_up()
-                deadline = time.monotonic() + _GRACE_SECONDS
-                while time.monotonic() < deadline and any(each.process.poll() is None for each in workers):
-                    time.sleep(0.002)
+                with ThreadPoolExecutor(self.size) as enders:
+                    list(enders.map(self._end, self._idle))
         finally:
-            for worker in workers:
-                worker.kill()
-            self._executor.shutdown(cancel_futures=True)
-            for worker in workers:
-                worker.release()
+            self._programs.stop()
+            self._executor.shutdown()
+            while self._idle:
+                self._end(self._idle.pop())
 
-    def _call(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    def _start(self) -> "subprocess.Popen[bytes]":
+        words, pipe = [sys.executable, "-c", _START, *map(str, sys.path)], subprocess.PIPE
         try:
-            request = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
-        except Exception as error:
-            raise PoolError(f"an option cannot be sent to a worker: {explain(error)}") from error
-        me = threading.get_ident()
-        with self._lock:
-            if self._closed:
-                raise PoolError("the workers were stopped")
-            worker = self._workers[me] = self._workers.get(me) or _Worker(self._environment)
-        try:
-            worker.prepare(self._payload)
-            return worker.ask(request, self._post)
-        except (WorkerLost, PoolError):
-            worker.kill()
-            with self._lock:
-                if not self._closed:
-                    self._workers.pop(me).release()
-            raise
-
-
-class _Worker:
-    """One process in a group of its own, so that its children can be killed with it."""
-
-    def __init__(self, environment: dict[str, str]) -> None:
-        self._ready = self._killed = False
-        self._lifeline = os.pipe() if os.name == "posix" else ()
-        theirs = self._lifeline[:1]
-        try:
-            self.process = subprocess.Popen(
-                [sys.executable, "-c", _START, str(theirs[0] if theirs else -1), *map(str, sys.path)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=environment,
-                pass_fds=theirs,
-                start_new_session=True,
-            )
+            worker = self._programs.start(words, stdin=pipe, stdout=pipe, env=self._environment)
+        except KeyboardInterrupt:
+            raise WorkerLost("its worker was stopped") from None
         except OSError as error:
-            for end in self._lifeline:
-                os.close(end)
             raise PoolError(f"a worker cannot start: {error}") from error
-        self._requests = cast("IO[bytes]", self.process.stdin)
-        self._replies = cast("IO[bytes]", self.process.stdout)
-
-    def prepare(self, payload: bytes) -> None:
-        if not self._ready:
-            # Whatever comes before the greeting was printed while the interpreter started.
-            if GREETING not in iter(self._replies.readline, b""):
-                ending = self._ending()
-                if self.process.returncode < 0:
-                    raise WorkerLost(f"its worker {ending}")
-                raise PoolError(f"a worker cannot start: {sys.executable} {ending}")
-            self.ask(payload, lambda _: None)
-            self._ready = True
-
-    def ask(self, request: bytes, post: Callable[[Report], None]) -> Any:
+        close_in_forks(worker.stdin)
+        # Whatever comes before the greeting was printed while the interpreter started.
+        if GREETING not in cast("IO[bytes]", worker.stdout):
+            ending = self._end(worker)
+            raise WorkerLost(ending) if worker.returncode < 0 else PoolError(f"a worker cannot start: {ending}")
         try:
-            self._requests.write(request)
-            self._requests.flush()
-            while (reply := pickle.load(self._replies))[0] == "news":
-                post(reply[1])
-        except (OSError, EOFError, pickle.UnpicklingError):
-            raise WorkerLost(f"its worker {self._ending()}") from None
-        if reply[0] == "error":
-            raise reply[1]
-        return reply[1]
+            value_of(self._exchange(worker, self._opening))
+        except PoolError:
+            self._end(worker)
+            raise
+        return worker
 
-    def hang_up(self) -> None:
-        with contextlib.suppress(OSError):
-            self._requests.close()
+    def _exchange(self, worker: "subprocess.Popen[bytes]", request: bytes) -> bytes:
+        requests, replies = cast("IO[bytes]", worker.stdin), cast("IO[bytes]", worker.stdout)
+        try:
+            pickle.dump(request, requests)
+            requests.flush()
+            while isinstance(reply := pickle.load(replies), Report):
+                self._post(reply)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            raise WorkerLost(self._end(worker)) from None
+        return cast("bytes", reply)
 
-    def kill(self) -> None:
-        if not self._killed:
+    def _end(self, worker: "subprocess.Popen[bytes]") -> str:
+        """Hang up on a worker, end what is left of it, and say how it ended."""
+        for pipe in filter(None, (worker.stdin, worker.stdout)):
             with contextlib.suppress(OSError):
-                os.killpg(self.process.pid, signal.SIGKILL) if os.name == "posix" else self.process.kill()
-            self._killed = True
-
-    def release(self) -> None:
-        self.process.wait()
-        self.hang_up()
-        self._replies.close()
-        ends, self._lifeline = self._lifeline, ()
-        for end in ends:
-            os.close(end)
-
-    def _ending(self) -> str:
+                pipe.close()
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self.process.wait(_GRACE_SECONDS)
-        self.kill()
-        code = self.process.wait()
-        return f"exited with status {code}" if code >= 0 else f"died of signal {-code} ({signal.strsignal(-code)})"
+            worker.wait(GRACE_SECONDS)
+        self._programs.end(worker)
+        return f"its worker {describe_exit(worker.returncode)}"
 
 
 def available_cores(root: Path = Path("/")) -> int:

@@ -1,7 +1,6 @@
 """From a checked plan to scored runs."""
 
 import contextlib
-from collections import deque
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -33,7 +32,7 @@ def run_plan(
 
     Raises `ExperimentError` for trouble after work began, and another `DetoolkitError` for trouble before.
     """
-    from detoolkit.execution.dispatch import Dispatcher
+    from detoolkit.execution.queue import JobQueue
     from detoolkit.experiment.study import Study
     from detoolkit.experiment.tracker import RunTracker
 
@@ -47,21 +46,15 @@ def run_plan(
     with _store_of(plan) as store, contextlib.ExitStack() as stack:
         study = Study(plan, store, force, notifier)
         tracker = RunTracker(study.cells, study.context, store, force, notifier)
-        jobs, pool = tracker.missing(), None
-        if cluster is not None and jobs:
-            from detoolkit.execution.cluster import Cluster
-            from detoolkit.execution.payload import WorkerPayload
-
-            pool = Cluster(cluster, WorkerPayload(study.definitions, study.needs), notifier)
-            stack.callback(pool.close, now=True)
+        jobs = tracker.missing()
+        queue = JobQueue(
+            study.context, study.definitions, study.needs, notifier, workers=workers, cluster=cluster if jobs else None
+        )
+        stack.enter_context(queue)
         tracker.script = study.begin()
         try:
             tracker.show_progress()
-            dispatcher = Dispatcher(tracker, (study.definitions, study.needs))
-            if pool:
-                dispatcher.on_pool(deque(jobs), pool)
-            else:
-                dispatcher.locally(jobs, workers)
+            queue.run(jobs, tracker)
             return study.results()
         except DetoolkitError as error:
             if not tracker.began:

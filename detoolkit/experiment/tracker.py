@@ -5,17 +5,17 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from detoolkit.execution.jobs import Job, Measure, Report, WorkerContext
 from detoolkit.execution.observer import Notifier
 from detoolkit.experiment.scoring import feasible, score
-from detoolkit.kernels.arrays import Array
+from detoolkit.kernels.arrays import Array, Indexes
 from detoolkit.plan import Task
 from detoolkit.problem.definition import Problem
-from detoolkit.problem.evaluator import Outcome
+from detoolkit.problem.evaluations import Evaluations
 from detoolkit.results import Result
 from detoolkit.store.records import Record
 
@@ -60,6 +60,7 @@ class RunTracker:
         self.context, self.notifier, self.script, self.began = context, notifier, 0, False
         self._store, self._force = store, force
         self._done = 0
+        self._outputs: dict[str, dict[bytes, Array]] = {}
         self._partly: dict[tuple[str, int], float] = {}
         self._saved: set[tuple[str, int]] = set()
         if store and not force:
@@ -83,15 +84,29 @@ class RunTracker:
         state = self._store.checkpoint(job.key, job.run)
         return dataclasses.replace(job, state=state) if state else job
 
-    def remembered(self, function: str) -> dict[bytes, Outcome]:
-        """The stored evaluations of a problem."""
-        return dict(self._store.evaluations(function)) if self._store and not self._force else {}
+    def recall(self, job: Job, x: Array) -> Evaluations | None:
+        """The evaluation of one point, if it is known."""
+        outputs = self._known(job).get((x + 0.0).tobytes())
+        return None if outputs is None else Evaluations.of(x[None], outputs[None], reused=True)
 
-    def remember(self, function: str, x: bytes, answer: Array) -> None:
-        """Keep an evaluation that has just ended."""
-        self.began = True
-        if self._store:
-            self._store.add_evaluation(function, x, answer)
+    def answers(self, job: Job) -> dict[str, Array]:
+        """The paid answers by call key."""
+        return {}
+
+    def evaluated(self, job: Job, ids: Indexes, evaluations: Evaluations) -> None:
+        """Keep the evaluations that have just ended."""
+        self.began, cell = True, self.cells[job.key]
+        new = evaluations[~(evaluations.failed | evaluations.reused) & cell.problem.costly]
+        for x, outputs in zip(new.x + 0.0, new.outputs, strict=True):
+            self._known(job)[x.tobytes()] = outputs
+            if self._store:
+                self._store.add_evaluation(cell.function, x.tobytes(), outputs)
+
+    def _known(self, job: Job) -> dict[bytes, Array]:
+        function = self.cells[job.key].function
+        if function not in self._outputs:
+            self._outputs[function] = dict(self._store.evaluations(function)) if self._store and not self._force else {}
+        return self._outputs[function]
 
     def take(self, report: Report) -> None:
         """Keep whatever a report brings: progress, a checkpoint or the run's end."""
@@ -130,7 +145,7 @@ class RunTracker:
 
     def _finish(self, cell: Cell, report: Report) -> None:
         result = report.result if report.result and not report.error else _failed(cell, report)
-        scores = {}
+        scores: dict[tuple[str, str], Any] = {}
         for pair, call, reference in cell.measures.values():
             scores[pair] = report.scores.get(pair) or score(
                 self.context.registry.metric(call),

@@ -136,7 +136,9 @@ class Database:
         )
 
     def _connect(self, stack: contextlib.ExitStack, how: str) -> sqlite3.Connection:
-        connection = self._connection = sqlite3.connect(f"{self.path.absolute().as_uri()}?{how}", uri=True, timeout=30)
+        connection = self._connection = sqlite3.connect(
+            f"{self.path.absolute().as_uri()}?{how}", uri=True, timeout=30, check_same_thread=False
+        )
         stack.callback(connection.close)
         connection.text_factory = lambda data: data.decode(errors="replace")
         connection.execute("PRAGMA schema_version")  # Opening is lazy; this is the first real read.

@@ -57,8 +57,8 @@ def register_problems(register):
     register("probe", probe)
 """
 EAGER = """
-import detoolkit.experiment.jobs
-detoolkit.experiment.jobs.checkpoint_interval = lambda age, size: 0.0
+import detoolkit.execution.runs
+detoolkit.execution.runs.checkpoint_interval = lambda age, size: 0.0
 """
 SIMULATOR = """\
 echo "$PPID 1 $1,$2" >> {home}/calls
@@ -206,7 +206,7 @@ class Lab:
 
 @pytest.fixture
 def lab(tmp_path, monkeypatch):
-    from detoolkit.execution import jobs
+    from detoolkit.execution import runs as jobs
 
     monkeypatch.setattr(jobs, "checkpoint_interval", jobs.checkpoint_interval)  # The probe may replace it.
     monkeypatch.setattr(sys, "path", list(sys.path))

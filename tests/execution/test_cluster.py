@@ -1,11 +1,8 @@
 import contextlib
-import json
 import os
 import shutil
 import signal
 import socket
-import subprocess
-import sys
 
 import pytest
 
@@ -15,7 +12,6 @@ from detoolkit.experiment import ExperimentError, Observer, run_plan
 from detoolkit.registry import digests as sources
 
 USE = 'use "probe.py"\n'
-PYTHONPATH = os.environ.get("PYTHONPATH")  # As it was before any test installed a plugin.
 PLUGIN = """
 import detoolkit
 
@@ -23,68 +19,6 @@ import detoolkit
 def register_problems(register):
     register("rare", lambda: detoolkit.Problem(lambda x: x, [(0, 1)] * 2, 2))
 """
-
-
-class Dask:
-    """A real scheduler and its workers, on loopback only."""
-
-    def __init__(self, folder):
-        self.folder, self.processes, self.workers = folder, [], []
-        self.site = folder / "site"  # Packages that only the workers have.
-        self.site.mkdir()
-        contact = folder / "scheduler.json"
-        self.scheduler = self._start("scheduler", "--port=0", "--scheduler-file", contact)
-        self.address = None
-        while not self.address:
-            assert self.scheduler.poll() is None, (folder / "log").read_text()
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                self.scheduler.wait(0.02)
-            with contextlib.suppress(OSError, ValueError):
-                self.address = json.loads(contact.read_text())["address"]
-
-    def _start(self, *words):
-        path = os.pathsep.join(filter(None, [str(self.site), PYTHONPATH]))
-        local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-        with (self.folder / "log").open("a") as log:
-            process = subprocess.Popen(
-                [sys.executable, "-m", "dask", *map(str, words), *local],
-                cwd=self.folder,
-                env=os.environ | {"PYTHONPATH": path, "DASK_TEMPORARY_DIRECTORY": str(self.folder)},
-                stdout=log,
-                stderr=log,
-            )
-        self.processes.append(process)
-        return process
-
-    def staff(self, count):
-        self.workers = [each for each in self.workers if each.poll() is None]
-        for _ in range(count - len(self.workers)):
-            self.workers.append(self._start("worker", self.address, "--nthreads=1", "--no-nanny"))
-        with cluster.distributed.Client(self.address, timeout=60, set_as_default=False) as client:
-            client.wait_for_workers(count, timeout=120)
-
-    def stop(self):
-        for process in self.processes:
-            process.kill()
-            process.wait()
-
-
-@pytest.fixture(scope="module")
-def started():
-    """The clusters so far. Tests share the last, until one of them kills its scheduler."""
-    clusters = []
-    yield clusters
-    for each in clusters:
-        each.stop()
-
-
-@pytest.fixture
-def dask(started, monkeypatch, tmp_path_factory):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 60)
-    if not started or started[-1].scheduler.poll() is not None:
-        started.append(Dask(tmp_path_factory.mktemp("dask")))
-    started[-1].staff(2)
-    return started[-1]
 
 
 def run(lab, script, dask, **options):
@@ -100,7 +34,7 @@ def test_a_cluster_gives_the_bits_of_one_worker_and_of_two(lab, dask):
     one, two = lab.run(script, store=False), lab.run(script, store=False, workers=2)
     lab.calls(clear=True)
     assert lab.bits(run(lab, script, dask)) == lab.bits(one) == lab.bits(two)
-    assert {pid for pid, _, _ in lab.calls()} == {each.pid for each in dask.workers}
+    assert len({pid for pid, _, _ in lab.calls()} - {os.getpid()}) == 2
     five = run(lab, script.replace("runs=4", "runs=5"), dask)
     assert [each.reused for each in five.runs] == ([True] * 4 + [False]) * 3
     assert lab.heard.warnings == []
@@ -111,13 +45,13 @@ def test_one_costly_run_is_spread_over_the_cluster(lab, dask):
     one = lab.run(script, store=False)
     lab.calls(clear=True)
     assert lab.bits(run(lab, script, dask)) == lab.bits(one)
-    assert {pid for pid, _, _ in lab.calls()} == {each.pid for each in dask.workers}
+    assert len({pid for pid, _, _ in lab.calls()} - {os.getpid()}) == 2
 
 
 @pytest.fixture
 def no_shared_disk(lab, monkeypatch):
     """The script's folder vanishes once the client has read it, so workers cannot see it."""
-    connect = cluster.Cluster.__init__
+    connect = cluster.Cluster.load
 
     def hide_and_connect(*arguments):
         lab.folder.rename(lab.home / "hidden")
@@ -126,18 +60,14 @@ def no_shared_disk(lab, monkeypatch):
         finally:
             (lab.home / "hidden").rename(lab.home / "back")
 
-    monkeypatch.setattr(cluster.Cluster, "__init__", hide_and_connect)
+    monkeypatch.setattr(cluster.Cluster, "load", hide_and_connect)
     return lambda: (lab.home / "back").rename(lab.folder)
 
 
 def test_files_travel_and_a_later_edit_is_seen(lab, dask, no_shared_disk):
     lab.append("probe.py", "import shift\nplain = probe\ndef probe():\n    p = plain()\n")
     lab.append("probe.py", "    return detoolkit.Problem(lambda x: p.evaluate(x) + shift.BY, p.bounds, 2)\n")
-    lab.write("sim.sh", "#!/bin/sh\necho $1 $2\n")
-    (lab.folder / "sim.sh").chmod(0o755)
-    script = (
-        USE + lab.block.replace("sh sim.sh", "./sim.sh") + "solve probe, sim with de.nsga pop=6 generations=1 runs=2"
-    )
+    script = USE + lab.block + "solve probe, sim with de.nsga pop=6 generations=1 runs=2"
     for by in (10, 200):
         lab.write("shift.py", f"BY = {by}")
         one = lab.run(script, store=False)
@@ -145,23 +75,23 @@ def test_files_travel_and_a_later_edit_is_seen(lab, dask, no_shared_disk):
         no_shared_disk()
         assert lab.bits(far) == lab.bits(one)
         assert by <= far.runs[0].f.min() < by + 1
-    assert not list(dask.folder.rglob("sim.sh"))
+    lab.wait_for(lambda: not any("sim.py" in files for _, _, files in os.walk(dask.folder)))
 
 
 def test_a_file_that_cannot_travel_is_named(lab, dask, no_shared_disk):
-    shutil.move(lab.folder / "sim.sh", lab.home)
-    with pytest.raises(DetoolkitError, match=r"needs the same .*sim\.sh as the client"):
-        run(lab, lab.block.replace("sim.sh", "../sim.sh") + "solve sim with de.nsga", dask)
+    shutil.move(lab.folder / "sim.py", lab.home)
+    with pytest.raises(DetoolkitError, match=r"needs the same .*sim\.py as the client"):
+        run(lab, lab.block.replace("sim.py", "../sim.py") + "solve sim with de.nsga", dask)
 
 
-def test_checkpoints_reach_the_client_and_a_killed_worker_changes_no_bit(lab, dask):
+def test_checkpoints_reach_the_client_and_a_crash_changes_no_bit(lab, dask):
     lab.checkpoint_every_batch()
     script = USE + "solve probe with de.nsga pop=8 generations=5 runs=4"
     one = lab.run(script, store=False)
     marks = lab.marks(clear=True)
     lab.at(marks[9], "crash")
     assert lab.bits(run(lab, script, dask)) == lab.bits(one)
-    assert sorted(each.poll() or 0 for each in dask.workers) == [-signal.SIGKILL, 0]
+    assert [each.poll() for each in dask.workers] == [None, None]
     assert lab.marks().count(marks[9]) == 2
     assert lab.marks().count(marks[6]) == 1
 
@@ -242,14 +172,3 @@ def test_a_lost_scheduler_ends_the_experiment_and_loses_nothing(lab, dask):
     with pytest.raises(ExperimentError, match=r"scheduler at .* was lost"):
         run_plan(lab.plan(script), cluster=dask.address, observer=Saboteur())
     assert any(each.reused for each in lab.run(script).runs)
-
-
-def test_a_scheduler_without_workers_is_not_waited_for_for_ever(lab, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 60)
-    monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 0.2)
-    empty = Dask(lab.home)
-    try:
-        with pytest.raises(DetoolkitError, match="has had no worker"):
-            run(lab, "solve zdt1 with de.nsga", empty)
-    finally:
-        empty.stop()

@@ -2,13 +2,15 @@ import json
 import os
 import subprocess
 import sys
+import threading
 import tracemalloc
 
 import psutil
 import pytest
 
 from detoolkit import DetoolkitError, OptionError, Problem
-from detoolkit.execution import dispatch, pools
+from detoolkit.engine.settings import Settings
+from detoolkit.execution import dispatch, pools, queue, shared_run
 from detoolkit.experiment import run_plan
 from detoolkit.plan import Plan, Solve, Task
 from detoolkit.registry import Owner, Registry
@@ -21,6 +23,13 @@ import detoolkit, helper
 @detoolkit.hookimpl
 def register_problems(register):
     register("line", lambda shape=lambda x: x * helper.SCALE: detoolkit.Problem(shape, [(0, 1)] * 2, 2))
+"""
+TOGETHER = """
+import os, sys, time
+os.makedirs(f"begun/{os.getpid()}")
+while len(os.listdir("begun")) < 4:
+    time.sleep(0.01)
+print(*sys.argv[1:])
 """
 HEAVY = """
 import gc, threading, tracemalloc
@@ -47,9 +56,10 @@ def register_problems(register):
 @pytest.fixture
 def impatient(monkeypatch):
     """Two cores, and any work is enough to pay for them."""
-    monkeypatch.setattr(dispatch, "available_cores", lambda: 2)
+    monkeypatch.setattr(queue, "available_cores", lambda: 2)
     monkeypatch.setattr(dispatch, "_TIMED_SECONDS", 0)
     monkeypatch.setattr(dispatch, "_WORTHWHILE_SECONDS", 0)
+    monkeypatch.setattr(shared_run, "_TURN_SECONDS", 0)
 
 
 def processes(lab):
@@ -113,12 +123,12 @@ def test_by_default_one_costly_run_is_spread(lab, impatient):
     one = lab.run(script, store=False)
     lab.calls(clear=True)
     assert lab.bits(lab.run(script, store=False, workers=None)) == lab.bits(one)
-    assert [(pid == os.getpid(), rows) for pid, rows, _ in lab.calls()] == [(True, 8), (False, 8)] + [(False, 4)] * 2
+    assert [(pid == os.getpid(), rows) for pid, rows, _ in lab.calls()] == [(True, 8)] + [(False, 4)] * 4
 
 
 def test_programs_run_side_by_side_when_asked(lab):
     # Each program waits until four have started.
-    lab.write("sim.sh", "echo >> begun\nwhile [ $(wc -l < begun) -lt 4 ]; do sleep 0.01; done\necho $1 $2\n")
+    lab.write("sim.py", TOGETHER)
     script = lab.block.replace("p, q", "p, q timeout=60") + "solve sim with de.nsga pop=6 generations=1"
     four = lab.run(script, store=False, workers=4)
     assert four.runs[0].failed_evaluations == 0
@@ -126,7 +136,9 @@ def test_programs_run_side_by_side_when_asked(lab):
 
 
 def test_by_default_programs_run_one_at_a_time(lab, impatient):
-    lab.write("sim.sh", "mkdir busy || exit 1\nsleep 0.01\nrmdir busy\necho $1 $2\n")
+    lab.write(
+        "sim.py", "import os, sys, time\nos.mkdir('busy')\ntime.sleep(0.01)\nos.rmdir('busy')\nprint(*sys.argv[1:])"
+    )
     results = lab.run(lab.block + "solve sim with de.nsga pop=5 generations=1 runs=2", store=False, workers=None)
     assert [run.failed_evaluations for run in results.runs] == [0, 0]
 
@@ -137,22 +149,34 @@ def test_by_default_small_work_starts_no_process(lab, monkeypatch):
     assert processes(lab) == {os.getpid()}
 
 
-def test_by_default_large_work_moves_to_workers_without_repeating_an_evaluation(lab, impatient):
+def test_by_default_large_work_goes_to_workers_without_repeating_an_evaluation(lab, impatient):
     script = USE + "solve probe with de.nsga pop=8 generations=3 runs=4"
     one = lab.run(script, store=False)
     marks = lab.marks(clear=True)
     assert lab.bits(lab.run(script, store=False, workers=None)) == lab.bits(one)
     assert sorted(lab.marks()) == sorted(marks)
-    assert [pid for pid, _, _ in lab.calls()].count(os.getpid()) == 1
+    # The first run stays where it began.
+    assert [pid for pid, _, _ in lab.calls()].count(os.getpid()) == 4
 
 
-def test_a_plugin_that_workers_lack_is_an_error_only_if_they_were_asked_for(impatient):
+def plan_of(function):
     registry = Registry.installed()
-    registry.add("problem", "mine", lambda: Problem(lambda x: x, [(0, 1)] * 2, 2), Owner("the caller", local=True))
-    task = Task(Call("mine"), registry.resolve("scheme", Call("de.nsga")), runs=3)
-    plan = Plan((Solve((task,)),), registry)
+    registry.add("problem", "mine", lambda: Problem(function, [(0, 1)] * 2, 2), Owner("the caller", local=True))
+    task = Task(Call("mine"), registry.resolve("scheme", Call("de.nsga")), Settings(pop=8, generations=3), runs=3)
+    return Plan((Solve((task,)),), registry)
+
+
+def test_a_callers_lambda_reaches_the_workers(lab):
+    scale = 3
+    plan = plan_of(lambda x: scale * x)
+    assert lab.bits(run_plan(plan, workers=2)) == lab.bits(run_plan(plan, workers=1))
+
+
+def test_a_problem_that_cannot_travel_is_an_error_only_if_workers_were_asked_for(impatient):
+    lock = threading.Lock()
+    plan = plan_of(lambda x: lock and x)
     assert [run.status for run in run_plan(plan).runs] == ["ok"] * 3
-    with pytest.raises(DetoolkitError, match="lacks the problem 'mine'") as caught:
+    with pytest.raises(DetoolkitError, match=r"cannot be sent to a worker .*lock") as caught:
         run_plan(plan, workers=2)
     assert type(caught.value).__name__ != "ExperimentError"
 
@@ -186,7 +210,7 @@ def test_a_dead_workers_run_goes_on_from_its_checkpoint(lab):
     assert lab.bits(lab.run(script, workers=2)) == lab.bits(one)
     assert sorted(lab.marks()) == sorted([*marks, marks[9]])
     (warning,) = lab.heard.warnings
-    assert "run 2 is tried again: its worker died of signal 9" in warning
+    assert "run 2 is tried again: its worker exited with status 9" in warning
 
 
 @pytest.mark.parametrize(("runs", "statuses"), [(4, ["failed", "ok", "ok", "ok"]), (1, ["failed"])])
@@ -198,7 +222,7 @@ def test_a_run_that_always_kills_its_worker_fails_alone(lab, runs, statuses):
     assert lab.command(script, "--workers", 2) == 1
     assert [run["status"] for run in lab.json["runs"]] == statuses
     assert 3 <= lab.marks().count(fatal) <= 5
-    assert "died of signal 9" in lab.stderr
+    assert "exited with status 9" in lab.stderr
 
 
 def test_a_heavy_problem_is_never_copied_and_memory_stays_flat(lab):

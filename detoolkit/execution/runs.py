@@ -1,0 +1,138 @@
+"""A run under way, with its checkpoints and reports; and what a worker does with a whole run."""
+
+import contextlib
+import dataclasses
+import time
+
+from detoolkit.engine.loop import Loop
+from detoolkit.errors import DetoolkitError, explain
+from detoolkit.execution.jobs import Job, Report, WorkerContext
+from detoolkit.problem.definition import Problem
+from detoolkit.problem.evaluator import Evaluator
+from detoolkit.results import Result
+from detoolkit.results.scoring import score
+
+_PROGRESS_SECONDS = 0.2
+
+
+def checkpoint_interval(age: float, size: int) -> float:
+    """Seconds to the next checkpoint: 1, or more for a run that has lasted long or has a large state."""
+    return max(1.0, min(age / 100, 30.0), size / 1e6)
+
+
+def is_plain(job: Job, problem: Problem) -> bool:
+    """Whether a run is neither logged nor asynchronous, so that any process can make it alone."""
+    return not (problem.costly or job.task.record or job.task.settings.asynchronous)
+
+
+class ActiveRun:
+    """A job's loop, in the process that drives it."""
+
+    def __init__(self, context: WorkerContext, job: Job) -> None:
+        task = job.task
+        self.job, self.problem = job, context.problem(task.problem)
+        self.asynchronous, self.logged = task.settings.asynchronous, self.problem.costly or task.record
+        scheme = context.registry.scheme(task.scheme)
+        self.loop = Loop(self.problem, scheme, task.settings, job.run, task.start, task.known, job.paid)
+        if job.state:
+            with contextlib.suppress(ValueError):  # One that cannot be read is as good as none.
+                self.loop.restore(job.state)
+        frozen = getattr(getattr(scheme, "__dataclass_params__", None), "frozen", False)
+        self._attributes = {} if frozen else getattr(scheme, "__dict__", {})
+        self._attributes_at_first = dict(self._attributes)
+        self._unsavable: str | None = None
+        self._began = self._next_front = time.monotonic()
+        self._next_news = self._began + _PROGRESS_SECONDS
+        self._next_save = self._began + checkpoint_interval(0, len(job.state or b""))
+
+    @property
+    def progress(self) -> float:
+        """The share of the run that is behind, also in the midst of a batch."""
+        budget = self.job.task.settings.budget
+        return max(self.loop.progress, min(1.0, self.loop.evaluations / budget) if budget else 0.0)
+
+    def news(self) -> Report | None:
+        """The run's progress, if it is time to tell of it; now and then with a checkpoint."""
+        now, loop = time.monotonic(), self.loop
+        if now < min(self._next_news, self._next_save) or loop.done:
+            return None
+        self._next_news = now + _PROGRESS_SECONDS
+        in_mid_batch = loop.pending and not self.asynchronous
+        if now < self._next_save or not self.job.saving or in_mid_batch:
+            return Report(self.job.key, self.job.run, self.progress)
+        report = self.paused()
+        self._next_save = time.monotonic() + checkpoint_interval(now - self._began, len(report.state or b""))
+        return report
+
+    def paused(self) -> Report:
+        """A report from which the run can go on, if it can be saved."""
+        # An asynchronous run would not ask again for what it paid after a checkpoint, so it goes on from its log.
+        state = None if self.asynchronous and self.logged else self._checkpoint()
+        so_far, began = None, time.monotonic()
+        if self.job.saving and began >= self._next_front:
+            so_far = self.so_far()
+            self._next_front = began + 100 * (time.monotonic() - began)  # Choosing a front can be slow.
+        return Report(self.job.key, self.job.run, self.progress, state, so_far, self._unsavable)
+
+    def ended(self, error: BaseException | None = None) -> Report:
+        """The last report."""
+        if error is None:
+            try:
+                return Report(self.job.key, self.job.run, 1.0, result=self.loop.result())
+            except (Exception, SystemExit) as trouble:
+                error = trouble
+        return dataclasses.replace(failure(self.job, error), result=self.so_far())
+
+    def so_far(self) -> Result | None:
+        """The result up to here, if the scheme is fit to give one."""
+        with contextlib.suppress(Exception, SystemExit):
+            return self.loop.result()
+        return None
+
+    def _checkpoint(self) -> bytes | None:
+        if self._unsavable:
+            return None
+        try:
+            for name, value in self._attributes.items():
+                fixed = isinstance(value, int | float | str | tuple | None) or callable(value)
+                if not fixed or name not in self._attributes_at_first or self._attributes_at_first[name] is not value:
+                    raise TypeError(f"it keeps self.{name} outside search.state")
+            return self.loop.checkpoint()
+        except (TypeError, RecursionError) as error:
+            self._unsavable = str(error)
+            return None
+
+
+def failure(job: Job, error: BaseException) -> Report:
+    """The last report of a run that broke."""
+    return Report(job.key, job.run, 1.0, error=explain(error))
+
+
+def run_whole(context: WorkerContext, job: Job) -> Report:
+    """Make a run on a worker, and score it where the target is known.
+
+    On a cluster, which carries no news, it stops after a few seconds with a checkpoint to go on from.
+    """
+    run, until = None, time.monotonic() + 2 * checkpoint_interval(0, len(job.state or b""))
+    try:
+        run = ActiveRun(context, job)
+        evaluator = Evaluator(run.problem)
+        while not run.loop.done:
+            run.loop.step(evaluator)
+            if context.post:
+                if news := run.news():
+                    context.post(news)
+            elif time.monotonic() >= until and not run.loop.done:
+                if (paused := run.paused()).state:
+                    return paused
+                until = float("inf")
+    except (Exception, SystemExit) as error:
+        return run.ended(error) if run else failure(job, error)
+    report = run.ended()
+    if report.result and not report.error:
+        for pair, call, reference in job.measures:
+            # What cannot be made here is scored by the client, which can explain the trouble.
+            with contextlib.suppress(DetoolkitError):
+                target = context.target(pair[1], job.task.problem, reference)
+                report.scores[pair] = score(context.registry.metric(call), report.result.feasible_f, target)
+    return report
