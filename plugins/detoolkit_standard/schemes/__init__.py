@@ -12,11 +12,13 @@ from detoolkit_standard.schemes.nsga3 import Nsga3
 from detoolkit_standard.schemes.paes import Paes
 from detoolkit_standard.schemes.spea import Spea
 from detoolkit_standard.schemes.spea2 import Spea2
+from detoolkit_standard.schemes.surrogate import DeSurrogate
 
 
 @hookimpl
 def register_schemes(register: Register) -> None:
     register("de.auto", DeAuto)
+    register("de.surrogate", DeSurrogate)
     register("de.nsga", DeNsga)
     register("de.moead", DeMoead)
     register("gde3", Gde3)

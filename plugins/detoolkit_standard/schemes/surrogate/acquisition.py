@@ -1,0 +1,75 @@
+"""What a point is worth: the hypervolume that it is expected to add, times its chance of being feasible."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from detoolkit import Search
+from detoolkit.toolbox import Array, Mask, non_dominated, prune_by_crowding
+from detoolkit.toolbox.models import NonDominatedRegion
+from detoolkit_standard.schemes.surrogate.models import Models
+
+MOST_FRONT = 150
+NEAR_MARGIN = 0.15  # The reference point lies this share of the front's extent beyond its nadir...
+FAR_MARGIN = 1.0  # ...and at least this share on the steps that try to widen the front.
+ALPHA = 0.01  # A point that pays over 1 / ALPHA for its gain in one objective does not set the nadir.
+FLOOR_TIES = 3  # A least value that this many points share is taken as the least possible, as 0 often is.
+BOLD0 = 0.8
+BOLD1 = 0.5
+
+
+@dataclass
+class _Frame:
+    """The non-dominated region, in shares of the front's extent."""
+
+    ideal: Array
+    span: Array
+    region: NonDominatedRegion
+
+
+class Acquisition:
+    """Scores points for one batch. Until a point is feasible, only the chance of feasibility counts."""
+
+    def __init__(self, search: Search, models: Models, feasible: Mask) -> None:
+        self.models, self._progress = models, search.progress
+        known = models.objectives[~np.isnan(models.objectives).any(axis=1)]
+        least = known.min(axis=0, initial=np.inf)
+        self._floor = np.where((known <= least + 1e-9).sum(axis=0) >= FLOOR_TIES, least, -np.inf)
+        f = models.objectives[feasible & ~np.isnan(models.objectives).any(axis=1)]
+        front = f[non_dominated(f)] if len(f) else f
+        self._front = front[prune_by_crowding(front, MOST_FRONT)] if len(front) > MOST_FRONT else front
+        self._frames: dict[bool, _Frame] = {}
+
+    def scores(self, x: Array, widen: bool) -> Array:
+        """(n,) logarithms of the worth of snapped points. `widen` moves the reference point far out."""
+        median, spread, log_chance = self.models.predict(x, BOLD0 + (BOLD1 - BOLD0) * self._progress)
+        if not len(self._front):
+            return log_chance
+        if widen not in self._frames:
+            self._frames[widen] = self._frame(widen)
+        frame = self._frames[widen]
+        ideal, span = frame.ideal[:, None], frame.span[:, None]
+        gain = frame.region.expected_improvement((median - ideal) / span, spread / span)
+        return np.asarray(log_chance + np.log(np.maximum(gain, 1e-300)))
+
+    def believe(self, x: Array) -> None:
+        """Count a pending point as evaluated, so that the next is chosen for what it adds to that one."""
+        median, _, log_chance = self.models.predict(x[None])
+        self.models.believe(x)
+        if log_chance[0] > np.log(0.25):
+            f = np.maximum(median[:, 0], self._floor)
+            front = np.vstack([self._front, f])
+            self._front = front[non_dominated(front)]
+            for frame in self._frames.values():
+                frame.region.exclude((f - frame.ideal) / frame.span)
+
+    def _frame(self, widen: bool) -> _Frame:
+        front = self._front
+        ideal, extent = front.min(axis=0), np.ptp(front, axis=0)
+        unit = (front - ideal) / np.where(extent > 0, extent, 1)
+        proper = front[non_dominated(unit + ALPHA * unit.sum(axis=1, keepdims=True))]
+        span = np.where(np.ptp(proper, axis=0) > 0, proper.max(axis=0) - ideal, extent)
+        span = np.where(span > 1e-12, span, 1)
+        # The worst value among the training points is 1.
+        reference = np.maximum(1 + FAR_MARGIN, (1 - ideal) / span) if widen else np.full(len(span), 1 + NEAR_MARGIN)
+        return _Frame(ideal, span, NonDominatedRegion((front - ideal) / span, reference, (self._floor - ideal) / span))

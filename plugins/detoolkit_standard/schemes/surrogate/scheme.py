@@ -1,0 +1,123 @@
+"""Differential evolution on models of the objectives and the constraints. docs/surrogate.md gives the evidence."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from detoolkit import Population, Range, Scheme, Search, Trials
+from detoolkit.toolbox import Array
+from detoolkit.toolbox.models import single_threaded
+from detoolkit.toolbox.subsets import extent, prune_by_hypervolume, scaled
+from detoolkit_standard.schemes.surrogate.acquisition import Acquisition
+from detoolkit_standard.schemes.surrogate.design import farthest_points, latin_hypercube
+from detoolkit_standard.schemes.surrogate.encoding import Encoding
+from detoolkit_standard.schemes.surrogate.memory import Memory
+from detoolkit_standard.schemes.surrogate.models import Models, training_rows
+from detoolkit_standard.schemes.surrogate.outputs import modelled_outputs
+from detoolkit_standard.schemes.surrogate.proposals import Proposer
+
+LEAST_DESIGN = 10
+SEARCHES = 100  # On a cheap problem, a run searches the models about this many times, whatever its budget.
+MOST_BATCH = 32
+
+
+def modelled_evaluations(search: Search) -> int:
+    """For how many of a run's first evaluations the models are worth their time. It may be 0."""
+    if search.costly:
+        return 1000
+    if search.budget is None or search.budget > 1000 or len(search.lower) > 100:
+        return 0
+    return min(search.budget, 300)
+
+
+@dataclass(frozen=True)
+class DeSurrogate(Scheme):
+    """Differential evolution on Gaussian process models, for budgets of tens to hundreds of evaluations.
+
+    After a small Latin hypercube, each point is the one that is expected to add the most hypervolume, times its
+    chance of being feasible. Choosing it takes about 10 ms.
+
+    Args:
+        batch: How many points are chosen before any of them is evaluated, and so how many workers a run can use.
+            Smaller batches need fewer evaluations. By default 8 for a costly problem (4 below 64 evaluations, and 16
+            from 1,000), and otherwise a hundredth of the budget.
+    """
+
+    batch: Annotated[int, Range(1, 10_000)] | None = None
+
+    def least_evaluations(self, pop: int) -> int:
+        return 1
+
+    def any_order(self, search: Search) -> bool:
+        return True
+
+    def batch_size(self, search: Search) -> int:
+        """How many points a batch has, unless the caller asks for a number."""
+        budget = search.budget or math.inf
+        if self.batch:
+            return self.batch
+        if search.costly:
+            return 4 if budget < 64 else 8 if budget < 1000 else 16
+        return max(round(min(budget / SEARCHES, MOST_BATCH)), 1)
+
+    def first(self, search: Search) -> Array:
+        encoding, step = Encoding(search), search.wanted or self.batch_size(search)
+        n = min(max(LEAST_DESIGN, len(search.lower) + 1), max((search.budget or 400) // 4, 3), 50)
+        return latin_hypercube(search, encoding, int(min(max(round(n / step), 1) * step, encoding.size())))
+
+    def start(self, search: Search) -> None:
+        assert search.first_trials is not None
+        self.tell(search, search.first_trials)
+
+    def ask(self, search: Search) -> Array:
+        memory, encoding = Memory.of(search), Encoding(search)
+        count = search.wanted or self.batch_size(search)
+        if not search.wanted and search.budget:
+            count = min(count, max(search.budget - search.evaluations, 1))
+        if len(memory.digests) >= encoding.size():
+            return search.uniform(max(count, search.pop))
+        with single_threaded():
+            x = self._modelled(search, memory, encoding, count)
+            if len(x) == count:
+                return x
+            taken = np.vstack([memory.points.x, encoding.snapped(search.pending), x])
+            return np.vstack([x, farthest_points(search, encoding, taken, count - len(x))])
+
+    def _modelled(self, search: Search, memory: Memory, encoding: Encoding, count: int) -> Array:
+        """As many as `count` new points, as far as the models can find them."""
+        chosen = [np.empty((0, len(search.lower)))]
+        rows = training_rows(search, memory)
+        outputs = modelled_outputs(search, memory.outputs, rows) if len(rows) > 1 else None
+        if outputs is None:
+            return chosen[0]
+        models = Models(search, memory, encoding, rows, outputs)
+        proposer = Proposer(search, memory, encoding, Acquisition(search, models, memory.points.violation == 0))
+        hurried = not (search.costly or search.wanted or self.batch)
+        for index in range(count):
+            point = proposer.propose(thorough=not (hurried and index))
+            if point is None:
+                break
+            chosen.append(point)
+        return np.vstack(chosen)
+
+    def tell(self, search: Search, trials: Trials) -> None:
+        Memory.of(search).add(trials, Encoding(search), search.keep)
+
+    def evaluated(self, search: Search) -> Population:
+        """The points that were told, or the best and the latest of them once there are thousands."""
+        return Memory.of(search).points
+
+    def front(self, search: Search) -> Population:
+        points = self.evaluated(search)
+        return points[points.violation < np.inf]
+
+    def choose(self, search: Search, front: Population) -> Population:
+        return front[prune_by_hypervolume(scaled(front.f, extent(front.f)), search.keep)]
+
+    def notes(self, search: Search) -> tuple[str, ...]:
+        if not search.costly or search.wanted or self.batch:
+            return ()
+        size = self.batch_size(search)
+        return (f"points are chosen {size} at a time, for up to {size} workers; `batch=` changes that",)
