@@ -103,6 +103,23 @@ class Space:
         """For each of (n, variables) points, whether the variables can take its values."""
         return np.asarray(~np.isnan(self._encoded(values, "point")).any(axis=1))
 
+    @property
+    def value_range(self) -> tuple[Array, Array]:
+        """The least and the greatest value of each column of `x`."""
+        low, high = self.decode(np.array([self.lower, self.upper]))
+        for columns, coding in self._codings:
+            if isinstance(coding, _Keys):
+                low[columns], high[columns] = low[columns].min(), low[columns].max()
+        return low, high
+
+    def moved(self, x: Array, before: Array, after: Array) -> Array:
+        """The points `x` of the box, whose values were `before`, changed only where `after` has another valid value."""
+        target, changed = self._encoded(after, "point"), after != before
+        changed &= ~np.isnan(target)
+        return (
+            np.where(changed, target, x) if self._all_free else np.where(changed[:, self.free], target[:, self.free], x)
+        )
+
     def _encoded(self, values: Array, what: str) -> Array:
         if values.ndim != 2 or values.shape[1] != len(self._owners):
             raise ProblemError(f"{what}s must have shape (n, {len(self._owners)}), not {values.shape}")
@@ -219,7 +236,7 @@ def _significant(values: Array, exponents: Indexes) -> Array:
     rounded = np.where(shifts >= 0, np.rint(values * scale) / scale, np.rint(values / scale) * scale)
     extreme = np.abs(shifts) > _LARGEST_EXACT_POWER_OF_TEN
     rounded[extreme] = [float(f"{each:.{_LOG_DIGITS}g}") for each in values[extreme].tolist()]
-    return rounded
+    return np.asarray(rounded)
 
 
 class _LogSteps(_Coding):
@@ -260,7 +277,7 @@ class _Keys(_Coding):
 
     def decode(self, x: Array) -> Array:
         orders = np.argsort(x.reshape(-1, self.size), axis=1, kind="stable")
-        return (orders + float(self._first)).reshape(x.shape)
+        return (orders.astype(np.float64) + self._first).reshape(x.shape)
 
     def encode(self, values: Array) -> Array:
         orders = values.reshape(-1, self.size)
