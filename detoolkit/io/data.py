@@ -70,9 +70,9 @@ class DataFile:
         return False
 
 
-def read_data(path: Path) -> DataFile:
+def read_data(path: Path, sheet: str | int | None = None) -> DataFile:
     """Read a file of data: text, compressed text or a workbook."""
-    table = read_table(path, labels=True)
+    table = read_table(path, labels=True, sheet=sheet)
     if not len(table.rows):
         raise DetoolkitError(f"{path}:1: found no rows of numbers")
     if len(table.rows) > 2 and is_summary(table.source[-1]):

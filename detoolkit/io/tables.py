@@ -118,15 +118,23 @@ class DataTable:
 Table = DataTable
 
 
-def read_table(path: Path, names: Collection[str] = (), *, labels: bool = False, short_rows: bool = False) -> DataTable:
+def read_table(
+    path: Path,
+    names: Collection[str] = (),
+    *,
+    labels: bool = False,
+    short_rows: bool = False,
+    sheet: str | int | None = None,
+) -> DataTable:
     """Read a table. A ragged or ambiguous one raises `DetoolkitError`, with `file:line`.
 
     Args:
         names: Headings to look for. Under a header that has one of them, there need be no numbers.
         labels: Allow text in a file that has no header.
         short_rows: Take the cells that a row lacks at its end as empty.
+        sheet: Of a workbook, by its name or its number from 1.
     """
-    rows, separator, comment = _cells(path)
+    rows, separator, comment = _cells(path, sheet)
     header, rows = take_header(path, rows, separator, names)
     if header and _lacks_corner(header, rows):
         header = Row(header.line, ["", *header.cells])
@@ -157,10 +165,12 @@ def is_summary(row: Row) -> bool:
     return any(map(_SUMMARY.fullmatch, row.cells))
 
 
-def _cells(path: Path) -> Cells:
+def _cells(path: Path, sheet: str | int | None) -> Cells:
     data = read_bytes(path)
     if data.startswith(b"PK\x03\x04"):
-        return workbook_cells(path, data)
+        return workbook_cells(path, data, sheet)
+    if sheet is not None:
+        raise DetoolkitError(f"{path} is not a workbook, so it has no sheet {sheet!r}")
     if data.startswith((b"\xd0\xcf\x11\xe0", b"\x93NUMPY", b"\x89HDF", b"PAR1", b"%PDF", b"\x28\xb5\x2f\xfd")):
         raise DetoolkitError(f"{path}:1: this is an old workbook or another binary file; save it as CSV or .xlsx")
     return text_cells(path, decode(data))

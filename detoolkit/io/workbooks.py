@@ -16,11 +16,11 @@ from detoolkit.io.cells import Cells, Row, plain_text
 _FORMULA_WITHOUT_VALUE = re.compile(rb"</f>(?!<v>[^<])")
 
 
-def workbook_cells(path: Path, data: bytes) -> Cells:
-    """The first visible sheet that is mostly rows of numbers, else the first that holds anything."""
+def workbook_cells(path: Path, data: bytes, sheet: str | int | None) -> Cells:
+    """A sheet by its name or its number from 1; else the first visible one that is mostly rows of numbers."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            return Cells(_table_sheet(path, data))
+            return Cells(_table_sheet(path, data, sheet))
     except DetoolkitError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise.
@@ -29,7 +29,7 @@ def workbook_cells(path: Path, data: bytes) -> Cells:
         ) from error
 
 
-def _table_sheet(path: Path, data: bytes) -> list[Row]:
+def _table_sheet(path: Path, data: bytes, wanted: str | int | None) -> list[Row]:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -39,7 +39,7 @@ def _table_sheet(path: Path, data: bytes) -> list[Row]:
         uncomputed = any(_FORMULA_WITHOUT_VALUE.search(archive.read(name)) for name in sheets)
     with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book:
         title, rows = "", list[Row]()
-        for sheet in (each for each in book.worksheets if each.sheet_state == "visible"):
+        for sheet in _candidates(path, book.worksheets, wanted):
             own = list(_rows(path, sheet))
             is_table = 2 * sum(row.has_number for row in own) >= len(own) > 0
             if is_table or not rows:
@@ -54,6 +54,15 @@ def _table_sheet(path: Path, data: bytes) -> list[Row]:
     width = max((row.width for row in rows), default=0)
     files.check_size(path, width * len(rows), files.MOST_CELLS, "cells")
     return [Row(row.line, (row.cells + [""] * width)[:width]) for row in rows]
+
+
+def _candidates(path: Path, sheets: list[Any], wanted: str | int | None) -> list[Any]:
+    if wanted is None:
+        return [each for each in sheets if each.sheet_state == "visible"]
+    found = [each for i, each in enumerate(sheets, 1) if i == wanted or each.title.casefold() == str(wanted).casefold()]
+    if not found:
+        raise DetoolkitError(f"{path} has no sheet {wanted!r}; it has {', '.join(each.title for each in sheets)}")
+    return found
 
 
 def _rows(path: Path, sheet: Any) -> Iterator[Row]:

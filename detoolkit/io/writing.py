@@ -1,13 +1,42 @@
-"""CSV that a spreadsheet opens without running any of it."""
+"""Files that appear whole or not at all, and CSV that a spreadsheet opens without running any of it."""
 
+import contextlib
 import csv
 import math
+import os
 import re
-from collections.abc import Iterable
-from typing import IO, Any
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO, Any, TextIO
+
+from detoolkit.errors import DetoolkitError
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NEGATIVE_NUMBER = re.compile(r"-\d+\.?\d*(e[+-]?\d+)?")
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch file beside `path`, which takes its place if the block ends well."""
+    scratch = path.with_name(f".{os.urandom(6).hex()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        scratch.replace(path)
+    except OSError as error:
+        blocked = isinstance(error, FileExistsError | NotADirectoryError)
+        reason = "a file stands where a folder is needed" if blocked else error.strerror or error
+        raise DetoolkitError(f"cannot write {path}: {reason}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[TextIO]:
+    """A UTF-8 stream whose text replaces `path` if the block ends well."""
+    with replacing(path) as scratch, scratch.open("x", encoding="utf-8", errors="replace", newline="") as stream:
+        yield stream
 
 
 def write_csv(stream: IO[str], rows: Iterable[Iterable[Any]]) -> None:

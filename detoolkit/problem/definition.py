@@ -5,7 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -99,11 +99,16 @@ class Problem:
         self.function = evaluate
         self.evaluate = partial(_by_keyword, evaluate, schema) if evaluate is not None and named else evaluate
         self.vectorized, self.named, self.remember = vectorized and not named, named, remember
-        self.front = _true_front(front, self.objectives)
+        self._front = _true_front(front, self.objectives)
         self.files = _files(files)
         if remember and simulator is None and self.evaluate is not None:
             simulator = FunctionSimulator(partial(_one_point, self.evaluate, schema), len(schema.outputs))
         self.simulator, self.free, self.linear, self.details = simulator, free, linear, details
+
+    @cached_property
+    def front(self) -> TrueFront | None:
+        """The true front, if it is known."""
+        return self._front
 
     @property
     def costly(self) -> bool:

@@ -77,7 +77,9 @@ class Evaluations:
 
     def __getitem__(self, rows: int | slice | Sequence[int] | Indexes | Mask) -> "Evaluations":
         """Some rows, by index, slice or mask. One index gives a batch of one."""
-        chosen = np.atleast_1d(np.arange(len(self))[rows])
+        # A range costs nothing to cut, so taking each row of a long log stays linear.
+        everything: Any = range(len(self)) if isinstance(rows, int | np.integer | slice) else np.arange(len(self))
+        chosen = np.array(everything[rows], dtype=np.intp, ndmin=1)
         arrays: list[Any] = [getattr(self, name)[chosen] for name in _ARRAYS]
         return Evaluations(*arrays, *(_taken(getattr(self, name), chosen) for name in _BY_ROW))
 

@@ -1,38 +1,106 @@
 """Problems written for pymoo. They are recognised by shape, so pymoo itself stays optional."""
 
-from functools import partial
+import numbers
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from detoolkit.errors import ProblemError
+from detoolkit.errors import DetoolkitWarning, ProblemError
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.definition import Problem
-from detoolkit.problem.variables import Choice, Integer, Real, Variable
+from detoolkit.problem.front import TrueFront
+from detoolkit.problem.variables import Choice, Integer, Permutation, Real, Variable
+
+# pymoo declares a permutation as plain integers, and leaves the rest to the user's choice of operators.
+_PERMUTATION_PROBLEMS = {"TravelingSalesman", "FlowshopScheduling"}
+_DOWNLOADS_OFF = threading.Lock()
+
+
+class _Adapted(Problem):
+    """A pymoo problem, whose true front is worked out when it is first wanted: that can take seconds."""
+
+    def __init__(self, source: Any) -> None:
+        counts = source.n_obj, source.n_ieq_constr, source.n_eq_constr
+        wanted = [name for name, count in zip("FGH", counts, strict=True) if count]
+        bounds: Any
+        if getattr(source, "vars", None):
+            bounds = {name: _variable(name, each) for name, each in source.vars.items()}
+            evaluate = partial(_evaluate_mixed, source, wanted)
+        else:
+            bounds, kind = _array_variables(source)
+            evaluate = partial(_evaluate, source, wanted, kind)
+        super().__init__(evaluate, bounds, *counts[:2], equalities=counts[2])
+        self._source = source
+
+    @cached_property
+    def front(self) -> TrueFront | None:
+        try:
+            with _no_downloads():
+                points = np.array(self._source.pareto_front(), dtype=float, ndmin=2)
+        except Exception:  # It needs a download or arguments, or is not known.
+            return None
+        usable = points.ndim == 2 and points.shape[1] == self.objectives and points.size and np.isfinite(points).all()
+        return TrueFront.of(points) if usable else None
 
 
 def as_problem(thing: Any) -> Any:
     """A `Problem` for a pymoo problem; anything else as it is."""
-    if not all(hasattr(thing, name) for name in ("n_obj", "n_ieq_constr", "n_eq_constr", "evaluate")):
-        return thing
-    wanted = [name for name, count in zip("FGH", _counts(thing), strict=True) if count]
-    bounds: Any
-    if getattr(thing, "vars", None):
-        bounds = {name: _variable(name, each) for name, each in thing.vars.items()}
-        evaluate = partial(_evaluate_mixed, thing, wanted)
-    elif thing.xl is None or thing.xu is None:
+    is_pymoo = all(hasattr(thing, name) for name in ("n_obj", "n_ieq_constr", "n_eq_constr", "evaluate"))
+    return _Adapted(thing) if is_pymoo else thing
+
+
+@contextmanager
+def _no_downloads() -> Iterator[None]:
+    """pymoo fetches some fronts from a server, and has no switch for that. Those it has on disk may still load."""
+    if "pymoo" not in sys.modules:
+        yield
+        return
+    from pymoo.util.remote import Remote
+
+    remote = Remote.get_instance()
+
+    def load(*parts: str, **options: Any) -> Any:
+        if not Path(remote.folder, *parts).is_file():
+            raise FileNotFoundError(parts)
+        return Remote.load(remote, *parts, **options)
+
+    with _DOWNLOADS_OFF:
+        remote.load = load
+        try:
+            yield
+        finally:
+            del remote.load
+
+
+def _class_names(thing: Any) -> set[str]:
+    return {kind.__name__ for kind in type(thing).__mro__}
+
+
+def _array_variables(problem: Any) -> tuple[Any, Any]:
+    """The variables of a problem that takes an array, and the type of that array."""
+    count, kind = problem.n_var, problem.vtype
+    if kind is Permutation or _class_names(problem) & _PERMUTATION_PROBLEMS:
+        return {"x": Permutation(count)}, int
+    if problem.xl is None or problem.xu is None:
         raise ProblemError("the pymoo problem needs bounds: set its xl and xu")
-    else:
-        whole = thing.vtype is not None and np.dtype(thing.vtype).kind in "biu"
-        ends = zip(*(np.broadcast_to(end, thing.n_var).tolist() for end in (thing.xl, thing.xu)), strict=True)
-        bounds = [Integer(low, high) if whole else Real(low, high) for low, high in ends]
-        evaluate = partial(_evaluate, thing, wanted, thing.vtype if whole else float)
-    objectives, constraints, equalities = _counts(thing)
-    return Problem(evaluate, bounds, objectives, constraints, equalities=equalities)
-
-
-def _counts(problem: Any) -> tuple[int, int, int]:
-    return problem.n_obj, problem.n_ieq_constr, problem.n_eq_constr
+    ends = list(zip(*(np.broadcast_to(end, count).tolist() for end in (problem.xl, problem.xu)), strict=True))
+    if kind is not Integer and (kind is None or np.dtype(kind).kind not in "biu"):
+        return [Real(low, high) for low, high in ends], float
+    if kind is not Integer and count > 3 and set(ends) in ({(0, count - 1)}, {(0, count)}):
+        warnings.warn(
+            f"the pymoo problem's {count} integers may repeat; if they are an order, set its vtype to "
+            "detoolkit.Permutation, and if not, to detoolkit.Integer",
+            DetoolkitWarning,
+            stacklevel=2,
+        )
+    return [Integer(low, high) for low, high in ends], int if kind is Integer else kind
 
 
 def _evaluate(problem: Any, wanted: list[str], kind: Any, x: Array) -> Any:
@@ -40,13 +108,18 @@ def _evaluate(problem: Any, wanted: list[str], kind: Any, x: Array) -> Any:
 
 
 def _numeric(options: Any) -> bool:
-    return all(isinstance(each, int | float) for each in options)
+    return all(isinstance(each, numbers.Real | np.bool_) for each in options)
 
 
 def _variable(name: str, declared: Any) -> Variable:
-    kinds = {kind.__name__ for kind in type(declared).__mro__}
+    kinds = _class_names(declared)
     if "Choice" in kinds:
-        return Choice(declared.options) if _numeric(declared.options) else Integer(0, len(declared.options) - 1)
+        if _numeric(declared.options):
+            return Choice(declared.options)
+        words = [str(getattr(each, "__name__", each)) for each in declared.options]
+        # An address in a name would differ from one process to the next.
+        readable = len(set(words)) == len(words) and not any(" at 0x" in word for word in words)
+        return Choice(words if readable else [f"option {i}" for i in range(len(words))], words=True)
     if "Binary" in kinds:
         return Integer(0, 1)
     if None in declared.bounds:
@@ -58,7 +131,7 @@ def _value(declared: Any, number: float) -> Any:
     options = getattr(declared, "options", None)
     if options is None:
         return declared.vtype(number)
-    return next(each for each in options if each == number) if _numeric(options) else options[int(number)]
+    return next(each for each in options if float(each) == number) if _numeric(options) else options[int(number)]
 
 
 def _evaluate_mixed(problem: Any, wanted: list[str], x: Array) -> Any:

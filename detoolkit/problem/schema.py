@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from detoolkit.errors import ProblemError
+from detoolkit.kernels.arrays import Array
 from detoolkit.problem.variables import Choice, Integer, Permutation, Real, Value, Variable, columns_of
 
 _KINDS: dict[str, type[Variable]] = {"real": Real, "integer": Integer, "choice": Choice, "permutation": Permutation}
@@ -77,6 +79,15 @@ class Schema:
             for name, each in self.variables.items()
         }
 
+    def row(self, design: Mapping[str, Any]) -> Array:
+        """The reverse of `design`. Other keys are ignored."""
+        numbers: list[float] = []
+        for name, variable in self.variables.items():
+            if name not in design:
+                raise ProblemError(f"the point has no value for the variable {name}")
+            numbers += _numbers(name, variable, design[name])
+        return np.array(numbers, dtype=float)
+
     def to_json(self) -> dict[str, Any]:
         """Lists and dicts that strict JSON can hold."""
         names = {each.name: list(getattr(self, each.name)) for each in dataclasses.fields(self)}
@@ -97,6 +108,20 @@ def _written(variable: Variable, number: float) -> Value:
     if variable.unordered:
         return variable.values[int(number)]
     return next((each for each in variable.values if each == number), number)
+
+
+def _numbers(name: str, variable: Variable, value: Any) -> list[float]:
+    if isinstance(variable, Choice) and variable.unordered:
+        if value not in variable.values:
+            raise ProblemError(f"{name} cannot be {value!r}; it can be {', '.join(map(repr, variable.values)):.200}")
+        return [variable.values.index(value)]
+    size = len(columns_of(name, variable))
+    try:
+        return [float(each) for each in np.reshape(value, size)]
+    except (TypeError, ValueError):
+        raise ProblemError(
+            f"{name} must be {f'{size} numbers' if size > 1 else 'a number'}, not {value!r:.100}"
+        ) from None
 
 
 def _plain(variable: Variable) -> dict[str, Any]:

@@ -142,7 +142,7 @@ class LinearLearner:
 
 
 def _hard(slopes: Array, lower: Array, upper: Array, spread: Array) -> bool:
-    """Whether some row, with those parallel to it, is met in only a small share of the box. Bounds are from its middle."""
+    """Whether some row, with those parallel to it, holds in little of the box. Bounds are from the middle."""
     directions = slopes / (spread[:, None] * math.sqrt(3))
     cosines = np.einsum("id,jd->ij", directions, directions)
     lower, upper = lower / spread, upper / spread

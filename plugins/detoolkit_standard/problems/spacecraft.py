@@ -88,7 +88,7 @@ class _Enumerated:
 
     @cached_property
     def _best(self) -> Array:
-        axes = np.meshgrid(*(rate.values for rate in _RATES.values()), indexing="ij")
+        axes = np.meshgrid(*(np.array(rate.values, dtype=float) for rate in _RATES.values()), indexing="ij")
         designs = np.stack(axes, axis=-1).reshape(-1, len(_RATES))
         if self._constraint:
             designs = designs[self._constraint(designs)[:, 0] <= 0]
