@@ -115,9 +115,6 @@ class DataTable:
         return [slice(*ends) for ends in pairwise([0, *gaps, len(self.source)])]
 
 
-Table = DataTable
-
-
 def read_table(
     path: Path,
     names: Collection[str] = (),

@@ -1,7 +1,7 @@
-"""Calling a problem's function, and checking what it gives back."""
+"""Calling a problem's function in this process."""
 
 import contextvars
-from collections.abc import Iterator, MutableMapping
+from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,6 +10,7 @@ from detoolkit.errors import ProblemError, explain
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.definition import Problem
 from detoolkit.problem.returns import as_outputs
+from detoolkit.problem.simulator import Simulator, point_key
 
 
 class Failure(NamedTuple):
@@ -23,20 +24,16 @@ Outcome: TypeAlias = Array | Failure
 
 
 class Evaluator:
-    """Evaluates points in this process. To spread the work, override `batch` and `each`.
-
-    `memory` holds, by the bytes of x, what a problem with `remember=True` has given so far.
-    `width` is how many points it works on at once.
-    """
+    """Evaluates points, and turns an exception into a `Failure`. A costly problem is asked for no point twice."""
 
     width = 1
 
-    def __init__(self, problem: Problem, memory: MutableMapping[bytes, Outcome] | None = None) -> None:
-        if problem.evaluate is None:
+    def __init__(self, problem: Problem) -> None:
+        if problem.evaluate is None and problem.simulator is None:
             raise ProblemError("this problem has no function to evaluate: drive it with an Optimizer")
         self.problem = problem
-        self._function = problem.evaluate
-        self._memory = {} if memory is None else memory
+        self._function: Any = problem.evaluate
+        self._simulated: dict[str, Outcome] = {}
         # NaN and overflow are counted as failures and reported once, not warned of in each call.
         with np.errstate(all="ignore"):
             self._quiet = contextvars.copy_context()
@@ -47,25 +44,27 @@ class Evaluator:
 
     def point(self, x: Array) -> Outcome:
         """One call for one point, (variables,)."""
+        if self.problem.simulator is not None:
+            return self._simulate(self.problem.simulator, x)
         if not self.problem.vectorized:
             return self._call(x.copy(), ())
         outcome = self._call(x[None].copy(), (1,))
         return outcome if isinstance(outcome, Failure) else outcome[0]
 
     def each(self, x: Array) -> Iterator[tuple[int, Outcome]]:
-        """One call for each row. Gives the row's index with its outcome, in any order."""
+        """One call for each row, made when its turn comes. Gives the row's index with its outcome."""
         return enumerate(map(self.point, x))
 
     def points(self, x: Array) -> list[Outcome]:
-        """The outcome of each row, by itself, from memory where that is wanted and known."""
-        if not self.problem.remember:
-            outcomes = dict(self.each(x))
-            return [outcomes[i] for i in range(len(x))]
-        keys = [row.tobytes() for row in x + 0.0]
-        new = list({key: i for i, key in enumerate(keys) if key not in self._memory}.values())
-        for i, outcome in self.each(x[new]):
-            self._memory[keys[new[i]]] = outcome
-        return [self._memory[key] for key in keys]
+        """The outcome of each row."""
+        return [self.point(row) for row in x]
+
+    def _simulate(self, simulator: Simulator, x: Array) -> Outcome:
+        key = point_key(x)
+        if key not in self._simulated:
+            made = simulator.evaluate(x)
+            self._simulated[key] = Failure(made.reasons[0]) if made.reasons else made.outputs[0]
+        return self._simulated[key]
 
     def _call(self, x: Array, rows: tuple[int, ...]) -> Outcome:
         try:
