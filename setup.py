@@ -1,5 +1,6 @@
 """What pyproject.toml cannot say: packages from three folders, and an optional extension."""
 
+import os
 import sys
 
 import numpy
@@ -49,4 +50,5 @@ setup(
     package_data={"": ["py.typed", "*.lark", "*.json", "*.jinja", "page/*", "*.pyx", "*.pxi"]},
     include_package_data=False,
     ext_modules=extensions,
+    options={"build_ext": {"parallel": os.cpu_count() or 1}},
 )

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from detoolkit.api import Optimizer, solve
 from detoolkit.engine.mutation import Parents, mutation
 from detoolkit.engine.population import Population, Trials
 from detoolkit.engine.ranges import Range
@@ -19,19 +18,31 @@ from detoolkit.results.target import Target
 
 if TYPE_CHECKING:
     from detoolkit.analysis import pick_index as pick
+    from detoolkit.api.optimizer import Optimizer
+    from detoolkit.api.solving import solve
     from detoolkit.experiment import load
     from detoolkit.experiment.scripts import execute
 else:
+    # Imported on use: a plugin or a worker needs neither the parser nor the store.
+    _HOMES = {
+        "Optimizer": "api.optimizer.Optimizer",
+        "execute": "experiment.scripts.execute",
+        "load": "experiment.load",
+        "load_ipython_extension": "api.magic.load_ipython_extension",
+        "pick": "analysis.pick_index",
+        "solve": "api.solving.solve",
+    }
 
     def __getattr__(name: str) -> object:
-        # Imported on use: a plugin or a worker needs neither the parser nor the store.
         import importlib
 
-        homes = {"execute": "experiment.scripts.execute", "load": "experiment.load", "pick": "analysis.pick_index"}
-        if name not in homes:
+        if name not in _HOMES:
             raise AttributeError(f"module 'detoolkit' has no attribute '{name}'")
-        module, attribute = homes[name].rsplit(".", 1)
+        module, attribute = _HOMES[name].rsplit(".", 1)
         return getattr(importlib.import_module(f"detoolkit.{module}"), attribute)
+
+    def __dir__() -> list[str]:
+        return [*globals(), *_HOMES]
 
 
 __all__ = [

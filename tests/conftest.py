@@ -9,6 +9,26 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail a test that skips, as for a missing program")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    return _unless_skipped((yield), item.config)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    return _unless_skipped((yield), collector.config)
+
+
+def _unless_skipped(report, config):
+    if report.skipped and config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"--no-skips, but: {report.longrepr[-1]}"
+    return report
+
+
 def pytest_generate_tests(metafunc):
     """A test that takes `every_scheme`, or another kind, runs once for each plugin of that kind."""
     for kind in ("problem", "mutation", "scheme", "metric"):

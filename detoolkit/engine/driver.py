@@ -85,7 +85,7 @@ class Driver:
         )
         if settings.project and problem.free is not None:
             diagonal = np.linspace(space.lower, space.upper, 7)
-            self.search.free = ~np.isnan(self.ranking.free_constraints(diagonal)).all(axis=0)
+            self.search.free = np.isfinite(self.ranking.free_constraints(diagonal)).sum(axis=0) > 0
             self.search.free_violation = self.ranking.free_violation
         if self._repair:
             self.search.project = self._repair.project

@@ -8,6 +8,7 @@ import numpy as np
 from detoolkit.engine import stepping
 from detoolkit.engine.driver import Driver
 from detoolkit.engine.packing import pack, unpack
+from detoolkit.engine.population import Population
 from detoolkit.engine.result import result_of
 from detoolkit.engine.scheme import Scheme
 from detoolkit.engine.screening import Screen, keys_of
@@ -168,9 +169,20 @@ class Loop:
             return Batch(queue.block_ids, self.problem.space.decode(queue.batch), self._together)
         return self._batch(list(queue.pending.values()))
 
-    def result(self) -> Result:
-        """The front of all that has been told. Asking changes nothing, so the run can go on."""
-        return result_of(self._driver, list(self._queue.finished.values()), self.evaluations, self.done)
+    def result(self, quick: bool = False) -> Result:
+        """The front of all that has been told. Asking changes nothing, so the run can go on.
+
+        If `quick`, a large front is pruned by crowding, and not by the scheme's own last choice.
+        """
+        return self._result(self._driver.front(), quick)
+
+    def rescued(self) -> Result:
+        """The result of a run that an exception ended, perhaps in the middle of the scheme's own code."""
+        try:
+            return self.result()
+        except Exception:
+            search = self._driver.search
+            return self._result(search.population.join(search.archive), quick=True)
 
     def checkpoint(self) -> bytes:
         """The run's whole state, with its pending points. Raises `TypeError` if the scheme's cannot be saved."""
@@ -183,6 +195,9 @@ class Loop:
             raise ValueError("the checkpoint is not one of this version")
         self._driver.restore(saved["driver"])
         self._queue = saved["queue"]
+
+    def _result(self, front: Population, quick: bool) -> Result:
+        return result_of(self._driver, front, list(self._queue.finished.values()), self.evaluations, self.done, quick)
 
     @property
     def _together(self) -> bool:

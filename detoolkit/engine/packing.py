@@ -39,9 +39,9 @@ def _plain(item: Any, chunks: list[bytes]) -> Any:
         return {"tuple": _plain(list(item), chunks)}
     if type(item) is dict:
         return {"dict": [_plain(list(pair), chunks) for pair in item.items()]}
-    kind = type(item)
+    kind: Any = type(item)
     if _record_type(kind.__module__, kind.__qualname__) is kind:
-        names = item._fields if isinstance(item, tuple) else [each.name for each in dataclasses.fields(item)]
+        names = kind._fields if isinstance(item, tuple) else [each.name for each in dataclasses.fields(item)]
         fields = {name: getattr(item, name) for name in names}
         return {"record": [kind.__module__, kind.__qualname__, _plain(fields, chunks)]}
     raise TypeError(f"a {type(item).__name__} cannot be saved")

@@ -16,23 +16,25 @@ from detoolkit.results import Result, Snapshot, Status
 
 _MOST_NAMED = 5
 # An outlier lies beyond most of the front by this many times their range, and a tenth as many times their size.
-_OUTLIER_GAP = 1000
+_OUTLIER_GAP = 10_000
 
 
-def result_of(driver: Driver, untold: Sequence[Trial], evaluations: int, finished: bool) -> Result:
-    """The result so far. `untold` are the finished trials that the scheme has not been told of."""
+def result_of(
+    driver: Driver, whole: Population, untold: Sequence[Trial], evaluations: int, finished: bool, quick: bool
+) -> Result:
+    """The result from the scheme's `whole` front, and from the finished trials that it has not been told of."""
     problem, state, search = driver.problem, driver.state, driver.search
-    whole, failures, kept = driver.front(), dataclasses.replace(state.failures), state.constraints
+    failures, kept = dataclasses.replace(state.failures), state.constraints
     table = ConstraintValues([*kept.keys], [*kept.values], scales=[*kept.scales])
     recent = [*state.unarchived]
     if untold:
         trials, _ = driver.ranked(untold, failures)
         table.add(trials)
         recent.append(trials)
-    if recent:
+    if recent or quick:
         whole = whole.join(*recent)
         whole = whole[non_dominated(whole.f, whole.violation)]
-    front = _chosen(driver, whole)
+    front = _chosen(driver, whole, quick)
     x, f = problem.space.decode(front.x), front.f * driver.ranking.signs
     # A noisy function can give one x two values.
     rows = np.array(list({row.tobytes(): i for i, row in enumerate(x)}.values()), dtype=np.intp)
@@ -60,7 +62,7 @@ def result_of(driver: Driver, untold: Sequence[Trial], evaluations: int, finishe
         history=(*history, Snapshot(evaluations, last[np.lexsort(last.T[::-1])])),
         error=error if status == "failed" else None,
         warnings=() if status == "failed" else tuple(_warnings(driver, front, constraints, failures, points)),
-        notes=driver.scheme.notes(search) if state.started and len(search.lower) else (),
+        notes=driver.scheme.notes(search) if state.started and len(search.lower) and not quick else (),
         schema=problem.schema,
         constraints=constraints,
         constraint_scales=tuple(table.scales),
@@ -68,11 +70,11 @@ def result_of(driver: Driver, untold: Sequence[Trial], evaluations: int, finishe
     )
 
 
-def _chosen(driver: Driver, front: Population) -> Population:
+def _chosen(driver: Driver, front: Population, quick: bool) -> Population:
     search = driver.search
     if len(front) <= search.keep:
         return front
-    if not driver.state.started:
+    if quick or not driver.state.started:
         return front[prune_by_crowding(front.f, search.keep)]
     front = driver.scheme.choose(search, front)
     if not 0 < len(front) <= search.keep:
@@ -90,8 +92,9 @@ def _warnings(driver: Driver, front: Population, constraints: Array, failures: F
         yield from _outliers(driver, front)
     start = driver.start
     if len(start) == driver.settings.pop > 1 and (same := np.flatnonzero(np.ptp(start, axis=0) == 0)).size:
+        names = ", ".join(np.array(driver.problem.schema.columns)[driver.problem.space.free][same[:_MOST_NAMED]])
         yield (
-            f"the start points fill the first population and all agree in {len(same)} variable(s), which "
+            f"the start points fill the first population and all agree in {names}, which "
             "differences of points cannot move; give fewer start points than pop, and the rest are drawn"
         )
 

@@ -68,14 +68,7 @@ def _step_by_point(
 def _in_time(loop: "Loop", evaluator: Evaluator, x: Array) -> Iterator[tuple[int, Outcome]]:
     """The outcomes of as many points as `time` allows: a slow batch can outlast it many times."""
     timed = loop.seconds_left < math.inf
-    outcomes = (
-        ((i, evaluator.points(x[[i]])[0]) for i in range(len(x)))
-        if loop.problem.remember and evaluator.width == 1
-        else enumerate(evaluator.points(x))
-        if evaluator.width > 1
-        else evaluator.each(x)
-    )
-    for outcome in outcomes:
+    for outcome in evaluator.each(x):
         yield outcome
         if timed and loop.seconds_left <= 0:
             return

@@ -1,3 +1,4 @@
+import re
 import threading
 import tracemalloc
 from dataclasses import dataclass
@@ -159,3 +160,68 @@ def test_a_scheme_that_asks_for_nonsense_is_named(proposal, message):
 
     with pytest.raises(DetoolkitError, match=f"Careless.ask gave .*{message}"):
         solve(scheme=Careless)
+
+
+@pytest.mark.parametrize("scheme", ["de.nsga", "gde3", "de.moead"])
+def test_equal_start_points_count_once_and_fresh_ones_take_their_place(scheme):
+    result = solve(scheme=scheme, start=np.full((100, 1), 0.5), generations=20)
+    assert np.diff([0, *result.x[:, 0], 1]).max() < 0.05
+
+
+def test_start_points_that_pin_a_variable_are_warned_of():
+    start = np.column_stack([np.linspace(0, 1, 10), np.full(10, 0.5)])
+    with pytest.warns(DetoolkitWarning, match="all agree in x2"):
+        solve(bounds=[(0, 1)] * 2, start=start, pop=10, generations=1)
+
+
+@pytest.mark.parametrize("scheme", ["de.nsga", "de.moead", "nsga2"])
+@pytest.mark.parametrize(("penalty", "sign"), [(1e12, 1), (1e5, -1)])
+def test_a_penalty_on_the_front_is_named(scheme, penalty, sign):
+    def zdt1(x):
+        g = 1 + x[:, 1:].sum(axis=1)
+        return np.column_stack([x[:, 0], sign * np.where(x[:, 0] < 0.2, penalty, g - np.sqrt(x[:, 0] * g))])
+
+    with pytest.warns(
+        DetoolkitWarning, match=re.escape(f"f2 has an outlier on the front: {sign * penalty:g}") + ".*`require`"
+    ):
+        solve(zdt1, [(0, 1)] * 10, {"maximize": [1] if sign < 0 else []}, scheme)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_front_that_spans_decades_has_no_outlier(every_scheme):
+    evals = 40 if every_scheme == "de.surrogate" else 1500
+    assert solve(lambda x: np.hstack([x, 1 / x]), [(0.001, 1000)], scheme=every_scheme, evals=evals).status == "ok"
+
+
+def test_an_infeasible_run_names_the_constraints_that_it_misses_the_worst_first():
+    def evaluate(x):
+        return line(x), np.column_stack([2 - x[:, 0], -x[:, 0] - 1, np.full(len(x), 7)])
+
+    with pytest.warns(DetoolkitWarning, match="misses `sag` by 7, `width` by 1$"):
+        result = solve(evaluate, declared={"constraints": ["width", "height", "sag"]}, generations=10)
+    assert result.constraints.tolist() == [[1, -2, 7]]
+
+
+def test_the_constraints_of_the_front_outlast_a_long_run():
+    def constraints(x):
+        return x - np.arange(1, 41)
+
+    result = solve(lambda x: (line(x), constraints(x)), declared={"constraints": 40}, generations=200)
+    assert np.array_equal(result.constraints, constraints(result.x))
+
+
+@pytest.mark.parametrize(("project", "least", "most"), [(True, 0.9, 1), (False, 0, 0.2)])
+def test_the_projection_onto_equalities_can_be_turned_off(project, least, most):
+    met = []
+
+    def evaluate(x):
+        met.extend(np.abs(x.sum(axis=1) - 1) < 1e-9)
+        return x, x.sum(axis=1) - 1
+
+    solve(evaluate, [(0, 1)] * 2, {"equalities": 1}, "nsga2", generations=30, project=project, tolerance=0.01)
+    assert least <= np.mean(met) <= most
+
+
+def test_the_history_ends_by_the_method_that_it_began_with():
+    _, hv = detoolkit.execute("solve dtlz2 with de.auto metrics=hv").runs[0].curve("hv")
+    assert hv[-1] == pytest.approx(hv[-4:-1].mean(), rel=0.015)

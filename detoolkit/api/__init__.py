@@ -1,0 +1,1 @@
+"""What a Python program calls: `solve`, the `Optimizer` and the notebook magic."""
