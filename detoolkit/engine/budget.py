@@ -12,6 +12,7 @@ class Budget:
     Attributes:
         trials: The evaluated points that the scheme has been told of.
         evaluations: The same, with second tries counted too.
+        room: How many more points the counts allow.
         stopped: Whether something other than a count has ended the run, such as `time` or `stall`.
     """
 
@@ -20,6 +21,7 @@ class Budget:
         self._most_evaluations = settings.evals or math.inf
         self._most_seconds = settings.time or math.inf
         self.trials, self.evaluations, self.stopped = 0, 0, False
+        self.room = min(self._most_trials, self._most_evaluations)
         self._began = time.perf_counter()
 
     @property
@@ -37,14 +39,11 @@ class Budget:
         """Infinite without the option `evals`."""
         return self._most_evaluations - self.evaluations
 
-    def room(self) -> float:
-        """How many more points the counts allow."""
-        return min(self._most_trials - self.trials, self._most_evaluations - self.evaluations)
-
     def spend(self, trials: int, evaluations: int) -> float:
         """Count a batch, and give the share of the budget that is used, from 0 to 1."""
         self.trials += trials
         self.evaluations += evaluations
+        self.room = min(self._most_trials - self.trials, self._most_evaluations - self.evaluations)
         share = max(self.trials / self._most_trials, self.evaluations / self._most_evaluations)
         if self._most_seconds < math.inf:
             share = max(share, self.seconds / self._most_seconds)
@@ -60,4 +59,5 @@ class Budget:
     def restore(self, state: tuple[int, int, bool, float]) -> None:
         """Go back to a `state`."""
         self.trials, self.evaluations, self.stopped, seconds = state
+        self.room = min(self._most_trials - self.trials, self._most_evaluations - self.evaluations)
         self._began = time.perf_counter() - seconds

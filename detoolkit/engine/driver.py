@@ -92,7 +92,7 @@ class Driver:
 
     def ask(self) -> Array:
         """The scheme's next batch, inside the box and moved onto the constraints that can be met."""
-        if not len(self.search.lower):
+        if not self.search.lower.size:
             return np.empty((1, 0))
         if self.state.started:
             return self._checked(self.scheme.ask(self.search), "ask")
@@ -205,7 +205,7 @@ class Driver:
             self._repair.learn(trials.x[whole], outputs[whole])
         started, before = state.started, state.told
         state.told += told
-        if started and len(search.lower):
+        if started and search.lower.size:
             self.scheme.tell(search, trials)
         elif len(search.lower):
             search.population = search.first_trials = trials

@@ -62,7 +62,7 @@ class Loop:
     @property
     def done(self) -> bool:
         """Whether the run is over."""
-        return self._budget.stopped and (self._budget.room() <= 0 or not self.pending)
+        return self._budget.stopped and (self._budget.room <= 0 or not self.pending)
 
     @property
     def progress(self) -> float:
@@ -102,7 +102,7 @@ class Loop:
         queue = self._queue
         if count is None and queue.idle and not self._screen.active and not self._budget.stopped:
             x = self._propose(None)
-            if self._room() >= len(x):
+            if self._budget.room >= len(x):
                 return Batch(queue.send_block(), self.problem.space.decode(x), self._together)
             queue.open_batch()
         queue.split_block()
@@ -211,7 +211,7 @@ class Loop:
 
     def _room(self) -> float:
         budget, queue = self._budget, self._queue
-        return min(budget.room(), budget.evaluations_left - queue.retries) - queue.charged
+        return min(budget.room, budget.evaluations_left - queue.retries) - queue.charged
 
     def _withdrawn(self, ids: Sequence[int]) -> list[Trial]:
         self._queue.split_block()
@@ -232,10 +232,10 @@ class Loop:
     def _propose(self, wanted: int | None) -> Array:
         driver, queue = self._driver, self._queue
         search = driver.search
-        if queue.pending or len(search.pending):
+        if queue.pending or search.pending.size:
             search.pending = self._box(list(queue.pending.values()))
         search.wanted = wanted
-        queue.any_order = bool(len(search.lower)) and driver.scheme.any_order(search)
+        queue.any_order = search.lower.size > 0 and driver.scheme.any_order(search)
         queue.batch = driver.ask()
         return queue.batch
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from detoolkit.engine.trials import Batch
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.evaluations import Evaluations
-from detoolkit.problem.evaluator import Evaluator, Failure, Outcome
+from detoolkit.problem.evaluator import Evaluator, Failure
 
 if TYPE_CHECKING:
     from detoolkit.engine.loop import Loop
@@ -44,8 +44,8 @@ def _step_by_point(
     outputs, finished = _no_outputs(loop, len(batch.ids)), np.zeros(len(batch.ids), dtype=bool)
     reasons: dict[int, str] = {}
     try:
-        began = time.perf_counter()
-        for row, outcome in _in_time(loop, evaluator, batch.x):
+        began, timed = time.perf_counter(), loop.seconds_left < math.inf
+        for row, outcome in evaluator.each(batch.x):
             if isinstance(outcome, Failure):
                 reasons[row] = outcome.reason
             else:
@@ -55,6 +55,8 @@ def _step_by_point(
                 seconds, why = time.perf_counter() - began, {0: reasons[row]} if row in reasons else None
                 record(Evaluations.of(batch.x[[row]], outputs[[row]], seconds=seconds, ended=time.time(), reasons=why))
                 began = time.perf_counter()
+            if timed and loop.seconds_left <= 0:  # A slow batch can outlast `time` many times.
+                break
     finally:
         if finished.all():
             loop.tell(batch.ids, outputs, reasons)
@@ -63,15 +65,6 @@ def _step_by_point(
             loop.tell(ids[rows].tolist(), outputs[rows], {i: reasons[r] for i, r in enumerate(rows) if r in reasons})
     if not finished.all():
         loop.withdraw(ids[~finished].tolist())
-
-
-def _in_time(loop: "Loop", evaluator: Evaluator, x: Array) -> Iterator[tuple[int, Outcome]]:
-    """The outcomes of as many points as `time` allows: a slow batch can outlast it many times."""
-    timed = loop.seconds_left < math.inf
-    for outcome in evaluator.each(x):
-        yield outcome
-        if timed and loop.seconds_left <= 0:
-            return
 
 
 def _no_outputs(loop: "Loop", count: int) -> Array:

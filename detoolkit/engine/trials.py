@@ -90,7 +90,8 @@ class TrialQueue:
         """Hand out the whole batch."""
         assert self.batch is not None
         self.block = len(self.batch)
-        return self.new_ids(self.block)
+        self.next_id += self.block
+        return range(self.next_id - self.block, self.next_id)
 
     def close_block(self) -> Array:
         """The points of the block, which have all been evaluated."""

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -89,7 +89,7 @@ def make_request(
     scheme_call = Call(scheme, routed["scheme"]) if isinstance(scheme, str) else None
     return Request(
         problem,
-        registry.scheme(scheme_call) if scheme_call else registry.checked_scheme(scheme),
+        registry.scheme(scheme_call) if scheme_call else registry.checked_scheme(cast(Scheme, scheme)),
         Settings(**routed["run"]),
         None if start is None else points_of(start, problem, "start"),
         _known(given.pop("known", None), problem),
