@@ -18,6 +18,7 @@ from detoolkit.registry.version import __version__
 _COMMANDS = {
     "exec": "scripts:execute",
     "check": "scripts:check",
+    "try": "try_point:try_point",
     "list": "catalogue:list_plugins",
     "describe": "catalogue:describe",
     "report": "report:report",

@@ -19,6 +19,7 @@ _STANDING = re.compile(rf"(?:(?<![\w.])(?<![^\W\d][+-])|(?<=[\d.])(?=[+-])|(?=\*
 _SAYS_NO_VALUE = r"(?:failed|error|none|null|undefined|n/a)\b"
 # After these, the digits alone would be the wrong number.
 _CHANGES_THE_VALUE = re.compile(r",\d|\.\d|/\d|(?:[fpnu\u00b5\u03bcmkMGT]|(?i:meg))\b(?![/^])")
+_EXCERPT_LINES = 4
 
 
 class NoAnswer(Exception):
@@ -135,6 +136,13 @@ def end_of_last(text: str, marker: str) -> int:
         other_case = re.search(pattern, text, re.IGNORECASE)
         raise NoAnswer(f"it does not hold the text {marker!r}" + (f", only {other_case[0]!r}" if other_case else ""))
     return matches[0].end()
+
+
+def excerpt(text: str, marker: str | None) -> str:
+    """The first lines that a `read` looks at, to show to a person."""
+    start = 0 if marker is None else text.rfind("\n", 0, end_of_last(text, marker)) + 1
+    lines = [line[:200] for line in text[start : start + 10_000].splitlines() if line.strip()]
+    return "\n".join(lines[:_EXCERPT_LINES] + ["..."] * (len(lines) > _EXCERPT_LINES))
 
 
 def numbers_after(text: str, marker: str | None, skip: int, count: int) -> list[float]:

@@ -13,7 +13,7 @@ import numpy as np
 from detoolkit.io.decoding import decode
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem import limits
-from detoolkit.problem.answers import Answer, NoAnswer, answers_by_name, last_line, numbers_after, numbers_of_line
+from detoolkit.problem.answers import Answer, NoAnswer, answers_by_name, excerpt, last_line, numbers_after, numbers_of_line
 from detoolkit.problem.placeholders import Pattern, fill_arguments, fill_text, names_folder
 from detoolkit.problem.printed_tables import TAKE, read_column
 from detoolkit.problem.simulator import Paid, key_of
@@ -199,6 +199,8 @@ class Read(Step):
     def perform(self, key: str, values: Sequence[Array], workspace: Workspace) -> dict[str, Array]:
         try:
             text = workspace.output() if self.file is None else _result_file(workspace.folder, self.file)
+            if workspace.is_traced:
+                workspace.tell(f"read {self.file or 'the output'}", excerpt(text, self.after))
             return {self._own_key(key): self._numbers(text)}
         except NoAnswer as error:
             names, source = ", ".join(each.name for each in self.answers), f"the output of {workspace.program}"

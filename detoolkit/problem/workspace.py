@@ -45,6 +45,11 @@ class Workspace(contextlib.ExitStack):
             self._folder = Path(self.enter_context(made))
         return self._folder
 
+    @property
+    def is_traced(self) -> bool:
+        """Whether anyone is told of the steps."""
+        return self._trace is not None
+
     def new_file(self, name: str) -> Path:
         """The path for a file in the folder. What is there is removed, so that no link is written through."""
         path = self.folder / name
@@ -75,6 +80,8 @@ class Workspace(contextlib.ExitStack):
                 if text := _tail(stream, limits.RESULT_BYTES):
                     self.tell(name, text)
             self.tell(f"{ending}, in {time.perf_counter() - began:.2f} s" if status is not None else ending)
+            if self._folder:
+                self.tell("files in {dir}", "  ".join(sorted(each.name for each in self._folder.iterdir())))
         if status != 0:
             raise self.failure(f"{words[0]} {ending}")
 

@@ -1,6 +1,6 @@
 """Stands in for a costly simulator: the drag and lift, in newtons, of a straight wing.
 
-Usage: python3 simulate.py SPAN CHORD
+Usage: python simulate.py SPAN CHORD
 """
 
 import math

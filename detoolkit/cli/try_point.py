@@ -1,0 +1,136 @@
+"""`detool try`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from detoolkit.cli import terminal
+from detoolkit.cli.scripts import checked_plan, script_options
+from detoolkit.errors import DetoolkitError, OptionError, did_you_mean
+
+if TYPE_CHECKING:
+    from detoolkit.kernels.arrays import Array
+    from detoolkit.plan import Plan
+    from detoolkit.problem.definition import Problem
+    from detoolkit.problem.evaluations import Evaluations
+
+# Of a longer text, this many lines are shown from its start and from its end.
+_FIRST_LINES, _LAST_LINES = 40, 80
+
+
+@click.command("try")
+@script_options
+@click.argument("values", metavar="[NAME=VALUE]...", nargs=-1)
+@click.option("--problem", "name", metavar="NAME", help="Which problem, if the script has several.")
+@click.option("--keep", metavar="DIR", type=click.Path(path_type=Path), help="Keep the evaluation's folder in DIR.")
+@click.option("--full", is_flag=True, help="Show long files and outputs whole.")
+@click.pass_context
+def try_point(
+    context: click.Context, /, values: tuple[str, ...], name: str | None, keep: Path | None, full: bool, **script: Any
+) -> None:
+    """Evaluate one point, and show each step.
+
+    It shows the files written, the commands, their output and every value read. A variable that no NAME=VALUE
+    sets takes the middle of its range. No stored answer is used, and none is stored.
+    """
+    from detoolkit.problem.trial_point import trial_point
+
+    if script["text"] is not None and script["file"]:
+        script["file"], values = None, (script["file"], *values)
+    plan = checked_plan(**script)
+    with terminal.results_only():
+        name, problem = _chosen_problem(plan, name)
+    if problem.simulator and problem.simulator.manual:
+        raise DetoolkitError(f"a person measures the answers of '{name}': `detool ask` gives the points to try")
+
+    def show(heading: str, text: str = "") -> None:
+        click.secho(heading, bold=True)
+        lines = text.rstrip().splitlines()
+        if not full and (hidden := len(lines) - _FIRST_LINES - _LAST_LINES) > 1:
+            lines[_FIRST_LINES:-_LAST_LINES] = [f"... {hidden:,} more lines, which --full shows ..."]
+        for line in lines:
+            # A program's output may hold codes that a terminal would obey.
+            click.echo("    " + "".join(each if each.isprintable() or each == "\t" else "?" for each in line))
+
+    x = trial_point(problem, values)
+    show(f"point of {name}", _listing(problem.schema.design(x)))
+    evaluation = _evaluate(problem, x, keep, show)
+    if evaluation.folders:
+        show(f"the folder is kept as {evaluation.folders[0]}")
+    if evaluation.reasons:
+        terminal.error(evaluation.reasons[0])
+        context.exit(terminal.FAILED)
+    tolerance = next((task.settings.tolerance for task in plan.tasks if task.problem.name == name), None)
+    for heading, text in _results(problem, evaluation, tolerance):
+        if text:
+            show(heading, text)
+    if evaluation.failed[0]:
+        terminal.error("the point fails, as an objective or a constraint has no finite value")
+        context.exit(terminal.FAILED)
+
+
+def _chosen_problem(plan: "Plan", name: str | None) -> tuple[str, "Problem"]:
+    """The named problem; or else the script's first costly one, or its first."""
+    from detoolkit.registry.options import Call
+
+    calls = {block.name: Call(block.name) for block in plan.definitions.blocks}
+    calls = {task.problem.name: task.problem for task in reversed(plan.tasks)} | calls
+    order = list(dict.fromkeys([*(task.problem.name for task in plan.tasks), *calls]))
+    if name is not None:
+        known, order = order, [each for each in order if each.casefold() == name.casefold()]
+        if not order:
+            hint = did_you_mean(name, known) or (f"it has {', '.join(known)}" if known else None)
+            raise OptionError(f"the script has no problem '{name}'", hint=hint)
+    if not order:
+        raise DetoolkitError("the script has no problem to try")
+    problems = [(each, plan.registry.problem(calls[each])) for each in order]
+    chosen = next((pair for pair in problems if pair[1].costly), problems[0])
+    if others := [each for each in order if each != chosen[0]]:
+        click.echo(f"trying {chosen[0]}; --problem chooses {' or '.join(others)}", err=True)
+    return chosen
+
+
+def _evaluate(problem: "Problem", x: "Array", keep: Path | None, show: Any) -> "Evaluations":
+    import numpy as np
+
+    from detoolkit.problem.evaluations import Evaluations
+    from detoolkit.problem.evaluator import Evaluator, Failure
+    from detoolkit.problem.external import ExternalSimulator
+
+    if isinstance(problem.simulator, ExternalSimulator):
+        return problem.simulator.evaluate(x, keep=keep, trace=show)
+    with terminal.results_only():
+        outcome = Evaluator(problem).point(x)
+    if isinstance(outcome, Failure):
+        return Evaluations.of(x[None], np.full((1, len(problem.schema.outputs)), np.nan), reasons={0: outcome.reason})
+    return Evaluations.of(x[None], outcome[None])
+
+
+def _results(problem: "Problem", evaluation: "Evaluations", tolerance: float | None) -> list[tuple[str, str]]:
+    import numpy as np
+
+    from detoolkit.engine.settings import Settings
+
+    schema, outputs = problem.schema, evaluation.outputs[0].tolist()
+    with np.errstate(all="ignore"):
+        lets = problem.details(evaluation.x, evaluation.answers)[0].tolist() if problem.details else []
+    allowed = Settings().tolerance if tolerance is None else tolerance
+    inequalities, equalities = np.split(outputs[problem.objectives :], [problem.constraints])
+    verdicts = [
+        f"{name}: holds, with {abs(value):.6g} to spare" if value <= 0 else f"{name}: broken by {value:.6g}"
+        for name, value in zip(schema.constraints, inequalities, strict=True)
+    ] + [
+        f"{name}: {'holds, within' if abs(value) <= allowed else 'broken by'} {abs(value):.6g}"
+        for name, value in zip(schema.equalities, equalities, strict=True)
+    ]
+    return [
+        ("values", _listing(dict(zip(schema.lets, lets, strict=True)))),
+        ("objectives", _listing(dict(zip(schema.objective_labels, outputs, strict=False)))),
+        ("constraints", "\n".join(verdicts)),
+    ]
+
+
+def _listing(values: dict[str, Any]) -> str:
+    shown = {name: f"{value:.10g}" if isinstance(value, float) else value for name, value in values.items()}
+    return "\n".join(f"{name} = {value}" for name, value in shown.items())

@@ -1,0 +1,73 @@
+"""The point at which `detool try` evaluates a problem."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from detoolkit.errors import OptionError, did_you_mean
+from detoolkit.io.numbers import parse_number
+from detoolkit.kernels.arrays import Array
+from detoolkit.problem.definition import Problem
+from detoolkit.problem.schema import Schema
+from detoolkit.problem.space import DomainError
+from detoolkit.problem.variables import Choice
+
+# How many numbers may be drawn in the search for a point that meets the constraints.
+_DRAWN_CELLS = 100_000
+
+
+def trial_point(problem: Problem, assignments: Sequence[str]) -> Array:
+    """The middle of the box, with these NAME=VALUE put in.
+
+    If that breaks a constraint that needs no answer, it is the nearest of some random points that breaks none.
+    """
+    space, columns = problem.space, len(problem.space.lower)
+    drawn = _DRAWN_CELLS // (problem.variables + problem.constraints) if problem.free else 0
+    shares = np.vstack([np.full(columns, 0.5), np.random.default_rng(0).random((drawn, columns))])
+    shares = shares[np.argsort(np.square(shares - 0.5).sum(axis=1), kind="stable")]
+    points = space.decode(space.lower + shares * (space.upper - space.lower))
+    for assignment in assignments:
+        places, numbers = _assigned(problem.schema, assignment)
+        points[:, places] = numbers
+    try:
+        space.encode(points[:1])
+    except DomainError as error:
+        raise OptionError(f"cannot try {error.cause}") from None
+    if problem.free is None:
+        return np.array(points[0])
+    with np.errstate(all="ignore"):
+        breaks = (problem.free(points)[:, : problem.constraints] > 0).any(axis=1)
+    return np.array(points[np.argmin(breaks)])
+
+
+def _assigned(schema: Schema, assignment: str) -> tuple[list[int], list[float]]:
+    """The columns that NAME=VALUE sets, and their numbers. A vector takes a list, or one value for all."""
+    name, equals, text = (part.strip() for part in assignment.partition("="))
+    if not equals:
+        raise OptionError(f"'{assignment}' sets no variable", hint="write NAME=VALUE")
+    stems = [column.partition("[")[0] for column in schema.columns]
+    places = [j for j, column in enumerate(schema.columns) if name in (column, stems[j])]
+    if not places:
+        known = list(dict.fromkeys(stems))
+        hint = did_you_mean(name, schema.columns) or f"it has {', '.join(known[:20])}"
+        raise OptionError(f"the problem has no variable '{name}'", hint=hint)
+    texts = re.split(r"\s*,\s*|\s+", text.strip("[] ")) if len(places) > 1 else [text]
+    if len(texts) not in (1, len(places)):
+        raise OptionError(f"{name} needs {len(places)} values, not {len(texts)}")
+    return places, [_number(schema, name, places[0], each) for each in texts]
+
+
+def _number(schema: Schema, name: str, column: int, text: str) -> float:
+    variable = schema.column_variables[column]
+    if isinstance(variable, Choice) and variable.unordered:
+        words = [str(each) for each in variable.values]
+        word = text if text in words else text.strip("\"'")
+        if word not in words:
+            raise OptionError(f"{name} is one of {', '.join(words)}, not '{text}'")
+        return words.index(word)
+    number = parse_number(text)
+    if number is None or not math.isfinite(number):
+        raise OptionError(f"{name} needs a number, not '{text}'")
+    return number
