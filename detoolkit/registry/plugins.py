@@ -81,6 +81,8 @@ class Registry:
     def __init__(self) -> None:
         self.warnings: list[str] = []
         self._has_sources = False
+        self._converted: dict[tuple[int, type, Any], tuple[Option, Any]] = {}
+        self._mutations: dict[str, Mutation] = {}
         self._entries: dict[Kind, dict[str, Entry]] = {kind: {} for kind in KINDS}
 
     @classmethod
@@ -140,6 +142,7 @@ class Registry:
                 f"{kind} '{name}' is registered by both {first.owner} and {owner}; that of {entry.owner} is used"
             )
         self._entries[kind][name.casefold()] = entry
+        self._converted, self._mutations = {}, {}
 
     def entries(self, kind: Kind) -> list[Entry]:
         """All plugins of a kind, in the order of registration."""
@@ -161,6 +164,18 @@ class Registry:
 
     def convert(self, option: Option, value: Any) -> Any:
         """A checked, plain value. A plugin named in it becomes its name, or a `Call` if it has options."""
+        if type(value) not in (int, float, str, bool):
+            return self._convert(option, value)
+        # A grid asks for the same few values many times. The option is held, so that its id stays its own.
+        key = (id(option), type(value), value)
+        if key not in self._converted:
+            converted = self._convert(option, value)
+            if isinstance(converted, list):
+                return converted
+            self._converted[key] = option, converted
+        return self._converted[key][1]
+
+    def _convert(self, option: Option, value: Any) -> Any:
         value = option.convert(value)
         kind = next((each for each in KINDS if each == option.plugin_kind), None)
         if kind is None:
@@ -233,9 +248,14 @@ class Registry:
 
     def mutation(self, call: Call) -> Mutation:
         """The named mutation, with its options bound."""
-        call = self.resolve("mutation", call)
-        mutation: Mutation = self.get("mutation", call.name).plugin
-        return dataclasses.replace(mutation, name=call.name, options=call.options)
+        if not call.options and call.name in self._mutations:
+            return self._mutations[call.name]
+        resolved = self.resolve("mutation", call)
+        declared: Mutation = self.get("mutation", call.name).plugin
+        mutation = dataclasses.replace(declared, name=resolved.name, options=resolved.options)
+        if not call.options:
+            self._mutations[call.name] = mutation
+        return mutation
 
     def metric(self, call: Call) -> Metric:
         """The named metric, with its options bound."""
