@@ -9,8 +9,9 @@ import numpy as np
 from detoolkit.errors import DetoolkitError, did_you_mean
 from detoolkit.io.decoding import decode, plain_lines
 from detoolkit.language.diagnostics import CheckError, Findings
-from detoolkit.language.expressions import Scope, Term
+from detoolkit.language.expressions import Scope
 from detoolkit.language.script import Script, Span
+from detoolkit.language.terms import Term
 from detoolkit.problem import limits
 from detoolkit.problem.placeholders import Pattern, Slot
 
@@ -57,7 +58,11 @@ class Placeholders:
 
     def in_template(self, text: str, name: str) -> Pattern:
         """The pattern of a template. Braces around anything but one of the block's names stay as they are."""
-        script = _Excerpt(text, name)
+        # A script is limited to fewer characters, so a later place is shown at the end of these.
+        script = Script(text[: limits.SCRIPT_BYTES], name)
+
+        def span(match: re.Match[str]) -> Span:
+            return Span(script, *(min(each, len(script.text)) for each in match.span()))
 
         def part(match: re.Match[str]) -> str | Slot:
             inner = PLACEHOLDER.fullmatch(match["quoted"] or match[0])
@@ -65,7 +70,7 @@ class Placeholders:
                 return match[0]
             if match["quoted"]:
                 return match["quoted"]
-            slot = self._slot(match, script.span(match))
+            slot = self._slot(match, span(match))
             beside = text[max(0, match.start() - 1) : match.start()] + text[match.end() : match.end() + 1]
             return slot._replace(alone=not beside.strip()) if isinstance(slot, Slot) else slot
 
@@ -73,7 +78,7 @@ class Placeholders:
         for word, match in list(others.items())[: limits.ERRORS]:
             # The template's own parameters, as in SPICE's `.param gain=2`, occur outside braces too.
             if self._scope.declares(word) or not re.search(rf"(?<![\w{{]){re.escape(word)}\s*=", text):
-                self._warn_of_near_miss(match, script.span(match))
+                self._warn_of_near_miss(match, span(match))
         return _pattern(text, part)
 
     def _is_filled(self, match: re.Match[str]) -> bool:
@@ -117,19 +122,6 @@ class Placeholders:
         return self._scope.element(name, span, indexes)
 
 
-class _Excerpt:
-    """Gives places in a template. It may be larger than a script, so a place holds only its line's text."""
-
-    def __init__(self, text: str, name: str) -> None:
-        self._text, self._name = text, name
-        self._whole = Script(text, name) if len(text) <= limits.SCRIPT_BYTES else None
-
-    def span(self, match: re.Match[str]) -> Span:
-        if self._whole:
-            return Span(self._whole, *match.span())
-        return Span(Script(match[0][:1000], f"{self._name} (at character {match.start():,})"), 0, len(match[0][:1000]))
-
-
 def read_template(path: Path) -> str:
     """A template's text, with LF line ends and no byte-order mark. Bytes that are not UTF-8 become surrogates."""
     try:
@@ -144,7 +136,7 @@ def read_template(path: Path) -> str:
         )
     # Only the wide encodings have zero bytes, and few programs can read those.
     text = decode(data) if b"\0" in data else data.decode(errors="surrogateescape")
-    if "\0" in text or text.startswith(("{\\rtf", "%PDF", "PK\x03\x04")):
+    if "\0" in text or data.startswith((b"{\\rtf", b"%PDF", b"PK\x03\x04")):
         raise DetoolkitError(f"{path.name} is not a plain text file, so it cannot be a template; `copy` takes any file")
     return plain_lines(text.replace("\ufeff", "").removesuffix("\x1a"))
 

@@ -43,16 +43,16 @@ class ExternalSimulator(Simulator):
 
     def recall(self, x: Array, paid: Paid) -> Evaluations | None:
         progress = self._recalled(x, paid, len(self._steps))
-        return self._evaluation(x, progress.answers, progress.calls) if progress.done == len(self._steps) else None
+        return self._evaluation(x, progress.answers, progress.calls) if self._is_complete(progress) else None
 
     def evaluate(
         self, x: Array, paid: Paid = NOTHING_PAID, keep: Path | None = None, trace: Trace | None = None
     ) -> Evaluations:
         """`trace` is told of each file written, each command with its output, and each value read."""
         progress = self._recalled(x, paid, len(self._steps))
-        if progress.done == len(self._steps):
+        if self._is_complete(progress):
             return _with_folder(self._evaluation(x, progress.answers, progress.calls), progress.kept_in(keep))
-        progress = self._recalled(x, paid, self._first_to_do(progress.done))
+        progress = self._recalled(x, paid, self._first_to_do(progress.done) if progress.calls else 0)
         began, reason = time.perf_counter(), None
         with Workspace(self._home, self._programs, trace) as workspace:
             try:
@@ -87,6 +87,10 @@ class ExternalSimulator(Simulator):
             progress.key = key
             progress.add(step, raw)
         return progress
+
+    def _is_complete(self, progress: "_Progress") -> bool:
+        # A block that only writes files has nothing to be paid for, and still writes them.
+        return progress.done == len(self._steps) and bool(progress.calls)
 
     def _first_to_do(self, unpaid: int) -> int:
         """Where to begin if this step is not paid for. Paid steps are done again if their files may be needed."""

@@ -23,7 +23,8 @@ TAKE: dict[str, Callable[[Any], Any]] = {
 _NUMBER = re.compile(NUMBER, re.IGNORECASE)
 # Fields of fixed width touch where a number has a sign, or is all stars.
 _TOUCHING = re.compile(rf"(?>{NUMBER})(?:(?:(?=[+*-])|(?<=\*))(?>{NUMBER}))+", re.IGNORECASE)
-_RULE = re.compile(r"[\W_]*")
+# A few stars are a number too large for its field.
+_RULE = re.compile(r"(?:[^\w*]|_|\*{25,}+)*+|\s*\*{1,2}\s*")
 # How many lines, of units or rules, may lie between a header and its first row.
 _BELOW_HEADER = 5
 
@@ -95,16 +96,16 @@ def _under_header(lines: list[str], name: str, place: str, last: bool) -> tuple[
     folded, fault = name.casefold(), f"it has no table with a column {name!r}{place}"
     headers = [i for i, line in enumerate(lines) if folded in line.casefold()]
     for i in reversed(headers) if last else headers:
-        header = lines[i].strip().lstrip("#%").casefold()
-        for separator in dict.fromkeys([None, _separator(header), "\t"]):
+        below = range(i + 1, min(i + 2 + _BELOW_HEADER, len(lines)))
+        first = next((j for j in below if any(_shape(lines[j]))), None)
+        if first is None or _is_row(lines[i]):
+            continue
+        header, shape = lines[i].strip().lstrip("#%").casefold(), _shape(lines[first])
+        for separator in (_separator(lines[first]), "\t"):
             names = _cells(header, separator)
-            if folded not in names or _is_row(header):
-                continue
-            index = names.index(folded)
-            first = _first_row(lines, range(i + 1, min(i + 2 + _BELOW_HEADER, len(lines))), index)
-            if first is not None and len(_shape(lines[first])) == len(names) and names.count(folded) == 1:
-                return index, first
-            if first is not None:
+            if names.count(folded) == 1 and len(names) == len(shape) and shape[names.index(folded)]:
+                return names.index(folded), first
+            if folded in names:
                 fault = f"the header {lines[i].strip()[:200]!r} does not match its rows; give the column's number"
     raise NoAnswer(fault)
 

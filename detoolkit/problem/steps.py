@@ -13,7 +13,15 @@ import numpy as np
 from detoolkit.io.decoding import decode
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem import limits
-from detoolkit.problem.answers import Answer, NoAnswer, answers_by_name, excerpt, last_line, numbers_after, numbers_of_line
+from detoolkit.problem.answers import (
+    Answer,
+    NoAnswer,
+    answers_by_name,
+    excerpt,
+    last_line,
+    numbers_after,
+    numbers_of_line,
+)
 from detoolkit.problem.placeholders import Pattern, fill_arguments, fill_text, names_folder
 from detoolkit.problem.printed_tables import TAKE, read_column
 from detoolkit.problem.simulator import Paid, key_of

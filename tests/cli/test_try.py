@@ -1,0 +1,78 @@
+"""`detool try`."""
+
+import pytest
+from click.testing import CliRunner
+
+from detoolkit.cli.group import main
+
+SCRIPT = """problem p
+    var w in [0, 4]
+    var n[2] in 0..9
+    write "in.txt" from "in.tpl"
+    run "python sim.py" gives area cwd="{dir}"
+    read sag from "out.txt" after "sag"
+    minimize cost = area + sag
+    require area <= 3
+end
+solve zdt1, p
+"""
+PROGRAM = """import sys
+w = float(open('in.txt').read())
+print('area =', w * w); print('careful', file=sys.stderr)
+print('sag', 1 / w, file=open('out.txt', 'w'))
+"""
+
+
+@pytest.fixture
+def detool(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, text in {"p.dex": SCRIPT, "sim.py": PROGRAM, "in.tpl": "{w:.3f}\n"}.items():
+        (tmp_path / name).write_text(text)
+
+    def run(*arguments, status=0):
+        done = CliRunner().invoke(main, ["try", *arguments])
+        assert done.exit_code == status, done.output
+        return done.output
+
+    return run
+
+
+def test_each_step_is_shown_in_order_and_nothing_is_left(detool, tmp_path):
+    shown = detool("p.dex")
+    steps = ["w = 2\n", "write in.txt\n    2.000", "run python sim.py", "area = 4.0", "careful", "answer area = 4.0"]
+    steps += ["read out.txt\n    sag 0.5", "answer sag = 0.5", "cost = 4.5", "broken by 1"]
+    places = [shown.index(step) for step in steps]
+    assert places == sorted(places)
+    assert sorted(each.name for each in tmp_path.iterdir()) == ["in.tpl", "p.dex", "sim.py"]
+
+
+def test_a_failure_shows_what_led_to_it_and_the_folder_can_be_kept(detool, tmp_path):
+    shown = detool("p.dex", "w=0", "n=1,2", "--keep", "kept", status=1)
+    assert ["n[2] = 2" in shown, "ZeroDivisionError" in shown, "exited with status 1" in shown] == [True] * 3
+    assert [each.read_text() for each in tmp_path.glob("kept/*/in.txt")] == ["0.000\n"]
+
+
+def test_any_problem_can_be_tried(detool):
+    assert "f2 = 0.5" in detool("-c", "solve zdt1(variables=2)", "x1=0.25", "x2=0")
+    assert "point of zdt1" in detool("p.dex", "--problem", "ZDT1")
+
+
+def test_the_point_meets_the_constraints_that_need_no_answer(detool):
+    block = 'problem p; var a in [0, 1]; require a <= 0.1; run "python -c print({a})" gives y; minimize y; end'
+    assert "holds" in detool("-c", block)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["w=5"], "outside [0, 4]"),
+        (["ww=1"], "no variable 'ww'"),
+        (["w=wide"], "needs a number"),
+        (["n=1,2,3"], "needs 2 values"),
+        (["w"], "NAME=VALUE"),
+        (["--problem", "q"], "it has zdt1, p"),
+        (["--safe"], "--safe refuses `run`"),
+    ],
+)
+def test_a_wrong_call_is_refused(detool, arguments, words):
+    assert words in detool("p.dex", *arguments, status=2)

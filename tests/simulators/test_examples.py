@@ -1,0 +1,59 @@
+"""The examples on real simulators, against closed forms."""
+
+import math
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.special import wrightomega
+
+import detoolkit
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def needs(program, package):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed (Debian's {package})")
+
+
+@pytest.fixture
+def solved(tmp_path):
+    """An example's run, on a smaller budget."""
+
+    def solve(name):
+        script = shutil.copytree(EXAMPLES / name, tmp_path / name) / f"{name}.dex"
+        script.write_text(script.read_text().replace("evals=100", "evals=24 pop=12"))
+        (run,) = detoolkit.execute(script).runs
+        assert (run.status, run.evaluations) == ("ok", 24)
+        assert len(run.x) >= 3
+        return run
+
+    return solve
+
+
+@needs("ngspice", "ngspice")
+def test_the_amplifier_agrees_with_the_hybrid_pi_model(solved):
+    run = solved("amplifier")
+    (base, collector, emitter), beta, thermal = run.x.T, 200, 0.0258649
+    # 12 V = I R + thermal ln(I / Is), solved for the collector current I.
+    resistance = (base + (beta + 1) * emitter) / beta
+    current = thermal / resistance * wrightomega(12 / thermal + np.log(1e-14 * resistance / thermal))
+    gain = beta * collector / (beta * thermal / current + (beta + 1) * emitter)
+    corner = 1 / (2 * math.pi * collector * 20e-12)
+    assert run.f[:, 0] == pytest.approx(20 * np.log10(gain), abs=0.01)
+    assert run.f[:, 1] == pytest.approx(corner / 1e6, rel=2e-3)
+    assert (12 * current <= 0.05).all()
+    assert (12 - current * (collector + emitter) >= 3).all()
+
+
+@needs("ccx", "calculix-ccx")
+def test_the_beam_agrees_with_euler_and_bernoulli(solved):
+    run = solved("beam")
+    width, height = run.x.T
+    assert run.f[:, 0] == pytest.approx(7850 * width * height)
+    # Shear adds under 1%, and the clamp, which keeps the section from narrowing, takes up to 2%.
+    assert run.f[:, 1] == pytest.approx(1000 / (3 * 210e9 * width * height**3 / 12), rel=0.02)
+    assert (height <= 4 * width * (1 + 1e-9)).all()
+    # The outermost integration point lies 7% inside the surface, and 2% along the beam.
+    assert (0.9 * 6 * 1000 / (width * height**2) <= 200e6).all()
