@@ -3,13 +3,16 @@
 import textwrap
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from detoolkit.cli import terminal
 from detoolkit.errors import OptionError, did_you_mean
 from detoolkit.registry import KINDS, Entry, Registry, SourceFile
-from detoolkit.registry.options import Option
+
+if TYPE_CHECKING:
+    from detoolkit.language.reference import Page
 
 _use = click.option(
     "--use",
@@ -67,35 +70,24 @@ def _hanging(head: str, text: str) -> str:
 @click.argument("name")
 @_use
 def describe(name: str, files: tuple[Path, ...]) -> None:
-    """Explain a plugin and its options. NAME may also be a statement, such as solve or table."""
-    from detoolkit.language.reference import facts_of, statements
+    """Explain a plugin or a statement, with its options."""
+    from detoolkit.language.reference import pages_named, statements
 
     registry = _registry(files)
-    pages = [
-        _page(
-            f"{entry.name}: a {kind} of {entry.owner}",
-            entry.description,
-            facts_of(entry, registry),
-            entry.options.values(),
-        )
-        for kind in KINDS
-        if (entry := registry.find(kind, name))
-    ]
-    if statement := statements().get(name.casefold()):
-        pages.append(_page(f"{name.casefold()}: a statement", statement[0], "", statement[1].values()))
+    pages = pages_named(name, registry)
     if not pages:
         near = did_you_mean(name, [*statements(), *(entry.name for kind in KINDS for entry in registry.entries(kind))])
         raise OptionError(f"nothing is called '{name}'", hint=near or "`detool list` shows all plugins")
-    click.echo("\n\n".join(pages))
+    click.echo("\n\n".join(map(_page, pages)))
 
 
-def _page(title: str, description: str, facts: str, options: Iterable[Option]) -> str:
+def _page(page: "Page") -> str:
     from detoolkit.language.reference import default_of
 
-    parts = [click.style(title, bold=True), description, facts]
+    title = click.style(f"{page.name}: a {page.kind}", bold=True)
     lines = []
-    for option in options:
+    for option in page.options.values():
         lines.append(f"  {click.style(option.name, bold=True)}: {option.accepts}; {default_of(option)}")
         lines += [_hanging("      ", option.help)] if option.help else []
-    parts.append("\n".join(["options", *lines]) if lines else "")
-    return "\n\n".join(filter(None, parts))
+    options = "\n".join(["options", *lines]) if lines else ""
+    return "\n\n".join(filter(None, [title, page.form and f"  {page.form}", page.description, page.facts, options]))

@@ -24,6 +24,7 @@ _COMMANDS = {
     "report": "report:report",
     "score": "score:score",
     "plugin": "plugin:plugin",
+    "lsp": "lsp:lsp",
 }
 
 

@@ -1,29 +1,88 @@
-"""What plugins and statements declare, put into words for `detool describe` and docs/reference.md.
+"""What plugins and statements declare, put into words for `detool describe`, editors and docs/reference.md.
 
-`python -m detoolkit.reference > docs/reference.md` writes the page anew.
+`python -m detoolkit.language.reference > docs/reference.md` writes the page anew.
 """
 
 import dataclasses
+import re
 from collections.abc import Iterable, Mapping
+from functools import cache
+from types import MappingProxyType
+from typing import NamedTuple
 
 from detoolkit.errors import DetoolkitError
-from detoolkit.language import RUN_OPTIONS
+from detoolkit.language.grammar import KEYWORDS, terminals
+from detoolkit.language.statement_help import DESCRIPTIONS, SETTINGS
+from detoolkit.language.syntax_errors import FORMS
+from detoolkit.plan.options import RUN_OPTIONS
 from detoolkit.plan.outputs import Output
 from detoolkit.registry import KINDS, Entry, Registry
 from detoolkit.registry.docstrings import description
-from detoolkit.registry.options import REQUIRED, Call, Option, options_of, spell
+from detoolkit.registry.options import REQUIRED, Call, Option, find_option, options_of, spell
 
 
-def statements() -> dict[str, tuple[str, Mapping[str, Option]]]:
-    """For each statement that takes options, its description and those options."""
-    found: dict[str, tuple[str, Mapping[str, Option]]] = {
-        "solve": ("Run schemes on problems. These are the run options; `set` takes them too.", RUN_OPTIONS)
-    }
-    for output in Output.__subclasses__():
-        declared = options_of(output)
-        options = {each.name: declared[each.name] for each in dataclasses.fields(output) if each.kw_only}
-        found[output.__name__.lower()] = (description(output), options)
-    return found
+class Page(NamedTuple):
+    """What there is to say of one plugin, statement or option.
+
+    Attributes:
+        kind: Such as "statement", or "scheme of detoolkit 0.1".
+        form: How a statement is written.
+    """
+
+    name: str
+    kind: str
+    description: str
+    form: str = ""
+    facts: str = ""
+    options: Mapping[str, Option] = MappingProxyType({})
+
+    @property
+    def words(self) -> list[str]:
+        """The keywords of a statement's form, after its first."""
+        written = re.findall(r"\b[a-z]+\b(?!=)", re.sub(r'"[^"]*"', "", self.form))[1:]
+        return [word for word in written if word in _later_keywords()]
+
+
+@cache
+def _later_keywords() -> set[str]:
+    firsts = {*KEYWORDS["statement"], *KEYWORDS["member"]}
+    return {word for level in KEYWORDS for word in terminals(level)[0]} - firsts | {"permutation"}
+
+
+@cache
+def statements() -> dict[str, Page]:
+    """The page of every statement."""
+    outputs, pages = {each.__name__.lower(): each for each in Output.__subclasses__()}, {}
+    for name in (*KEYWORDS["statement"], *KEYWORDS["member"]):
+        if output := outputs.get(name):
+            declared, text = options_of(output), description(output)
+            options = {each.name: declared[each.name] for each in dataclasses.fields(output) if each.kw_only}
+        else:
+            text, options = DESCRIPTIONS[name], RUN_OPTIONS if name == "solve" else SETTINGS.get(name, {})
+        kind = "statement in a `problem` block" if name in KEYWORDS["member"] else "statement"
+        pages[name] = Page(name, kind, text, FORMS[name], options=options)
+    return pages
+
+
+def plugin_page(entry: Entry, registry: Registry | None = None) -> Page:
+    """A plugin's page. With a registry, a problem is made to tell its sizes."""
+    facts = _facts(entry, registry)
+    return Page(entry.name, f"{entry.kind} of {entry.owner}", entry.description, facts=facts, options=entry.options)
+
+
+def pages_named(name: str, registry: Registry) -> list[Page]:
+    """The pages of all that has a name. A word such as `gives` or `evals` leads to the statements that take it."""
+    folded = name.casefold()
+    pages = [plugin_page(entry, registry) for kind in KINDS if (entry := registry.find(kind, name))]
+    if folded in statements():
+        return [*pages, statements()[folded]]
+    with_word = [each for each in statements().values() if folded in each.words]
+    with_option = [
+        each._replace(options={option.name: option})
+        for each in statements().values()
+        if (option := find_option(each.options, name))
+    ]
+    return pages or with_option or with_word
 
 
 def default_of(option: Option) -> str:
@@ -35,13 +94,13 @@ def default_of(option: Option) -> str:
     return f"default {spell(getattr(option.default, 'name', option.default))}"
 
 
-def facts_of(entry: Entry, registry: Registry) -> str:
+def _facts(entry: Entry, registry: Registry | None) -> str:
     """What can be told of a plugin beyond its docstring."""
     if entry.kind == "mutation":
         return f"It needs {entry.plugin.donors} donors."
     if entry.kind == "metric":
         return f"{entry.plugin.better.capitalize()} is better."
-    if entry.kind == "scheme":
+    if entry.kind == "scheme" or registry is None:
         return ""
     try:
         problem = registry.problem(Call(entry.name))
@@ -59,18 +118,23 @@ def markdown(registry: Registry) -> str:
     parts = [
         "# Reference",
         "Every built-in plugin and statement, with its options. `detool describe NAME` shows the same for "
-        "any installed plugin. This page is generated by `python -m detoolkit.reference`.",
+        "any installed plugin. This page is generated by `python -m detoolkit.language.reference`.",
         "## Statements",
     ]
-    for name, (text, options) in statements().items():
-        parts += [f"### `{name}`", text, _table(options.values())]
+    for page in statements().values():
+        parts += [f"### `{page.name}`", page_markdown(page)]
     for kind in KINDS:
         parts.append(f"## {kind.capitalize()}s")
         for entry in registry.entries(kind):
             if entry.owner.name == "detoolkit":
-                facts = facts_of(entry, registry)
-                parts += [f"### `{entry.name}`", entry.description, facts, _table(entry.options.values())]
+                parts += [f"### `{entry.name}`", page_markdown(plugin_page(entry, registry))]
     return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def page_markdown(page: Page) -> str:
+    """A page without its title."""
+    parts = [page.form and f"`{page.form}`", page.description, page.facts, _table(page.options.values())]
+    return "\n\n".join(filter(None, parts))
 
 
 def _table(options: Iterable[Option]) -> str:

@@ -14,6 +14,7 @@ from detoolkit.language.commands import files_named, split_command
 from detoolkit.language.context import Context
 from detoolkit.language.diagnostics import CheckError
 from detoolkit.language.expressions import Scope
+from detoolkit.language.statement_help import SETTINGS
 from detoolkit.language.templates import Placeholders, read_template
 from detoolkit.problem import limits
 from detoolkit.problem.answers import Answer
@@ -27,9 +28,6 @@ from detoolkit.problem.system import find_program
 from detoolkit.registry.digests import file_digest
 from detoolkit.registry.imports import siblings
 from detoolkit.registry.options import unknown_option
-
-# The settings that each statement takes.
-SETTINGS = {"run": ("timeout", "cwd"), "read": ("skip", "column", "take"), "write": (), "copy": ()}
 
 _SHELL_SIGNS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"}
 _FROM_FOLDER = re.compile(r"\{dir\}(?:[/\\]+|$)", re.IGNORECASE)
@@ -130,8 +128,9 @@ class SimulatorChecker:
         name, source = _in_folder(statement.file), statement.template
         path = self._context.input_file(source.text, source.span, "template", inside=True)
         self._files[path] = None
+        failures = self._findings.failures
         template = self._placeholders.in_template(read_template(path), source.text)
-        if not any(isinstance(part, Slot) for part in template):
+        if self._findings.failures == failures and not any(isinstance(part, Slot) for part in template):
             hint = "write a variable's name in braces; a file that needs no values can be brought in with `copy`"
             self._findings.warn(source.span, f"nothing is filled in in {source.text}", hint)
         return Write(name, template, os.access(path, os.X_OK))
@@ -214,8 +213,8 @@ class SimulatorChecker:
         given: dict[str, tree.Expression] = {}
         for name, value in settings:
             with self._findings.part(name.span):
-                if name.text.casefold() not in SETTINGS[keyword]:
-                    raise unknown_option(name.text, keyword, SETTINGS[keyword])
+                if name.text.casefold() not in SETTINGS.get(keyword, ()):
+                    raise unknown_option(name.text, keyword, SETTINGS.get(keyword, ()))
                 if given.setdefault(name.text.casefold(), value) is not value:
                     raise DetoolkitError(f"{name.text.casefold()} is given twice")
         return given

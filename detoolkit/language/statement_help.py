@@ -1,0 +1,65 @@
+"""What the statements do, in words. Those that show results are described by their classes, in `plan.outputs`."""
+
+from typing import Annotated, Literal
+
+from detoolkit.engine.ranges import Range
+from detoolkit.registry.options import Option
+
+DESCRIPTIONS = {
+    "use": "Run a Python file, and take the problems, mutations, schemes and metrics that it registers.",
+    "output": "Store runs and write files in this folder. A later command reuses what is stored. `--out` beats it.",
+    "set": "Give options to every `solve` below. An option on a `solve` line beats it. `solve` lists the run options.",
+    "solve": "Run schemes on problems. These are the run options; `set` takes them too.",
+    "problem": (
+        "State a problem of your own: `var` for its variables, `minimize` or `maximize` for its objectives,\n"
+        "and `require` for its constraints. Answers come from `run` and `read`, or from `measure`."
+    ),
+    "var": (
+        "Declare variables: real in `[0, 1]`, whole in `1..9`, one of a set such as `{2, 4.5}` or\n"
+        '`{"steel", "oak"}`, or an order of 1..N in `permutation(N)`. `x[5]` declares a vector.\n'
+        "`log` gives every decade an equal share, and `step 0.1` allows only those decimals."
+    ),
+    "let": "Name a number or a vector. One with no variable in it can serve in sizes, bounds and indexes.",
+    "data": (
+        "Read a CSV file or a workbook. `NAME.header` is a column, and `NAME` all its numbers, as a vector\n"
+        "or a matrix. When the file changes, stored runs are computed again."
+    ),
+    "minimize": "An objective to make small. `minimize drag` takes the name of a `let` or an answer.",
+    "maximize": "An objective to make large. `maximize lift` takes the name of a `let` or an answer.",
+    "require": (
+        "A constraint, with `<=`, `>=` or `==`, or a chain such as `1 <= a <= 2`. On vectors it holds for\n"
+        "each element. No program is run for a point that breaks a constraint that needs no answer."
+    ),
+    "run": (
+        "Run a program for each point. No shell reads the command. `{x}` or `{x:.6g}` is a value, and `{dir}`\n"
+        "a fresh folder. The answers after `gives` are the numbers or the JSON object on the last line of\n"
+        "its output, or else the last `name = 1.5`, `name: 1.5` or line `1.5 name` anywhere in it."
+    ),
+    "write": (
+        "Write a file into `{dir}` for each point, from a template in which `{x}` and `{x:.6g}` are filled in.\n"
+        "Other braces stay as they are."
+    ),
+    "read": (
+        "Take answers from a file in `{dir}`, or with no `from` from the last program's output: the numbers\n"
+        "after the last occurrence of a text, or a column of the table there."
+    ),
+    "measure": "Answers that a person gives. `detool ask` prints the points to try, and `detool tell` takes them back.",
+    "copy": "Bring fixed files or folders, such as a mesh, into `{dir}` for each point.",
+    "end": "End a `problem` block.",
+}
+
+_TAKE = Literal["max", "min", "maxabs", "mean", "sum", "first", "last"]
+_SETTINGS = {
+    "data": [Option("sheet", Annotated[int, Range(1)] | str, None, "A workbook's sheet, by number from 1 or by name.")],
+    "run": [
+        Option("timeout", Annotated[float, Range(above=0)], None, "The seconds after which the point fails."),
+        Option("cwd", str, None, 'Where it runs, such as "{dir}". Left out, the script\'s folder.'),
+    ],
+    "read": [
+        Option("skip", Annotated[int, Range(0)], 0, "How many numbers to pass over; with `column`, how many rows."),
+        Option("column", Annotated[int, Range(1)] | str, None, "A table's column, by number from 1 or by header."),
+        Option("take", _TAKE, None, "Make one number of the column. Left out, each row is an element."),
+    ],
+}
+# The NAME=VALUE that a statement of a block takes.
+SETTINGS = {keyword: {each.name: each for each in options} for keyword, options in _SETTINGS.items()}
