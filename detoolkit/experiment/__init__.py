@@ -1,4 +1,4 @@
-"""From a plan to scored runs: executors, the store, and resuming."""
+"""From a plan to scored runs: what is missing, what has been paid for, and progress."""
 
 import os
 
@@ -12,6 +12,7 @@ __all__ = ["ExperimentError", "Observer", "load", "run_plan"]
 def load(folder: str | os.PathLike[str], *, everything: bool = False) -> Results:
     """Read the runs of the last script that used a results folder. Neither it nor its plugins are needed.
 
+    A run that has not ended is given as it stands, with `finished` false.
     With `everything`, read every stored run: stale ones and those of earlier scripts too. A
     `DetoolkitWarning` says when runs are left out. Points are read from the folder when they are used.
     """

@@ -1,178 +1,111 @@
 """Reading a results folder without its script or its plugins."""
 
+import dataclasses
 import os
 import warnings
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from detoolkit.errors import DetoolkitError, DetoolkitWarning
-from detoolkit.experiment.scoring import feasible, merged_versions, note_of, pooled, score, scored_run
+from detoolkit.experiment.scored import pooled, scored
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.front import TrueFront
-from detoolkit.problem.schema import Schema
 from detoolkit.registry import Kind, Registry
 from detoolkit.registry.options import Call
 from detoolkit.results import Configuration, Results, Run
 from detoolkit.results.metric import Metric
+from detoolkit.results.scoring import NO_FRONT, Score, note_of, score
 from detoolkit.results.target import Target, nearest_distance
-from detoolkit.store.database import Database
-from detoolkit.store.records import Record, StoredConfiguration, StoredMetric, StoredTask
-from detoolkit.store.runs import Store, StoredTarget
+from detoolkit.store.database import Database, Row, floats
+from detoolkit.store.errors import damage
+from detoolkit.store.runs import Store, configuration_of
 
 
-class _Group(NamedTuple):
-    """The stored runs of one task."""
+class Contents:
+    """What a folder holds at one moment, without the points of the runs that have ended.
 
-    task: StoredTask
-    configuration: StoredConfiguration
-    records: list[Record]
+    Attributes:
+        tasks: The rows of every script, oldest first.
+        last: The id of the last script.
+        configurations, runs: By key. The runs are oldest first, and have no scores.
+    """
+
+    def __init__(self, database: Database) -> None:
+        store = Store(database)
+        tasks = database.rows("tasks", "1 ORDER BY script, position")
+        if not tasks:
+            if database.damaged:
+                raise damage(database.path, "no script is whole")
+            raise DetoolkitError(f"{database.folder} holds no stored runs: no script has begun there")
+        rows = database.rows("configurations")
+        self.last: int = tasks[-1]["script"]
+        self.owners = {row["key"]: row["owner"] for row in rows}
+        self.configurations = {row["key"]: configuration_of(row) for row in rows}
+        self.tasks = [task for task in tasks if task["configuration"] in self.configurations]
+        self.runs = {key: store.runs(each) for key, each in self.configurations.items()}
+
+    def of_last_script(self) -> Iterator[tuple[Row, list[Run]]]:
+        """Its tasks, each with the runs that the script made or reused, as far as they have begun."""
+        for task in self.tasks:
+            if task["script"] == self.last:
+                runs = self.runs[task["configuration"]]
+                ranked = sorted(runs, key=lambda run: (run.script == self.last, run.status != "failed"))
+                newest = {run.run: run for run in ranked if run.run <= task["runs"]}
+                yield task, [newest[number] for number in sorted(newest)]
+
+    def of_all_scripts(self) -> Iterator[tuple[Row, list[Run]]]:
+        """Each configuration as it was last named. Runs that were made again come apart, in no study."""
+        for key, task in {task["configuration"]: task for task in self.tasks}.items():
+            layers: dict[int, list[Run]] = {}
+            newer: Counter[int] = Counter()
+            for run in reversed(self.runs[key]):
+                layers.setdefault(newer[run.run], []).append(run)
+                newer[run.run] += 1
+            for depth, layer in layers.items():
+                yield task | {"study": None} if depth else task, sorted(layer, key=lambda run: run.run)
 
 
 def read(folder: str | os.PathLike[str], everything: bool) -> Results:
     """See `detoolkit.experiment.load`."""
-    with Database.reading(Path(folder)) as database:
-        store = Store(database)
-        scripts, tasks = store.scripts(), store.tasks()
-        if not tasks:
-            raise database.damage("no script is whole") if database.damaged else _empty(folder)
-        last = tasks[-1].script
-        known = {key: each for key in {task.configuration for task in tasks} if (each := store.configuration(key))}
-        tasks = [task for task in tasks if task.configuration in known]
-        records = {key: _records(store, each) for key, each in known.items()}
-        chosen = _all_runs(tasks, records) if everything else _last_runs(tasks, records, last)
-        groups = [_Group(task, known[task.configuration], runs) for task, runs in chosen if runs]
-        targets = {key: store.target(key) for key in {group.task.target for group in groups} if key}
-    reader = _Reader(groups, targets)
-    runs: list[Run] = []
-    studies: dict[str, list[Run]] = {}
-    for group in groups:
-        made = reader.runs(group)
-        runs += made
-        if group.task.study:
-            studies.setdefault(group.task.study, []).extend(made)
-    shown = {(group.configuration.key, record.run) for group in groups for record in group.records}
-    hidden = len({(key, record.run) for key, each in records.items() for record in each} - shown)
-    planned = sum(task.runs for task in tasks if task.script == last)
-    for condition, message in (
-        (database.damaged, f"{database.path} has damaged rows, which are left out"),
-        (not everything and len(runs) < planned, f"only {len(runs)} of the last script's {planned} runs have ended"),
-        (
-            hidden,
-            f"{folder} also holds {hidden} stale run(s) or run(s) of earlier scripts; "
-            "`detool report --all` and `load(folder, everything=True)` include them",
-        ),
-    ):
-        if condition:
-            warnings.warn(message, DetoolkitWarning, stacklevel=3)
-    makers = {record.script for group in groups for record in group.records}
-    versions = merged_versions(each.versions for id, each in scripts.items() if id in makers)
-    return Results(runs, studies, scripts[last].text if last in scripts else "", versions)
-
-
-def _empty(folder: object) -> DetoolkitError:
-    return DetoolkitError(f"{folder} holds no stored runs: no script has begun there")
-
-
-def _records(store: Store, configuration: StoredConfiguration) -> list[Record]:
-    sizes = len(configuration.variable_names), len(configuration.objective_names)
-    return store.records(configuration.key, configuration.settings["seed"], *sizes)
-
-
-def _last_runs(
-    tasks: list[StoredTask], records: dict[str, list[Record]], last: int
-) -> Iterator[tuple[StoredTask, list[Record]]]:
-    for task in tasks:
-        if task.script == last:
-            # For each number, the run that this script made, or else the one that it reused.
-            ranked = sorted(records[task.configuration], key=lambda r: (r.script == last, r.status != "failed"))
-            newest = {each.run: each for each in ranked if each.run <= task.runs}
-            yield task, [newest[run] for run in sorted(newest)]
-
-
-def _all_runs(tasks: list[StoredTask], records: dict[str, list[Record]]) -> Iterator[tuple[StoredTask, list[Record]]]:
-    """Each configuration as it was last named. Runs that were made again go in groups of their own, in no study."""
-    for key, task in {task.configuration: task for task in tasks}.items():
-        layers: dict[int, list[Record]] = {}
-        newer: Counter[int] = Counter()
-        for record in reversed(records[key]):
-            layers.setdefault(newer[record.run], []).append(record)
-            newer[record.run] += 1
-        for depth, layer in layers.items():
-            yield task._replace(study=None) if depth else task, sorted(layer, key=lambda each: each.run)
+    reader = Database.read(Path(folder), partial(_Reader, everything))
+    for message in reader.warnings:
+        warnings.warn(message, DetoolkitWarning, stacklevel=3)
+    return reader.results()
 
 
 class _Reader:
     """Makes scored runs from stored ones. Installed plugins are loaded only for what was not stored."""
 
-    def __init__(self, groups: list[_Group], targets: dict[str, StoredTarget | None]) -> None:
-        self._groups, self._stored = groups, targets
-        self._aims: dict[object, tuple[str, Target]] = {}
+    def __init__(self, everything: bool, database: Database) -> None:
+        store, contents = Store(database), Contents(database)
+        self._contents = contents
+        chosen = contents.of_all_scripts() if everything else contents.of_last_script()
+        shown = ((task, [run for run in runs if run.finished or run.status != "failed"]) for task, runs in chosen)
+        self._chosen = [(task, runs) for task, runs in shown if runs]
+        self._scores = {task["configuration"]: store.scores(task["configuration"]) for task, _ in self._chosen}
+        keys = {task["target"] for task, _ in self._chosen}
+        self._stored_targets = {key: database.row("targets", "key = ?", key) for key in keys if key}
+        script = database.row("scripts", "id = ?", contents.last)
+        self._script: str = script["text"] if script else ""
+        self._versions = store.versions(run for _, runs in self._chosen for run in runs)
+        self._targets: dict[object, tuple[str, Target]] = {}
         self._metrics: dict[str, Metric | None] = {}
+        self.warnings = list(self._warnings(database, everything))
 
-    def runs(self, group: _Group) -> list[Run]:
-        task, stored = group.task, group.configuration
-        key, target = self._aim(group)
-        notes = {each.name: each.note for each in task.metrics}
-        pairs = {each.name: (each.key, key) for each in task.metrics}
-        for each in task.metrics:
-            unscored = [record for record in group.records if pairs[each.name] not in record.scores]
-            if unscored and (metric := self._metric(each)):
-                notes[each.name] = each.note or note_of(metric, target)
-                for record in unscored:
-                    record.scores[pairs[each.name]] = score(metric, feasible(record.load()), target)
-        configuration = Configuration(
-            problem=stored.problem,
-            problem_options=stored.problem_options,
-            scheme=stored.scheme,
-            options=stored.options,
-            settings=stored.settings,
-            schema=Schema.of_names(stored.variable_names, stored.objective_names, stored.maximize),
-            target=target,
-            metrics={each.name: Metric(partial(self._measure, each), each.better) for each in task.metrics},
-            notes={name: note for name, note in notes.items() if note},
-        )
-        return [scored_run(configuration, record, pairs, reused=True) for record in group.records]
-
-    def _aim(self, group: _Group) -> tuple[str, Target]:
-        task = group.task
-        name = task.target or (task.pool, task.reference)
-        if name not in self._aims:
-            if task.target:
-                self._aims[name] = (task.target, self._target(group, self._stored[task.target]))
-            else:  # The script did not end, so its fronts were never pooled.
-                rivals = (record for each in self._groups if each.task.pool == task.pool for record in each.records)
-                self._aims[name] = pooled(rivals, group.configuration.maximize, task.reference)
-        return self._aims[name]
-
-    def _target(self, group: _Group, stored: StoredTarget | None) -> Target:
-        configuration, is_pooled = group.configuration, group.task.pool is not None
-        front, reference, pareto_set = stored or (np.empty(0), np.empty(0), None)
-        front = front.reshape(-1, len(configuration.maximize))
-        points = None if pareto_set is None else pareto_set.reshape(-1, len(configuration.variable_names))
-        true = TrueFront(
-            sample=lambda _: front,
-            distance=None if is_pooled else _Distance(self, configuration, front),
-            pareto_set=None if points is None else lambda: points,
-        )
-        return Target(true, configuration.maximize, reference if len(reference) else None, is_pooled)
-
-    def _measure(self, stored: StoredMetric, f: Array, target: Target) -> float:
-        metric = self._metric(stored)
-        if metric is None:
-            source = f"the package {stored.owner}, which is not installed" if stored.owner else "a `use` file"
-            raise DetoolkitError(f"only the stored values of {stored.name} are known: the metric came from {source}")
-        value = metric(f, target)
-        return np.nan if value is None else value
-
-    def _metric(self, stored: StoredMetric) -> Metric | None:
-        if stored.key not in self._metrics:
-            self._metrics[stored.key] = self.installed("metric", Call(stored.plugin, stored.options), stored.owner)
-        return self._metrics[stored.key]
+    def results(self) -> Results:
+        runs: list[Run] = []
+        studies: dict[str, list[Run]] = {}
+        for task, stored in self._chosen:
+            made = self._scored(task, stored)
+            runs += made
+            if task["study"]:
+                studies.setdefault(task["study"], []).extend(made)
+        return Results(runs, studies, self._script, self._versions)
 
     def installed(self, kind: Kind, call: Call, owner: str | None) -> Any:
         """The plugin made again, if the package that owned it is installed and still takes these options."""
@@ -182,6 +115,102 @@ class _Reader:
         except DetoolkitError:
             return None
 
+    def _warnings(self, database: Database, everything: bool) -> Iterator[str]:
+        contents, runs = self._contents, [run for _, each in self._chosen for run in each]
+        if database.damaged:
+            yield f"{database.path} has damaged rows, which are left out"
+        planned = sum(task["runs"] for task in contents.tasks if task["script"] == contents.last)
+        ended = sum(run.finished for run in runs)
+        if not everything and ended < planned:
+            partly = f"; {len(runs) - ended} unfinished run(s) are shown as they stand" if len(runs) > ended else ""
+            yield f"only {ended} of the last script's {planned} runs have ended{partly}"
+        stored = {(key, run.run) for key, each in contents.runs.items() for run in each if run.status != "failed"}
+        if hidden := len(stored - {(run.configuration.key, run.run) for run in runs}):
+            yield (
+                f"{database.folder} also holds {hidden} stale run(s) or run(s) of earlier scripts; "
+                "`detool report --all` and `load(folder, everything=True)` include them"
+            )
+
+    def _scored(self, task: Row, runs: list[Run]) -> list[Run]:
+        stored = runs[0].configuration
+        key, target = self._target(task, stored)
+        known = self._scores[stored.key]
+        scores: dict[int, dict[str, Score]] = {run.id: {} for run in runs}
+        metrics, notes = {}, {}
+        for each in task["metrics"]:
+            name, pair = each["name"], (each["key"], key)
+            # Format 1 holds the distance of a single run to itself, so such a run is always scored again.
+            unscored = [run for run in runs if target.single_run or pair not in known.get(run.id, {})]
+            plugin = self._metric(each) if unscored else None
+            notes[name] = note_of(plugin, target) if plugin else each["note"]
+            metrics[name] = plugin or Metric(partial(self._measure, each), each["better"])
+            for run in runs:
+                found = known.get(run.id, {}).get(pair, Score(None))
+                lone = target.single_run and found.value == 0 and each["better"] == "lower"
+                scores[run.id][name] = Score(None, NO_FRONT) if lone else found
+            for run in unscored if plugin else ():
+                scores[run.id][name] = score(metrics[name], run.load().feasible_f, target)
+        settings = {name: value for name, value in stored.settings.items() if name not in ("start", "known")}
+        configuration = dataclasses.replace(
+            stored,
+            settings=settings | task["files"],
+            target=target,
+            metrics=metrics,
+            notes={name: note for name, note in notes.items() if note},
+        )
+        return [scored(run, configuration, scores[run.id]) for run in runs]
+
+    def _target(self, task: Row, configuration: Configuration) -> tuple[str, Target]:
+        name = task["target"] or (task["pool"], str(task["reference"]))
+        if name not in self._targets:
+            if task["target"]:
+                self._targets[name] = task["target"], self._stored_target(task, configuration)
+            else:  # The script did not end, so its fronts were never pooled.
+                rivals = {run.id: run for each, runs in self._chosen if each["pool"] == task["pool"] for run in runs}
+                self._targets[name] = pooled(rivals.values(), configuration.maximize, task["reference"])
+        return self._targets[name]
+
+    def _stored_target(self, task: Row, configuration: Configuration) -> Target:
+        row = self._stored_targets[task["target"]] or {"front": b"", "reference": b"", "pareto_set": None}
+        front = floats(row["front"]).reshape(-1, len(configuration.maximize))
+        reference = floats(row["reference"]) if row["reference"] else None
+        if task["pool"]:
+            return Target(TrueFront(lambda _: front), configuration.maximize, reference, True, self._is_lone(task))
+        points = row["pareto_set"] and floats(row["pareto_set"]).reshape(-1, len(configuration.variable_names))
+        true = TrueFront(
+            sample=lambda _: front,
+            distance=_Distance(self, configuration, self._contents.owners[configuration.key], front),
+            pareto_set=None if points is None else lambda: points,
+        )
+        return Target(true, configuration.maximize, reference)
+
+    def _is_lone(self, task: Row) -> bool:
+        """Whether a task's script pooled the front of one run only."""
+        rivals = [
+            each for each in self._contents.tasks if (each["script"], each["pool"]) == (task["script"], task["pool"])
+        ]
+        places = {
+            (each["configuration"], run.run)
+            for each in rivals
+            for run in self._contents.runs[each["configuration"]]
+            if run.status == "ok" and run.run <= each["runs"] and run.script <= task["script"]
+        }
+        return len(places) == 1
+
+    def _measure(self, stored: Row, f: Array, target: Target) -> float:
+        metric = self._metric(stored)
+        if metric is None:
+            source = f"the package {stored['owner']}, which is not installed" if stored["owner"] else "a `use` file"
+            raise DetoolkitError(f"only the stored values of {stored['name']} are known: the metric came from {source}")
+        value = metric(f, target)
+        return np.nan if value is None else value
+
+    def _metric(self, stored: Row) -> Metric | None:
+        if stored["key"] not in self._metrics:
+            call = Call(stored["plugin"], stored["options"])
+            self._metrics[stored["key"]] = self.installed("metric", call, stored["owner"])
+        return self._metrics[stored["key"]]
+
     @cached_property
     def _registry(self) -> Registry:
         return Registry.installed()
@@ -190,8 +219,8 @@ class _Reader:
 class _Distance:
     """The exact distance to a true front if its problem is installed, or else that to the stored sample."""
 
-    def __init__(self, reader: _Reader, configuration: StoredConfiguration, sample: Array) -> None:
-        self._reader, self._configuration, self._sample = reader, configuration, sample
+    def __init__(self, reader: _Reader, configuration: Configuration, owner: str | None, sample: Array) -> None:
+        self._reader, self._configuration, self._owner, self._sample = reader, configuration, owner, sample
 
     def __call__(self, f: Array) -> Array:
         front = self._front
@@ -199,6 +228,6 @@ class _Distance:
 
     @cached_property
     def _front(self) -> TrueFront | None:
-        stored = self._configuration
-        problem = self._reader.installed("problem", Call(stored.problem, stored.problem_options), stored.owner)
+        call = Call(self._configuration.problem, self._configuration.problem_options)
+        problem = self._reader.installed("problem", call, self._owner)
         return problem.front if problem else None

@@ -1,8 +1,8 @@
 """From a checked plan to scored runs."""
 
 import contextlib
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from detoolkit.errors import DetoolkitError, OptionError
 from detoolkit.execution.observer import ExperimentError, Notifier, Observer
@@ -10,14 +10,16 @@ from detoolkit.plan import Plan
 from detoolkit.results import Results
 
 if TYPE_CHECKING:
-    from detoolkit.store.runs import Store
+    from detoolkit.engine.loop import Loop
+    from detoolkit.experiment.study import Study
+    from detoolkit.experiment.tracker import RunTracker
 
 
 def run_plan(
     plan: Plan,
     *,
     workers: int | None = None,
-    cluster: str | None = None,
+    cluster: Any = None,
     force: bool = False,
     observer: Observer | None = None,
 ) -> Results:
@@ -26,50 +28,80 @@ def run_plan(
     Args:
         workers: How many processes, or external programs, work at once. Left out, the available
             cores are used once the work has proved large enough, and programs run one at a time.
-        cluster: The address of a Dask scheduler, whose workers are used instead.
+        cluster: A Dask scheduler whose workers are used instead: its address, its file or a `Client`.
         force: Reuse nothing. What is stored stays.
-        observer: Hears of progress and warnings.
+        observer: Hears of progress, notes and warnings.
 
     Raises `ExperimentError` for trouble after work began, and another `DetoolkitError` for trouble before.
     """
-    from detoolkit.execution.queue import JobQueue
     from detoolkit.experiment.study import Study
-    from detoolkit.experiment.tracker import RunTracker
-
-    if workers is not None and (isinstance(workers, bool) or not isinstance(workers, int) or workers < 1):
-        raise OptionError(f"workers must be a whole number of at least 1, not {workers!r}", "workers")
-    if not plan.tasks:
-        return Results((), script=plan.script)
-    notifier = Notifier(observer or Observer(), sum(task.runs for task in plan.tasks))
-    if cluster is not None and workers is not None:
-        notifier.warn("the number of workers is ignored on a cluster: all of its workers are used")
-    with _store_of(plan) as store, contextlib.ExitStack() as stack:
-        study = Study(plan, store, force, notifier)
-        tracker = RunTracker(study.cells, study.context, store, force, notifier)
-        jobs = tracker.missing()
-        queue = JobQueue(
-            study.context, study.definitions, study.needs, notifier, workers=workers, cluster=cluster if jobs else None
-        )
-        stack.enter_context(queue)
-        tracker.script = study.begin()
-        try:
-            tracker.show_progress()
-            queue.run(jobs, tracker)
-            return study.results()
-        except DetoolkitError as error:
-            if not tracker.began:
-                raise
-            kept = ". The finished runs are stored: run the same command to go on" if store else ""
-            raise ExperimentError(f"{error}{kept}") from error
-
-
-@contextlib.contextmanager
-def _store_of(plan: Plan) -> Iterator["Store | None"]:
-    if plan.output is None:
-        yield None
-        return
     from detoolkit.store.database import Database
     from detoolkit.store.runs import Store
 
+    check_workers(workers)
+    if not plan.tasks:
+        return Results((), script=plan.script)
     with Database.writing(plan.output) as database:
-        yield Store(database)
+        return run_study(Study(plan, Store(database), force), workers, cluster, observer)
+
+
+def check_workers(workers: object) -> None:
+    """Refuse a number of workers that is none."""
+    if workers is not None and (isinstance(workers, bool) or not isinstance(workers, int) or workers < 1):
+        raise OptionError(f"workers must be a whole number of at least 1, not {workers!r}", "workers")
+
+
+def run_study(
+    study: "Study",
+    workers: int | None,
+    cluster: Any,
+    observer: Observer | None,
+    callback: "Callable[[Loop], bool] | None" = None,
+) -> Results:
+    """The work of `run_plan`, in a store that is open. `callback` is called after each batch, and can end a run."""
+    from detoolkit.execution.queue import JobQueue
+    from detoolkit.experiment.measured import measured_keys
+    from detoolkit.experiment.tracker import RunTracker
+
+    notifier = Notifier(observer or Observer(), study.wanted.total())
+    if cluster is not None and workers is not None:
+        notifier.warn("the number of workers is ignored on a cluster: all of its workers are used")
+    tracker, measured = RunTracker(study, notifier), measured_keys(study)
+    jobs = tracker.missing([place for place in study.wanted if place[0] not in measured])
+    try:
+        with contextlib.ExitStack() as stack:
+            stack.callback(tracker.flush)
+            if jobs:
+                queue = JobQueue(
+                    study.context, study.definitions, study.keys.needs, notifier, workers=workers, cluster=cluster
+                )
+                stack.enter_context(queue)
+            study.begin()
+            for key in measured:
+                _add_measured(study, key, tracker, notifier)
+            tracker.show_progress()
+            if jobs:
+                queue.run(jobs, tracker, callback)
+        return study.results(tracker.runs, notifier)
+    except DetoolkitError as error:
+        if not tracker.began:
+            raise
+        kept = ". The finished runs are stored: run the same command to go on" if study.store.folder else ""
+        raise ExperimentError(f"{error}{kept}") from error
+
+
+def _add_measured(study: "Study", key: str, tracker: "RunTracker", notifier: Notifier) -> None:
+    from detoolkit.experiment.measured import MeasuredRun
+
+    measured = MeasuredRun(study, key, notifier)
+    run = measured.stored()
+    if run is None:
+        raise DetoolkitError(
+            f"{measured.name} is measured by hand, and nothing has been told yet: `detool ask FILE --count N` "
+            "prints a sheet of points, and `detool tell FILE SHEET` takes their answers"
+        )
+    if not run.finished:
+        budget = f" of {measured.task.settings.budget}" if measured.task.settings.budget else ""
+        notifier.note(f"{measured.name}: {run.evaluations}{budget} points told so far, {len(measured.pending)} pending")
+    study.scores |= study.store.scores(key)
+    tracker.add((key, 1), run)

@@ -1,10 +1,12 @@
 """Whole scripts: run what they solve, then show what they ask for."""
 
 import os
+import sys
+import traceback
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from detoolkit import experiment
 from detoolkit.errors import DetoolkitWarning, ExpectationError
@@ -13,6 +15,9 @@ from detoolkit.plan import Plan, Solve
 from detoolkit.plan.outputs import Output
 from detoolkit.registry.options import spell
 from detoolkit.results import Results, Run
+
+if TYPE_CHECKING:
+    from detoolkit.analysis import Presentation
 
 
 def outputs_of(plan: Plan, results: Results) -> Iterator[tuple[Output, Sequence[Run]]]:
@@ -27,12 +32,20 @@ def outputs_of(plan: Plan, results: Results) -> Iterator[tuple[Output, Sequence[
             yield step, results.runs[:solved]
 
 
-class _Warner(experiment.Observer):
-    def __init__(self, messages: Sequence[str]) -> None:
-        self.messages = list(messages)
+class _Messages(experiment.Observer):
+    """Prints notes and issues warnings, as they come. One that a filter makes an error must not cost the runs."""
+
+    def __init__(self) -> None:
+        self.raised: list[DetoolkitWarning] = []
 
     def warning(self, message: str) -> None:
-        self.messages.append(message)
+        try:
+            warnings.warn(message, DetoolkitWarning, stacklevel=_level_of_caller())
+        except DetoolkitWarning as error:
+            self.raised.append(error)
+
+    def note(self, message: str) -> None:
+        print(message, file=sys.stderr)
 
 
 def execute(
@@ -40,35 +53,65 @@ def execute(
     *,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
-    cluster: str | None = None,
+    cluster: Any = None,
     set: Mapping[str, Any] | None = None,
     safe: bool = False,
     force: bool = False,
 ) -> Results:
     """Run a script as `detool exec` does, and return its runs.
 
-    A string is the script's text; a path is its file. The keywords are the command's flags. Tables
-    that the script asks for are printed, and files are written. Raises `ExpectationError`, which
-    holds the results, if an `expect` does not hold.
+    A string is the script's text; a path is its file. The keywords are the command's flags, and `cluster`
+    may also be a Dask `Client`. Tables that the script asks for are printed, and files are written.
+    Raises `ExpectationError`, which holds the results, if an `expect` does not hold.
     """
-    from detoolkit.analysis import perform
+    return perform_script(script, _print, out=out, workers=workers, cluster=cluster, set=set, safe=safe, force=force)
+
+
+def perform_script(
+    script: str | os.PathLike[str],
+    show: "Callable[[Presentation], None]",
+    *,
+    with_defaults: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    set: Mapping[str, Any] | None = None,
+    safe: bool = False,
+    **execution: Any,
+) -> Results:
+    """`execute`, but what each output statement shows or writes is given to `show`.
+
+    With `with_defaults`, so is what the command shows of its own accord. `execution` goes to `run_plan`.
+    """
+    from detoolkit.analysis import default_outputs, perform
 
     source = Script(script, "<script>", Path.cwd()) if isinstance(script, str) else Script.read(Path(script))
     overrides = [f"{name}={spell(value)}" for name, value in (set or {}).items()]
     plan = check(source, overrides=overrides, out=None if out is None else Path(out), safe=safe)
-    warner, broken = _Warner(plan.warnings), []
-    try:
-        results = experiment.run_plan(plan, workers=workers, cluster=cluster, force=force, observer=warner)
-        for output, runs in outputs_of(plan, results):
-            outcome = perform(output, runs, results)
-            warner.messages += outcome.warnings
-            if not outcome.held:
-                broken.append(outcome.text)
-            elif outcome.text:
-                print(outcome.text)
-    finally:
-        for message in warner.messages:
-            warnings.warn(message, DetoolkitWarning, stacklevel=2)
+    messages, broken = _Messages(), []
+    for message in plan.warnings:
+        messages.warning(message)
+    results = experiment.run_plan(plan, observer=messages, **execution)
+    defaults = default_outputs(results, plan) if with_defaults else []
+    for output, runs in [*defaults, *outputs_of(plan, results)]:
+        presentation = perform(output, runs, results)
+        for message in presentation.warnings:
+            messages.warning(message)
+        if presentation.held:
+            show(presentation)
+        else:
+            broken.append(presentation.text)
+    if messages.raised:
+        raise messages.raised[0]
     if broken:
         raise ExpectationError("\n".join(broken), results)
     return results
+
+
+def _print(presentation: "Presentation") -> None:
+    if presentation.text:
+        print(presentation.text)
+
+
+def _level_of_caller() -> int:
+    """The `stacklevel` of the nearest frame outside this package, for a warning issued by this function's caller."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1)))
+    return next((level for level, name in enumerate(modules, 1) if not name.startswith("detoolkit.")), 1)

@@ -1,222 +1,231 @@
-"""A plan's tasks with their keys, targets and metrics, and the results that they make in the end."""
+"""A plan's tasks as configurations with their keys, targets and metrics, and the results that they make."""
 
-import contextlib
 import dataclasses
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
 
-from detoolkit.execution.jobs import Measure, WorkerContext
+from detoolkit.execution.jobs import Job, Measure, WorkerContext
 from detoolkit.execution.observer import Notifier
-from detoolkit.experiment.keys import Keys, digest, without_defaults
-from detoolkit.experiment.scoring import feasible, merged_versions, note_of, pooled, score, scored_run
-from detoolkit.experiment.tracker import Cell
+from detoolkit.experiment.keys import Keys, without_defaults
+from detoolkit.experiment.scored import pooled, scored
 from detoolkit.plan import Plan, Solve, Task
+from detoolkit.problem.definition import Problem
 from detoolkit.registry import Kind
+from detoolkit.registry.digests import digest
 from detoolkit.registry.options import Call
 from detoolkit.results import Configuration, Results, Run
-from detoolkit.results.metric import Metric
+from detoolkit.results.scoring import Score, note_of, score
 from detoolkit.results.target import Target
-from detoolkit.store.records import Record, StoredConfiguration, StoredMetric, StoredTask
+from detoolkit.store.database import Row
+from detoolkit.store.runs import Scores, Store
 
-if TYPE_CHECKING:
-    from detoolkit.store.runs import Store
-
-
-@dataclass
-class _Item:
-    """One task of the plan. `aim` is the key and the target, which for a pooled one is known only at the end."""
-
-    task: Task
-    study: str | None
-    cell: Cell
-    metrics: dict[str, tuple[str, Call, Metric]] = field(default_factory=dict)
-    aim: tuple[str, Target] | None = None
-
-    @property
-    def notes(self) -> dict[str, str]:
-        aim = self.aim
-        return {name: note for name, (*_, each) in self.metrics.items() if aim and (note := note_of(each, aim[1]))}
+# A run's place in a script: the key of its configuration, and its number.
+Place = tuple[str, int]
 
 
 class Study:
-    """Everything that one script solves.
+    """Everything that one script solves. A configuration that it names twice is made once.
 
     Attributes:
-        cells: Its distinct configurations.
-        needs: The owner of each plugin that a worker must have.
+        configurations, tasks: By key, each distinct configuration, and the task that workers are sent for it.
+        wanted: How many statements ask for each run.
+        scores: By a run's id, the scores that are known.
+        script: The id of this execution in the store.
         definitions: Those of the plan, without the blocks that nothing solves.
     """
 
-    def __init__(self, plan: Plan, store: "Store | None", force: bool, notifier: Notifier) -> None:
-        self._plan, self._store, self._notifier = plan, store, notifier
-        self._keys = Keys(plan.registry, plan.definitions)
+    def __init__(self, plan: Plan, store: Store, force: bool = False, keys: Keys | None = None) -> None:
+        self.plan, self.store, self.force = plan, store, force
+        self.keys = keys or Keys(plan.registry, plan.definitions)
         self.context = WorkerContext(plan.registry)
+        self.script = store.database.next_id("scripts")
+        self.configurations: dict[str, Configuration] = {}
+        self.tasks: dict[str, Task] = {}
+        self.wanted: Counter[Place] = Counter()
+        self.scores: dict[int, Scores] = {}
+        self._measures: dict[str, dict[tuple[str, str], Measure]] = {}
+        self._problem_keys: dict[str, str] = {}
         self._draws: dict[str, int] = {}
-        self._cells: dict[str, Cell] = {}
-        self._kept_targets: set[str] = set()
-        self._script = 0
-        self._items = [self._item(task, name) for task, name in self._seeded_tasks(force)]
-        self.cells, self.needs = list(self._cells.values()), self._keys.needs
-        blocks = tuple(each for each in plan.definitions.blocks if ("problem", each.name) in self.needs)
+        # For each task of the plan, its row of the store's `tasks`, and its configuration with its own metrics.
+        self._rows: list[tuple[Row, Configuration]] = []
+        for task, name in self._seeded_tasks():
+            self._add(task, name)
+        blocks = tuple(each for each in plan.definitions.blocks if ("problem", each.name) in self.keys.needs)
         self.definitions = dataclasses.replace(plan.definitions, blocks=blocks)
 
-    def begin(self) -> int:
-        """Store what the script asks for, so that its runs can be read even if it never ends. Gives its id."""
-        if self._store:
-            tasks = list(self._stored_tasks(self._store))
-            configurations = {item.cell.key: self._stored_configuration(item) for item in self._items}
-            self._store.add_draws(self._draws)
-            self._script = self._store.add_script(
-                self._plan.script, self._keys.versions(), configurations.values(), tasks
-            )
-        return self._script
+    def problem(self, key: str) -> Problem:
+        """The problem of a configuration."""
+        return self.context.problem(self.tasks[key].problem)
 
-    def results(self) -> Results:
+    def problem_key(self, key: str) -> str:
+        """The key of that problem."""
+        return self._problem_keys[key]
+
+    def function_key(self, key: str) -> str:
+        """The key of its code and data."""
+        configuration = self.configurations[key]
+        return self.keys.function(Call(configuration.problem, configuration.problem_options), self.problem(key))
+
+    def label(self, key: str) -> str:
+        """What messages call a configuration: its problem and scheme, and the run options that set it apart."""
+        task, settings = self.tasks[key], self.configurations[key].settings
+        alike = [
+            self.configurations[other].settings
+            for other, each in self.tasks.items()
+            if (each.problem, each.scheme) == (task.problem, task.scheme)
+        ]
+        apart = [f" {name}={value}" for name, value in settings.items() if any(s.get(name) != value for s in alike)]
+        return f"{task.problem} with {task.scheme}{''.join(apart)}"
+
+    def job(self, place: Place) -> Job:
+        """The work of making a run from its start."""
+        key, number = place
+        return Job(key, number, self.tasks[key], tuple(self._measures[key].values()), self.store.folder is not None)
+
+    def begin(self) -> None:
+        """Store what the script asks for, so that its runs can be read even if it never ends."""
+        store = self.store
+        if not store.folder:
+            return
+        with store.database.transaction():
+            store.add_script(self.script, self.plan.script, self.keys.versions())
+            for key, task in self.tasks.items():
+                owner = self._package("problem", task.problem)
+                store.add_configuration(self.configurations[key], self.problem_key(key), owner, task.start)
+            for key, seed in self._draws.items():
+                store.database.put("draws", key=key, seed=seed)
+            self._store_tasks()
+
+    def results(self, runs: Mapping[Place, Run], notifier: Notifier) -> Results:
         """Score what is not scored yet, once every run has ended."""
-        self._pool_fronts()
-        runs: list[Run] = []
+        self._pool_fronts(runs)
+        made: list[Run] = []
         studies: dict[str, list[Run]] = {}
-        for item in self._items:
-            made = self._runs(item)
-            runs += made
-            if item.study:
-                studies.setdefault(item.study, []).extend(made)
-        store = self._store
-        if not store:
-            return Results(runs, studies, self._plan.script, self._keys.versions())
-        whole = all(run.status != "failed" for run in runs)
-        store.end_script(self._script, list(self._stored_tasks(store)), self._draws if whole else ())
-        makers = {record.script for cell in self.cells for record in cell.records.values()}
-        versions = merged_versions(each.versions for id, each in store.scripts().items() if id in makers)
-        if store.database.damaged:
-            self._notifier.warn(f"{store.database.path} has damaged rows; those that were needed were computed again")
-        return Results(runs, studies, self._plan.script, versions)
+        store, database = self.store, self.store.database
+        with database.transaction():
+            for row, configuration in self._rows:
+                for number in range(1, row["runs"] + 1):
+                    run = runs[configuration.key, number]
+                    made.append(scored(run, configuration, self._scores_of(run, row, configuration, notifier)))
+                if row["study"]:
+                    studies.setdefault(row["study"], []).extend(made[-row["runs"] :])
+            if not store.folder:
+                return Results(made, studies, self.plan.script, self.keys.versions())
+            self._store_tasks()
+            if all(run.status != "failed" and run.finished for run in made):
+                for key in self._draws:
+                    database.delete("draws", "key = ?", key)
+        versions = store.versions(made)
+        if database.damaged:
+            notifier.warn(f"{database.path} has damaged rows; those that were needed were computed again")
+        return Results(made, studies, self.plan.script, versions)
 
-    def _seeded_tasks(self, force: bool) -> Iterator[tuple[Task, str | None]]:
+    def _seeded_tasks(self) -> Iterator[tuple[Task, str | None]]:
         """Each task with its study's name. For `seed=random`, a script that did not end keeps the seeds it drew."""
         drawn: dict[int, int] = {}
-        for step in self._plan.steps:
-            for task in step.tasks if isinstance(step, Solve) else ():
-                if task.drawn_seed and self._store:
+        for step in self.plan.steps:
+            if not isinstance(step, Solve):
+                continue
+            for task in step.tasks:
+                if task.drawn_seed:
+                    problem = self.context.problem(without_defaults(self.plan.registry, "problem", task.problem))
                     which = drawn.setdefault(task.settings.seed, len(drawn))
-                    key = digest(self._keys.configuration(task, seeded=False), which)
-                    earlier = None if force else self._store.drawn_seed(key)
-                    self._draws[key] = seed = task.settings.seed if earlier is None else earlier
+                    key = digest(self.keys.configuration(task, problem, seeded=False), which)
+                    earlier = None if self.force else self.store.database.row("draws", "key = ?", key)
+                    self._draws[key] = seed = earlier["seed"] if earlier else task.settings.seed
                     task = dataclasses.replace(task, settings=dataclasses.replace(task.settings, seed=seed))
-                yield task, step.name if isinstance(step, Solve) else None
+                yield task, step.name
 
-    def _item(self, task: Task, study: str | None) -> _Item:
-        registry, key = self._plan.registry, self._keys.configuration(task)
-        if key not in self._cells:
-            problem = without_defaults(registry, "problem", task.problem)
-            scheme = without_defaults(registry, "scheme", task.scheme)
-            short = dataclasses.replace(task, problem=problem, scheme=scheme, metrics=())
-            self._cells[key] = Cell(key, short, self.context.problem(problem), self._keys.problem(task.problem))
-        cell = self._cells[key]
-        cell.wanted.update(range(1, task.runs + 1))
-        item = _Item(task, study, cell)
-        if cell.problem.front:
-            target = digest(cell.function, task.reference)
-            item.aim = (target, self.context.target(target, cell.task.problem, task.reference))
-        for given in task.metrics:
-            call = without_defaults(registry, "metric", given)
-            metric = self._keys.metric(call)
-            item.metrics[str(call)] = (metric, call, registry.metric(call))
-            if item.aim:
-                cell.measures[metric, item.aim[0]] = Measure((metric, item.aim[0]), call, task.reference)
-        return item
-
-    def _pool_fronts(self) -> None:
-        aims: dict[tuple[str, object], tuple[str, Target]] = {}
-        rivals: dict[str, list[Record]] = {}
-        for cell in self.cells:
-            rivals.setdefault(cell.function, []).extend(cell.records[run] for run in cell.wanted)
-        for item in self._items:
-            if not item.aim:
-                function, reference = item.cell.function, item.task.reference
-                if (function, reference) not in aims:
-                    aims[function, reference] = pooled(rivals[function], item.cell.problem.maximize, reference)
-                item.aim = aims[function, reference]
-
-    def _runs(self, item: _Item) -> list[Run]:
-        assert item.aim
-        task, cell, (key, target) = item.task, item.cell, item.aim
+    def _add(self, task: Task, study: str | None) -> None:
+        registry = self.plan.registry
+        call, scheme = (
+            without_defaults(registry, "problem", task.problem),
+            without_defaults(registry, "scheme", task.scheme),
+        )
+        problem = self.context.problem(call)
+        key, problem_key = self.keys.configuration(task, problem), self.keys.problem(task.problem, problem)
+        target = digest(problem_key, task.reference) if problem.front else None
+        calls = {str(each): each for each in (without_defaults(registry, "metric", given) for given in task.metrics)}
+        files = {name: file for name, file in (("start", task.start_name), ("known", task.known_name)) if file}
         configuration = Configuration(
             problem=task.problem.name,
             problem_options=task.problem.options,
             scheme=task.scheme.name,
             options=task.scheme.options,
-            settings=dataclasses.asdict(task.settings),
-            schema=cell.problem.schema,
-            target=target,
-            metrics={name: metric for name, (*_, metric) in item.metrics.items()},
-            notes=item.notes,
+            settings=dataclasses.asdict(task.settings) | files,
+            schema=problem.schema,
+            target=self.context.target(target, call, task.reference) if target else Target.pool([], problem.maximize),
+            metrics={name: registry.metric(each) for name, each in calls.items()},
+            key=key,
         )
-        pairs = {name: (metric, key) for name, (metric, *_) in item.metrics.items()}
-        records, fresh = [cell.records[run] for run in range(1, task.runs + 1)], []
-        for record in records:
-            if missing := [name for name, pair in pairs.items() if pair not in record.scores]:
-                f = feasible(record.load())
-                scores = {pairs[name]: score(configuration.metrics[name], f, target) for name in missing}
-                record.scores.update(scores)
-                fresh.append((record.id, scores))
-            for name, pair in pairs.items():
-                _, warning, raised = record.scores[pair]
-                if warning:
-                    message = f"{cell.task.problem}: {f'the metric {name} failed: ' if raised else ''}{warning}"
-                    self._notifier.warn(message, (cell.function, name, raised))
-        if self._store and fresh:
-            self._store.add_scores(fresh)
-        return [scored_run(configuration, record, pairs, record.script != self._script) for record in records]
+        row: Row = {
+            "script": self.script,
+            "position": len(self._rows),
+            "study": study,
+            "configuration": key,
+            "runs": task.runs,
+            "reference": task.reference,
+            "pool": None if target else problem_key,
+            "target": target,
+            "metrics": [self._described(name, each) for name, each in calls.items()],
+            "files": files,
+        }
+        self._rows.append((row, _with_notes(configuration) if target else configuration))
+        self.configurations.setdefault(key, configuration)
+        self._problem_keys[key] = problem_key
+        self.tasks.setdefault(key, dataclasses.replace(task, problem=call, scheme=scheme, metrics=()))
+        self.wanted.update((key, number) for number in range(1, task.runs + 1))
+        measures = self._measures.setdefault(key, {})
+        for metric in row["metrics"] if target else ():
+            pair = (metric["key"], row["target"])
+            measures[pair] = Measure(pair, calls[metric["name"]], task.reference)
 
-    def _stored_tasks(self, store: "Store") -> Iterator[StoredTask]:
-        for position, item in enumerate(self._items):
-            task, cell, notes = item.task, item.cell, item.notes
-            if item.aim:
-                self._keep_target(store, *item.aim)
-            metrics = tuple(
-                StoredMetric(
-                    name,
-                    key,
-                    metric.better,
-                    notes.get(name),
-                    self._package("metric", call),
-                    call.name,
-                    {**call.options},
-                )
-                for name, (key, call, metric) in item.metrics.items()
-            )
-            pool, target = None if cell.problem.front else cell.function, item.aim[0] if item.aim else None
-            yield StoredTask(0, position, item.study, cell.key, task.runs, task.reference, pool, target, metrics)
+    def _described(self, name: str, call: Call) -> dict[str, Any]:
+        """A metric as it is stored: `plugin` and `options` make it again, if the package `owner` is installed."""
+        made = {"owner": self._package("metric", call), "plugin": call.name, "options": call.options}
+        return {"name": name, "key": self.keys.metric(call), "better": self.plan.registry.metric(call).better, **made}
 
-    def _keep_target(self, store: "Store", key: str, target: Target) -> None:
-        if key in self._kept_targets or store.target(key):
-            return
-        self._kept_targets.add(key)
-        arrays = None
-        with contextlib.suppress(Exception):  # A true front that raises is reported by the metrics that need it.
-            reference = target.reference * target.signs if len(target.front) else target.front
-            arrays = (target.front * target.signs, reference, target.pareto_set)
-        if arrays:
-            store.add_target(key, *arrays)
+    def _pool_fronts(self, runs: Mapping[Place, Run]) -> None:
+        rivals: dict[str, list[Run]] = {}
+        pools = {row["configuration"]: row["pool"] for row, _ in self._rows}
+        for key, number in self.wanted:
+            rivals.setdefault(pools[key], []).append(runs[key, number])
+        targets: dict[tuple[str, object], tuple[str, Target]] = {}
+        for position, (row, configuration) in enumerate(self._rows):
+            if row["pool"]:
+                shared = (row["pool"], row["reference"])
+                if shared not in targets:
+                    targets[shared] = pooled(rivals[row["pool"]], configuration.maximize, row["reference"])
+                row["target"], target = targets[shared]
+                self._rows[position] = row, _with_notes(dataclasses.replace(configuration, target=target))
 
-    def _stored_configuration(self, item: _Item) -> StoredConfiguration:
-        task, problem = item.task, item.cell.problem
-        return StoredConfiguration(
-            key=item.cell.key,
-            problem=task.problem.name,
-            problem_options={**task.problem.options},
-            owner=self._package("problem", task.problem),
-            scheme=task.scheme.name,
-            options={**task.scheme.options},
-            settings=dataclasses.asdict(task.settings),
-            start=None if task.start is None else task.start.tolist(),
-            variable_names=problem.variable_names,
-            objective_names=problem.objective_names,
-            maximize=problem.maximize,
-        )
+    def _scores_of(self, run: Run, row: Row, configuration: Configuration, notifier: Notifier) -> dict[str, Score]:
+        known = self.scores.setdefault(run.id, {})
+        pairs = {each["name"]: (each["key"], row["target"]) for each in row["metrics"]}
+        if missing := [name for name, pair in pairs.items() if pair not in known]:
+            f = run.load().feasible_f
+            fresh = {pairs[name]: score(configuration.metrics[name], f, configuration.target) for name in missing}
+            known.update(fresh)
+            self.store.add_scores(run.id, fresh)
+        for name, pair in pairs.items():
+            if message := known[pair].message(name):
+                problem = self.tasks[configuration.key].problem
+                notifier.warn(f"{problem}: {message}", (str(problem), name, known[pair].raised))
+        return {name: known[pair] for name, pair in pairs.items()}
+
+    def _store_tasks(self) -> None:
+        for key, target in {row["target"]: each.target for row, each in self._rows if row["target"]}.items():
+            self.store.add_target(key, target)
+        for row, configuration in self._rows:
+            metrics = [each | {"note": configuration.notes.get(each["name"])} for each in row["metrics"]]
+            self.store.database.put("tasks", **row | {"metrics": metrics})
 
     def _package(self, kind: Kind, call: Call) -> str | None:
-        owner = self._plan.registry.get(kind, call.name).owner
+        owner = self.plan.registry.get(kind, call.name).owner
         return None if owner.local else owner.name
+
+
+def _with_notes(configuration: Configuration) -> Configuration:
+    notes = {name: note_of(metric, configuration.target) for name, metric in configuration.metrics.items()}
+    return dataclasses.replace(configuration, notes={name: note for name, note in notes.items() if note})

@@ -1,184 +1,255 @@
-"""The books of one execution: which runs exist, which are missing, and what becomes of each as it ends."""
+"""Which runs of a script exist, which are missing, and what becomes of each as it goes and ends."""
 
+import contextlib
 import dataclasses
-import re
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+import itertools
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from detoolkit.execution.jobs import Job, Measure, Report, WorkerContext
+from detoolkit.errors import DetoolkitError
+from detoolkit.execution.jobs import Job, Report
 from detoolkit.execution.observer import Notifier
-from detoolkit.experiment.scoring import feasible, score
+from detoolkit.experiment.details import with_details
+from detoolkit.experiment.going_on import GoingOn, Inheritance, announce, scope_of, with_unknown_answers
+from detoolkit.experiment.run_log import CostlyRunLog, RunLog
+from detoolkit.experiment.study import Place, Study
 from detoolkit.kernels.arrays import Array, Indexes
-from detoolkit.plan import Task
-from detoolkit.problem.definition import Problem
 from detoolkit.problem.evaluations import Evaluations
-from detoolkit.results import Result
-from detoolkit.store.records import Record
-
-if TYPE_CHECKING:
-    from detoolkit.store.runs import Store
-
-
-@dataclass
-class Cell:
-    """One distinct configuration, however often the script names it.
-
-    Attributes:
-        task: With its defaults left out, as it is sent to workers.
-        function: The key of the problem's function.
-        wanted: For each run's number, how many tasks ask for it.
-    """
-
-    key: str
-    task: Task
-    problem: Problem
-    function: str
-    wanted: Counter[int] = field(default_factory=Counter)
-    measures: dict[tuple[str, str], Measure] = field(default_factory=dict)
-    records: dict[int, Record] = field(default_factory=dict)
-
-    def __str__(self) -> str:
-        return f"{self.task.problem} with {self.task.scheme}"
+from detoolkit.results import Result, Run
+from detoolkit.results.scoring import score
+from detoolkit.store import format1, log
+from detoolkit.store.answers import PaidAnswers
+from detoolkit.store.fronts import no_evaluations, result_of
 
 
 class RunTracker:
-    """Takes in all news of the runs. Only the caller's thread may use it.
+    """The `Recorder` of a script's jobs: it takes in all news of the runs, and keeps it in the store.
 
     Attributes:
-        script: The id of this execution in the store.
+        runs: Those that have ended, without scores.
         began: Whether any work has been done.
     """
 
-    def __init__(
-        self, cells: Sequence[Cell], context: WorkerContext, store: "Store | None", force: bool, notifier: Notifier
-    ):
-        self.cells = {cell.key: cell for cell in cells}
-        self.context, self.notifier, self.script, self.began = context, notifier, 0, False
-        self._store, self._force = store, force
+    def __init__(self, study: Study, notifier: Notifier) -> None:
+        self._study, self._store, self._notifier = study, study.store, notifier
+        self._answers = PaidAnswers(study.store.database)
+        self.runs: dict[Place, Run] = {}
+        self.began = False
         self._done = 0
-        self._outputs: dict[str, dict[bytes, Array]] = {}
-        self._partly: dict[tuple[str, int], float] = {}
-        self._saved: set[tuple[str, int]] = set()
-        if store and not force:
-            for cell in cells:
-                self._reuse(cell, store)
+        self._partly: dict[Place, float] = {}
+        self._ids: dict[Place, int] = {}  # Of the runs that have begun and not ended.
+        self._logs: dict[Place, RunLog] = {}
+        self._inheritances: dict[Place, Inheritance] = {}
+        self._scopes: dict[str, str] = {}
+        self._by_point: dict[str, dict[bytes, Evaluations]] = {}
 
-    def missing(self) -> list[Job]:
-        """The runs still to make, in plan order."""
-        return [
-            Job(cell.key, run, cell.task, measures, saving=self._store is not None)
-            for cell in self.cells.values()
-            for measures in [tuple(cell.measures.values())]
-            for run in cell.wanted
-            if run not in cell.records
-        ]
+    def missing(self, places: Sequence[Place]) -> list[Job]:
+        """Reuse those of the runs that the store holds, and give the jobs for the others."""
+        study = self._study
+        costly = {key for key in study.tasks if study.problem(key).costly}
+        going_on = GoingOn(study, self._answers) if costly else None
+        if not study.force:
+            self._reuse(set(places), going_on)
+        places = [place for place in places if place not in self.runs]
+        if going_on:
+            self._scopes = {key: scope_of(study, key) for key in costly}
+            new = [place for place in places if place[0] in costly and place not in self._ids]
+            self._inheritances = going_on.inheritances(new)
+            resumed = {place: self._own(id) for place, id in self._ids.items() if place[0] in costly}
+            announce(study, resumed | self._inheritances, self._notifier)
+        return [study.job(place) for place in places]
 
     def resumed(self, job: Job) -> Job:
-        """The job, set to go on from its last stored checkpoint if it has one."""
-        if not self._store or (self._force and (job.key, job.run) not in self._saved):
-            return job
-        state = self._store.checkpoint(job.key, job.run)
-        return dataclasses.replace(job, state=state) if state else job
+        """The job, with the checkpoint and the paid evaluations from which it goes on."""
+        place, store, costly = (job.key, job.run), self._store, job.key in self._scopes
+        logged = costly or job.task.record
+        with store.database.transaction():
+            if place not in self._ids and (logged or self._study.force):
+                store.drop_checkpoint(*place)
+            job = dataclasses.replace(job, state=store.checkpoint(*place) or job.state)
+            if logged and not costly and not job.state:  # It starts anew, and so does its log.
+                self._ids.pop(place, None)
+                self._logs.pop(place, None)
+            if logged and place not in self._logs:
+                id = self._begin(place)
+                inheritance = self._inheritances.pop(place, None)
+                self._logs[place] = (
+                    CostlyRunLog(self._study, job, id, inheritance) if costly else RunLog(self._study, job, id)
+                )
+            if costly:
+                for batch in self._logs[place].evaluations():
+                    self._remember_failures(job, batch)
+            return self._logs[place].resumed(job) if logged else job
+
+    def answers(self, job: Job) -> Mapping[str, Array]:
+        """The paid answers that may serve a job, by call key."""
+        return self._answers.since(self._scopes[job.key], self._since(job))
 
     def recall(self, job: Job, x: Array) -> Evaluations | None:
-        """The evaluation of one point, if it is known."""
-        outputs = self._known(job).get((x + 0.0).tobytes())
-        return None if outputs is None else Evaluations.of(x[None], outputs[None], reused=True)
+        """The evaluation of one point, if it has been paid for or has failed."""
+        simulator = self._study.problem(job.key).simulator
+        assert simulator
+        return simulator.recall(x, self.answers(job)) or self._without_answers(job).get((x + 0.0).tobytes())
 
-    def answers(self, job: Job) -> dict[str, Array]:
-        """The paid answers by call key."""
-        return {}
-
-    def evaluated(self, job: Job, ids: Indexes, evaluations: Evaluations) -> None:
-        """Keep the evaluations that have just ended."""
-        self.began, cell = True, self.cells[job.key]
-        new = evaluations[~(evaluations.failed | evaluations.reused) & cell.problem.costly]
-        for x, outputs in zip(new.x + 0.0, new.outputs, strict=True):
-            self._known(job)[x.tobytes()] = outputs
-            if self._store:
-                self._store.add_evaluation(cell.function, x.tobytes(), outputs)
-
-    def _known(self, job: Job) -> dict[bytes, Array]:
-        function = self.cells[job.key].function
-        if function not in self._outputs:
-            self._outputs[function] = dict(self._store.evaluations(function)) if self._store and not self._force else {}
-        return self._outputs[function]
+    def evaluated(self, job: Job, ids: Sequence[int] | Indexes, evaluations: Evaluations) -> None:
+        """Log evaluations. Those of a costly problem are committed at once, with their raw answers."""
+        self.began = True
+        run_log, trials = self._logs.get((job.key, job.run)), np.asarray(ids, dtype=np.intp)
+        if not isinstance(run_log, CostlyRunLog):
+            if run_log:
+                run_log.add(trials, evaluations)
+            return
+        paid = self.answers(job)
+        new = {key: each for calls in evaluations.calls.values() for key, each in calls.items() if key not in paid}
+        with self._store.database.transaction():
+            self._answers.add(self._scopes[job.key], self._study.script, new)
+            run_log.add(trials, evaluations)
+        self._remember_failures(job, evaluations)
 
     def take(self, report: Report) -> None:
         """Keep whatever a report brings: progress, a checkpoint or the run's end."""
         self.began = True
-        cell, place = self.cells[report.key], (report.key, report.run)
-        if report.run in cell.records:
+        place = (report.key, report.run)
+        if place in self.runs:
             return
-        if report.unsavable and self._store:
-            self.notifier.warn(
-                f"a run of {cell.task.scheme.name} starts anew if it is interrupted, "
-                f"because its state cannot be saved: {report.unsavable}",
-                ("unsavable", cell.task.scheme.name),
+        if report.unsavable and self._store.folder and report.key not in self._scopes:
+            scheme = self._study.tasks[report.key].scheme.name
+            self._notifier.warn(
+                f"a run of {scheme} starts anew if it is interrupted, because its state cannot be saved: "
+                f"{report.unsavable}",
+                ("unsavable", scheme),
             )
+        if place in self._logs:
+            self._logs[place].flush()
         if report.result or report.error:
             self._partly.pop(place, None)
-            self._finish(cell, report)
+            self._finish(place, report)
         else:
-            self._partly[place] = report.progress * cell.wanted[report.run]
-            if report.state and self._store:
-                self._store.set_checkpoint(report.key, report.run, report.state)
-                self._saved.add(place)
+            self._partly[place] = report.progress * self._study.wanted[place]
+            if self._store.folder and (report.state or report.so_far):
+                self._save(place, report)
         self.show_progress()
+
+    def add(self, place: Place, run: Run) -> None:
+        """Count a run that has ended, and pass on what it has to say."""
+        self.runs[place] = run
+        self._done += self._study.wanted[place]
+        key, number = place
+        if run.error:
+            self._notifier.warn(f"{self._study.label(key)}, run {number} failed: {run.error}", (key, "failed"))
+        # Runs that ended alike have like warnings, so only the first of them speaks.
+        alike = (key, run.status, run.failed_evaluations > 0, len(run.warnings))
+        for i, message in enumerate(run.warnings):
+            self._notifier.warn(f"{self._study.label(key)}, run {number}: {message}", (alike, i))
 
     def show_progress(self) -> None:
         """Tell the observer how far the work is."""
-        self.notifier.progress(self._done + sum(self._partly.values()))
+        self._notifier.progress(self._done + sum(self._partly.values()))
 
-    def _reuse(self, cell: Cell, store: "Store") -> None:
-        problem = cell.problem
-        for record in reversed(store.records(cell.key, cell.task.settings.seed, problem.variables, problem.objectives)):
-            wanted = record.run in cell.wanted and record.run not in cell.records
-            if wanted and record.status != "failed" and store.intact(record):
-                cell.records[record.run] = record
-        for run in sorted(cell.records):
-            self._count(cell, cell.records[run])
+    def flush(self) -> None:
+        """Commit the recorded evaluations of runs that were cut off, if the store still takes them."""
+        with contextlib.suppress(DetoolkitError):
+            for run_log in self._logs.values():
+                run_log.flush()
 
-    def _finish(self, cell: Cell, report: Report) -> None:
-        result = report.result if report.result and not report.error else _failed(cell, report)
-        scores: dict[tuple[str, str], Any] = {}
-        for pair, call, reference in cell.measures.values():
-            scores[pair] = report.scores.get(pair) or score(
-                self.context.registry.metric(call),
-                feasible(result),
-                self.context.target(pair[1], cell.task.problem, reference),
+    def _reuse(self, places: set[Place], going_on: GoingOn | None) -> None:
+        """For each place, take its newest run that has ended well or can be resumed."""
+        study, store = self._study, self._store
+        stored: dict[Place, list[Run]] = {}
+        for key in {key for key, _ in places}:
+            study.scores |= store.scores(key)
+            for run in reversed(store.runs(study.configurations[key])):
+                if (key, run.run) in places:
+                    stored.setdefault((key, run.run), []).append(run)
+        running = store.running()
+        # Of two runs of one chain, the later went on from the earlier, so the earlier is the one to keep.
+        for place, runs in sorted(stored.items(), key=lambda item: item[1][0].id):
+            chains = going_on if study.problem(place[0]).costly else None
+            for run in runs:
+                resumable = run.id in running and run is runs[0] and not (chains and run.status == "failed")
+                reusable = run.finished and run.status != "failed" and store.intact(run.id)
+                if (resumable or reusable) and (not chains or chains.claim(run.id, resumable)):
+                    if resumable:
+                        self._ids[place] = run.id
+                    else:
+                        self.runs[place] = dataclasses.replace(run, calls=None if run.calls is None else 0)
+                    break
+        for place in study.wanted:
+            if place in places and place in self.runs:
+                self.add(place, self.runs[place])
+
+    def _own(self, id: int) -> Inheritance:
+        found = log.by_trial(self._store.database, id)
+        assert found
+        return Inheritance(found[1])
+
+    def _begin(self, place: Place) -> int:
+        self._ids[place] = self._store.begin_run(self._study.script, *place, self._ids.get(place))
+        return self._ids[place]
+
+    def _since(self, job: Job) -> int:
+        run_log = self._logs[job.key, job.run]
+        assert isinstance(run_log, CostlyRunLog)
+        return run_log.since
+
+    def _without_answers(self, job: Job) -> dict[bytes, Evaluations]:
+        """By the bytes of x, what serves without raw answers: failures, and the outputs that format 1 kept."""
+        problem_key = self._study.problem_key(job.key)
+        if problem_key not in self._by_point:
+            old = None if self._since(job) else format1.evaluations_of(self._store.database, problem_key)
+            schema = self._study.problem(job.key).schema
+            self._by_point[problem_key] = _by_point(with_unknown_answers(old, schema)) if old else {}
+        return self._by_point[problem_key]
+
+    def _remember_failures(self, job: Job, evaluations: Evaluations) -> None:
+        if evaluations.failed.any():
+            self._without_answers(job).update(_by_point(evaluations[evaluations.failed]))
+
+    def _save(self, place: Place, report: Report) -> None:
+        with self._store.database.transaction():
+            id = self._begin(place)
+            if report.state:
+                self._store.set_checkpoint(*place, report.state)
+            if report.so_far and place not in self._logs:
+                self._store.add_progress(id, report.so_far)
+
+    def _finish(self, place: Place, report: Report) -> None:
+        study, (key, number) = self._study, place
+        task, run_log = study.tasks[key], self._logs.pop(place, None)
+        result = report.result if report.result and not report.error else self._failed(report)
+        evaluations = itertools.chain([task.known] if task.known else [], run_log.evaluations() if run_log else [])
+        result = with_details(result, study.problem(key), evaluations)
+        if isinstance(run_log, CostlyRunLog):
+            result = run_log.completed(result)
+        scores = {
+            pair: report.scores.get(pair)
+            or score(
+                study.context.registry.metric(call),
+                result.feasible_f,
+                study.context.target(pair[1], task.problem, reference),
             )
-        if self._store:
-            record = self._store.add_run(self.script, cell.key, report.run, result, scores)
-        else:
-            record = Record.of(result, report.run, scores)
-        cell.records[report.run] = record
-        self._count(cell, record)
+            for pair, call, reference in study.job(place).measures
+        }
+        with self._store.database.transaction():
+            run = self._store.end_run(
+                study.script, study.configurations[key], number, result, self._ids.pop(place, None)
+            )
+            self._store.add_scores(run.id, scores)
+        study.scores[run.id] = scores
+        if isinstance(run_log, CostlyRunLog):
+            run_log.prune(result)
+        self.add(place, dataclasses.replace(run, reused=False))
 
-    def _count(self, cell: Cell, record: Record) -> None:
-        self._done += cell.wanted[record.run]
-        if record.error:
-            self.notifier.warn(f"{cell}, run {record.run} failed: {record.error}", (cell.key, "failed"))
-        for message in record.warnings:
-            # Warnings of one kind begin with the same words, but for their numbers.
-            kind = (cell.key, *re.findall("[a-z]+", message[:100])[:3])
-            self.notifier.warn(f"{cell}, run {record.run}: {message}", kind)
+    def _failed(self, report: Report) -> Result:
+        configuration, so_far = self._study.configurations[report.key], report.result
+        counts = (so_far.evaluations, so_far.failed_evaluations, so_far.seconds) if so_far else (0, 0, 0.0)
+        nothing = result_of(no_evaluations(configuration.schema), configuration, *counts)
+        return dataclasses.replace(nothing, history=(), error=report.error, finished=True)
 
 
-def _failed(cell: Cell, report: Report) -> Result:
-    so_far = report.result
-    return Result(
-        x=np.empty((0, cell.problem.variables)),
-        f=np.empty((0, cell.problem.objectives)),
-        violation=np.empty(0),
-        status="failed",
-        evaluations=so_far.evaluations if so_far else 0,
-        failed_evaluations=so_far.failed_evaluations if so_far else 0,
-        seconds=so_far.seconds if so_far else 0.0,
-        seed=cell.task.settings.seed,
-        error=report.error,
-    )
+def _by_point(evaluations: Evaluations) -> dict[bytes, Evaluations]:
+    """Each row as it is given again: reused, and at no cost."""
+    count = len(evaluations)
+    again = dataclasses.replace(evaluations, reused=np.ones(count, bool), seconds=np.zeros(count), calls={})
+    return {x.tobytes(): again[i : i + 1] for i, x in enumerate(again.x + 0.0)}

@@ -1,218 +1,239 @@
-"""The SQLite file of a results folder: its tables, checksums, lock and errors. docs/results.md has the format."""
+"""Rows by column name, each with a checksum, in a store of any format."""
 
 import contextlib
+import json
+import os
 import sqlite3
 import struct
+import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
-from detoolkit.errors import DetoolkitError
+import numpy as np
 
-FILE = "runs.sqlite"
-FORMAT = 1
-_APPLICATION = int.from_bytes(b"DETK")
-_SCHEMA = """
-CREATE TABLE scripts (
-    id INTEGER PRIMARY KEY, text TEXT, started TEXT, versions TEXT, checksum INTEGER);
-CREATE TABLE configurations (
-    key TEXT PRIMARY KEY, problem TEXT, problem_options TEXT, owner TEXT, scheme TEXT, options TEXT, settings TEXT,
-    start TEXT, variable_names TEXT, objective_names TEXT, maximize TEXT, checksum INTEGER);
-CREATE TABLE tasks (
-    script INTEGER, position INTEGER, study TEXT, configuration TEXT, runs INTEGER, reference TEXT, pool TEXT,
-    target TEXT, metrics TEXT, checksum INTEGER, PRIMARY KEY (script, position));
-CREATE TABLE runs (
-    id INTEGER PRIMARY KEY, configuration TEXT, run INTEGER, script INTEGER, status TEXT, evaluations INTEGER,
-    failed_evaluations INTEGER, seconds REAL, error TEXT, warnings TEXT, checksum INTEGER);
-CREATE INDEX runs_by_configuration ON runs (configuration);
-CREATE TABLE points (
-    id INTEGER PRIMARY KEY, x BLOB, f BLOB, violation BLOB, snapshots TEXT, history BLOB, checksum INTEGER);
-CREATE TABLE targets (
-    key TEXT PRIMARY KEY, front BLOB, reference BLOB, pareto_set BLOB, checksum INTEGER);
-CREATE TABLE scores (
-    id INTEGER, metric TEXT, target TEXT, value REAL, warning TEXT, checksum INTEGER,
-    PRIMARY KEY (id, metric, target)) WITHOUT ROWID;
-CREATE TABLE checkpoints (
-    configuration TEXT, run INTEGER, state BLOB, checksum INTEGER, PRIMARY KEY (configuration, run));
-CREATE TABLE evaluations (
-    problem TEXT, x BLOB, answer BLOB, checksum INTEGER, PRIMARY KEY (problem, x));
-CREATE TABLE draws (
-    key TEXT PRIMARY KEY, seed INTEGER, checksum INTEGER);
-"""
+from detoolkit.kernels.arrays import Array
+from detoolkit.registry.digests import plain
+from detoolkit.store import connections, schema
+from detoolkit.store.errors import StoreError, damage, explained
+from detoolkit.store.lock import sole_writer
 
+Row: TypeAlias = dict[str, Any]
+_T = TypeVar("_T")
 
-class StoreError(DetoolkitError):
-    """A results folder cannot be read or written."""
+# SQLite takes no row past a gigabyte, so a longer blob is stored in parts.
+LARGEST_BLOB = 200_000_000
+_MOST_COPIES = 20
 
 
 class Database:
     """An open store. Every row carries a checksum, since SQLite notices damage only to its own structure.
 
     Attributes:
+        folder: None for a store in memory.
         damaged: How many rows were passed over because their checksum was wrong.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.path, self.damaged = folder, folder / FILE, 0
-        self._connection: sqlite3.Connection
+    def __init__(self, connection: sqlite3.Connection, folder: Path | None) -> None:
+        self._connection, self.folder, self.damaged = connection, folder, 0
+        self.path = (folder or Path()) / schema.FILE
+        self.format = _format(connection, self.path)
 
     @classmethod
     @contextlib.contextmanager
-    def reading(cls, folder: Path) -> Iterator["Database"]:
-        """Open a store as it stands now, without the lock. The folder may be read-only."""
-        self = cls(folder)
-        with self._explained(), contextlib.ExitStack() as stack:
-            if not self.path.is_file():
-                raise StoreError(f"{folder} holds no stored runs: there is no {self.path}")
-            try:
-                self._connect(stack, "mode=rw")
-            except sqlite3.OperationalError as error:
-                if not _is(error, "READONLY", "CANTOPEN") or Path(f"{self.path}-wal").exists():
-                    raise
-                # SQLite cannot make its index of the log here, but there is no log to read.
-                self._connect(stack, "immutable=1")
-            self._connection.execute("BEGIN")
-            if self._is_new():
-                raise StoreError(f"{folder} holds no stored runs: {self.path} is empty")
-            yield self
-
-    @classmethod
-    @contextlib.contextmanager
-    def writing(cls, folder: Path) -> Iterator["Database"]:
+    def writing(cls, folder: Path | None) -> Iterator["Database"]:
         """Open or make a store, and keep other writers out. One that is refused is left untouched."""
-        self = cls(folder)
+        path = (folder or Path()) / schema.FILE
         with contextlib.ExitStack() as stack:
-            with self._explained():
-                folder.mkdir(parents=True, exist_ok=True)
-                self._lock(stack)
-                connection = self._connect(stack, "mode=rwc")
-                new = self._is_new()
-                (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
-                if verdict != "ok":
-                    raise self.damage(verdict.splitlines()[-1])
-                # With a log, a commit needs no fsync, and neither a kill nor a power cut harms the file.
-                if connection.execute("PRAGMA journal_mode = WAL").fetchone()[0] == "wal":
-                    connection.execute("PRAGMA synchronous = NORMAL")
-                stack.callback(self._fold_log)
-                if new:
-                    stamp = f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {FORMAT};"
-                    connection.executescript(f"BEGIN; {stamp} {_SCHEMA} COMMIT;")
+            with explained(path):
+                if folder is None:
+                    connection = stack.enter_context(connections.in_memory())
+                else:
+                    folder.mkdir(parents=True, exist_ok=True)
+                    has_locks = stack.enter_context(sole_writer(folder))
+                    opening = connections.for_writing(path, has_locks, lambda each: _check(each, path))
+                    connection = stack.enter_context(opening)
+                self = cls(connection, folder)
+                if self.format < schema.FORMAT:
+                    self._migrate()
             yield self
+
+    @classmethod
+    def read(cls, folder: Path, reader: Callable[["Database"], _T], settled: bool = False) -> _T:
+        """What `reader` makes of the store as it stands. Nothing in the folder is changed.
+
+        It is called again if a writer got in its way. `settled` says that it wants only rows that never change,
+        and raises `StoreError` if one is missing: those are first looked for in the quickest way.
+        """
+        path = folder / schema.FILE
+        with explained(path):
+            if not path.is_file():
+                raise StoreError(f"{folder} holds no stored runs: there is no {path}")
+        for view in [connections.main_file] * settled + [connections.in_place] * 2:
+            with contextlib.suppress(StoreError), explained(path), view(path) as (connection, whole):
+                self = cls._begun(connection, folder)
+                value = reader(self)
+                if whole() and not self.damaged:
+                    return value
+        # Only a whole copy can tell damage from the work of a writer whose locks do not reach this machine.
+        for _ in range(_MOST_COPIES):
+            with explained(path), connections.private_copy(path) as (connection, whole):
+                if whole():
+                    return reader(cls._begun(connection, folder))
+            time.sleep(0.05)
+        raise StoreError(f"{path} changes too fast to be read from here: try again, or on the machine that writes it")
+
+    @classmethod
+    def _begun(cls, connection: sqlite3.Connection, folder: Path) -> "Database":
+        connection.execute("BEGIN")
+        self = cls(connection, folder)
+        if not self.format:
+            raise StoreError(f"{folder} holds no stored runs: {self.path} is empty")
+        return self
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[None]:
-        """All of the writes inside, or none."""
-        with self._explained(), self._connection:
+        """All of the writes inside, or none. One inside another is part of it."""
+        if self._connection.in_transaction:
+            yield
+            return
+        with explained(self.path), self._connection:
+            self._connection.execute("BEGIN IMMEDIATE")
             yield
 
-    def put(self, table: str, *values: Any) -> None:
+    def put(self, table: str, **row: Any) -> None:
         """Write a whole row, in place of one with the same key. Call it inside a `transaction`."""
-        row = [_storable(value) for value in values]
-        self._connection.execute(f"REPLACE INTO {table} VALUES (?{', ?' * len(row)})", (*row, _checksum(row)))
+        columns = schema.COLUMNS[table]
+        values = [self._stored(kind, row[name]) for name, kind in columns.items()]
+        statement = f"REPLACE INTO {table} ({', '.join(columns)}, checksum) VALUES (?{', ?' * len(values)})"
+        self._connection.execute(statement, (*values, _checksum(values)))
 
     def delete(self, table: str, where: str, *values: Any) -> None:
-        """Remove rows. Call it inside a `transaction`."""
+        """Remove rows, with the parts of their long blobs. Call it inside a `transaction`."""
+        for name, kind in schema.COLUMNS[table].items():
+            if kind == "BLOB":
+                keys = f"SELECT {name} FROM {table} WHERE {where} AND typeof({name}) = 'text'"
+                self._connection.execute(f"DELETE FROM parts WHERE key IN ({keys})", values)
         self._connection.execute(f"DELETE FROM {table} WHERE {where}", values)
 
-    def rows(self, table: str, where: str = "1", *values: Any) -> list[tuple[Any, ...]]:
-        """The sound rows, without their checksums. `where` is our own SQL; what users wrote goes in `values`."""
-        with self._explained():
-            found = self._connection.execute(f"SELECT * FROM {table} WHERE {where}", values).fetchall()
-        sound = [row[:-1] for row in found if row[-1] == _checksum(row[:-1])]
-        self.damaged += len(found) - len(sound)
-        return sound
+    def rows(self, table: str, where: str = "1", *values: Any) -> list[Row]:
+        """The sound rows. `where` is our own SQL; what users wrote goes in `values`."""
+        return list(self.stream(table, where, *values))
+
+    def row(self, table: str, where: str, *values: Any) -> Row | None:
+        """The first of those rows."""
+        return next(iter(self.rows(table, f"{where} LIMIT 1", *values)), None)
+
+    def stream(self, table: str, where: str, *values: Any) -> Iterator[Row]:
+        """The same rows, one at a time."""
+        if schema.lacks_table(self.format, table):
+            return
+        lacking = schema.lacking_columns(self.format, table)
+        columns = {name: kind for name, kind in schema.COLUMNS[table].items() if name not in lacking}
+        query = f"SELECT {', '.join(columns)}, checksum FROM {table} WHERE {where}"
+        with explained(self.path):
+            for *found, checksum in self._connection.execute(query, values):
+                if checksum == _checksum(found):
+                    pairs = zip(columns.items(), found, strict=True)
+                    yield lacking | {name: self._value(kind, each) for (name, kind), each in pairs}
+                else:
+                    self.damaged += 1
 
     def next_id(self, table: str) -> int:
         """An id after all of those in a table."""
-        with self._explained():
+        with explained(self.path):
             return int(self._connection.execute(f"SELECT coalesce(max(id), 0) + 1 FROM {table}").fetchone()[0])
 
-    def damage(self, detail: str) -> StoreError:
-        """The error for a store that cannot be trusted."""
-        return StoreError(
-            f"{self.path} is damaged ({detail}). Restore it from a copy, salvage it with the `.recover` "
-            "command of sqlite3, or use another folder"
+    def relative(self, path: str | Path) -> str:
+        """A path as it is stored: from the folder if it lies inside, so that the folder can be moved."""
+        place, folder = Path(path).absolute(), self.path.parent.absolute()
+        return (place.relative_to(folder) if place.is_relative_to(folder) else place).as_posix()
+
+    def absolute(self, stored: str) -> Path:
+        """The reverse of `relative`."""
+        return self.path.parent.absolute() / stored
+
+    def _stored(self, kind: str, value: Any) -> Any:
+        """The value as SQLite will give it back: without lone surrogates or a negative zero."""
+        if kind == "JSON":
+            return json.dumps(plain(value), allow_nan=False)
+        if value is None:
+            return None
+        if kind == "TEXT":
+            return value.encode(errors="replace").decode()
+        if kind != "BLOB":
+            return float(value) + 0.0 if kind == "REAL" else int(value)
+        data = value if isinstance(value, bytes) else np.asarray(value, "<f8").tobytes()
+        if len(data) <= LARGEST_BLOB:
+            return data
+        key = f"{os.urandom(16).hex()} {len(data)}"
+        for part, start in enumerate(range(0, len(data), LARGEST_BLOB)):
+            self.put("parts", key=key, part=part, data=data[start : start + LARGEST_BLOB])
+        return key
+
+    def _value(self, kind: str, stored: Any) -> Any:
+        if kind == "JSON":
+            return json.loads(stored)
+        if kind != "BLOB" or not isinstance(stored, str):
+            return stored
+        data = b"".join(each["data"] for each in self.stream("parts", "key = ? ORDER BY part", stored))
+        if len(data) != int(stored.split()[1]):
+            raise damage(self.path, "part of an array is missing")
+        return data
+
+    def _migrate(self) -> None:
+        """Bring an empty or older store to the newest format, in one transaction."""
+        with self.transaction():
+            for table in schema.TABLES:
+                if not self.format or schema.lacks_table(self.format, table):
+                    self._execute(schema.creation(table))
+                elif lacking := schema.lacking_columns(self.format, table):
+                    rows = self.rows(table)
+                    self._execute(schema.addition(table, column) for column in lacking)
+                    for row in rows:
+                        self.put(table, **row)
+            self._execute([f"PRAGMA application_id = {schema.APPLICATION}", f"PRAGMA user_version = {schema.FORMAT}"])
+        self.format = schema.FORMAT
+
+    def _execute(self, statements: Iterable[str]) -> None:
+        for statement in statements:
+            self._connection.execute(statement)
+
+
+def floats(data: bytes, rows: int | None = None) -> Array:
+    """A blob as a flat array, or as a table of so many rows."""
+    flat = np.frombuffer(data, "<f8").astype(float)
+    return flat if rows is None else flat.reshape(rows, len(flat) // max(rows, 1))
+
+
+def _format(connection: sqlite3.Connection, path: Path) -> int:
+    """The store's format; 0 if it is empty."""
+    application, version, tables = connection.execute(
+        "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+    ).fetchone()
+    if tables and application != schema.APPLICATION:
+        raise StoreError(f"{path} is a database, but not one of detoolkit's: move it, or use another folder")
+    if version > schema.FORMAT:
+        raise StoreError(
+            f"{path} has format {version}, which is newer than format {schema.FORMAT} of this release: "
+            "upgrade detoolkit to open it"
         )
-
-    def _connect(self, stack: contextlib.ExitStack, how: str) -> sqlite3.Connection:
-        connection = self._connection = sqlite3.connect(
-            f"{self.path.absolute().as_uri()}?{how}", uri=True, timeout=30, check_same_thread=False
-        )
-        stack.callback(connection.close)
-        connection.text_factory = lambda data: data.decode(errors="replace")
-        connection.execute("PRAGMA schema_version")  # Opening is lazy; this is the first real read.
-        return connection
-
-    def _lock(self, stack: contextlib.ExitStack) -> None:
-        """The system lets go of SQLite's lock when a process dies, so none is ever left behind."""
-        path = self.folder / "runs.lock"
-        if path.is_symlink():
-            raise StoreError(f"{path} is a link. It holds no results, so delete it")
-        lock = stack.enter_context(contextlib.closing(sqlite3.connect(path, timeout=1)))
-        try:
-            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE;")
-        except sqlite3.DatabaseError as error:
-            if _is(error, "BUSY"):
-                raise StoreError(
-                    f"another command is storing runs in {self.folder}: wait until it ends, or use another folder"
-                ) from None
-            if _is(error, "NOTADB", "CORRUPT"):
-                raise StoreError(f"{path} is damaged. It holds no results, so delete it") from None
-            raise
-
-    def _is_new(self) -> bool:
-        application, version, tables = self._connection.execute(
-            "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
-        ).fetchone()
-        if tables and application != _APPLICATION:
-            raise StoreError(f"{self.path} is a database, but not one of detoolkit's: move it, or use another folder")
-        if version > FORMAT:
-            raise StoreError(
-                f"{self.path} has format {version}, which is newer than format {FORMAT} of this release: "
-                "upgrade detoolkit to open it"
-            )
-        return not tables
-
-    def _fold_log(self) -> None:
-        """Leave one plain file, which can be copied or read from a read-only disk. The log is safe if this fails."""
-        with contextlib.suppress(sqlite3.Error):
-            self._connection.rollback()
-            self._connection.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE;")
-
-    @contextlib.contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise StoreError(f"cannot use the results folder {self.folder}: {error.strerror or error}") from error
-        except UnicodeDecodeError as error:
-            raise self.damage("its schema is not text") from error
-        except sqlite3.Error as error:
-            if _is(error, "FULL", "IOERR"):
-                cause = "the disk is full" if _is(error, "FULL") else "the disk is full, over quota or failing"
-                raise StoreError(f"cannot use {self.path}: {cause} ({error})") from error
-            if _is(error, "READONLY", "CANTOPEN", "PERM"):
-                raise StoreError(f"cannot write to {self.folder}: it is read-only, or not yours ({error})") from error
-            if _is(error, "BUSY", "LOCKED"):
-                raise StoreError(f"{self.path} is locked by another program: close that one") from error
-            raise self.damage(str(error)) from error
+    if tables and version < 1:
+        raise damage(path, "it names no format")
+    return int(version) if tables else 0
 
 
-def _is(error: sqlite3.Error, *kinds: str) -> bool:
-    return str(getattr(error, "sqlite_errorname", "")).removeprefix("SQLITE_").startswith(kinds)
+def _check(connection: sqlite3.Connection, path: Path) -> None:
+    _format(connection, path)
+    (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
+    if verdict != "ok":
+        raise damage(path, verdict.splitlines()[-1])
 
 
-def _storable(value: Any) -> Any:
-    """The value as SQLite will give it back: without lone surrogates or a negative zero."""
-    if isinstance(value, str):
-        return value.encode(errors="replace").decode()
-    return value + 0.0 if isinstance(value, float) else value
-
-
-def _checksum(row: Any) -> int:
+def _checksum(values: Iterable[Any]) -> int:
     total = 0
-    for value in row:
+    for value in values:
         if isinstance(value, float):
             value = struct.pack("<d", value)
         elif not isinstance(value, bytes):

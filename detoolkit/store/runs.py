@@ -1,254 +1,255 @@
-"""Runs, scores, checkpoints and evaluations as rows of the database, and back."""
+"""Scripts, configurations, runs, scores and checkpoints as rows of the database, and back."""
 
-import json
+import dataclasses
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
-from detoolkit.experiment.keys import plain
 from detoolkit.kernels.arrays import Array
-from detoolkit.results import Result, Snapshot
-from detoolkit.store.database import Database
-from detoolkit.store.records import Record, Score, Scores, StoredConfiguration, StoredMetric, StoredTask
+from detoolkit.problem.evaluations import Evaluations
+from detoolkit.problem.schema import Schema
+from detoolkit.results import Configuration, Result, Run, Snapshot
+from detoolkit.results.scoring import Score
+from detoolkit.results.target import Target
+from detoolkit.store import log
+from detoolkit.store.database import LARGEST_BLOB, Database, Row, floats
+from detoolkit.store.errors import damage
 
-_LARGEST_CHECKPOINT = 900_000_000  # SQLite takes no row past a gigabyte.
+# A run's scores, by the keys of the metric and of the target.
+Scores: TypeAlias = dict[tuple[str, str], Score]
 
-
-class Script(NamedTuple):
-    """One execution of a script."""
-
-    text: str
-    versions: dict[str, str]
-
-
-class StoredTarget(NamedTuple):
-    """The arrays of a target, flat and in the user's signs."""
-
-    front: Array
-    reference: Array
-    pareto_set: Array | None
+# The status in the row of a run that has begun and not ended.
+RUNNING = "running"
+_DETAILS = ("constraints", "answers", "lets")
 
 
 class Store:
-    """What a results folder holds. Each method that writes is one transaction."""
+    """What a results folder holds. Each method that writes is one transaction.
+
+    Attributes:
+        folder: None if nothing outlives the command.
+    """
 
     def __init__(self, database: Database) -> None:
         self.database = database
-        self._folder = database.folder.absolute()
+        self.folder = database.folder and database.folder.absolute()
 
-    def scripts(self) -> dict[int, Script]:
-        """Every execution, oldest first."""
-        return {id: Script(text, json.loads(versions)) for id, text, _, versions in self.database.rows("scripts")}
-
-    def add_script(
-        self,
-        text: str,
-        versions: Mapping[str, str],
-        configurations: Iterable[StoredConfiguration],
-        tasks: Iterable[StoredTask],
-    ) -> int:
-        """Record that a script begins, with all that it asks for. Gives its id."""
+    def add_script(self, id: int, text: str, versions: Mapping[str, str]) -> None:
+        """Record that a script begins."""
+        now = datetime.now(UTC).isoformat("T", "seconds")
         with self.database.transaction():
-            script = self.database.next_id("scripts")
-            self.database.put("scripts", script, text, datetime.now(UTC).isoformat("T", "seconds"), _json(versions))
-            for key, problem, problem_options, owner, scheme, *rest in configurations:
-                self.database.put(
-                    "configurations", key, problem, _json(problem_options), owner, scheme, *map(_json, rest)
-                )
-            self._put_tasks(script, tasks)
-        return script
+            self.database.put("scripts", id=id, text=text, started=now, versions=versions)
 
-    def end_script(self, script: int, tasks: Iterable[StoredTask], draws: Iterable[str]) -> None:
-        """Record the tasks that now have a pooled target, and forget the seeds that were drawn."""
+    def versions(self, runs: Iterable[Run]) -> dict[str, str]:
+        """For each package, every version that made one of these runs."""
+        makers = {run.script for run in runs}
+        found: dict[str, dict[str, None]] = {}
+        for script in self.database.rows("scripts"):
+            for name, version in script["versions"].items() if script["id"] in makers else ():
+                found.setdefault(name, {})[version] = None
+        return {name: ", ".join(versions) for name, versions in found.items()}
+
+    def add_configuration(self, each: Configuration, problem_key: str, owner: str | None, start: Array | None) -> None:
+        """Keep what is known of a configuration without its plugins. `owner` is the problem's package."""
+        names = ("key", "problem", "problem_options", "scheme", "options", "settings")
+        row = {name: getattr(each, name) for name in (*names, "variable_names", "objective_names", "maximize")}
         with self.database.transaction():
-            self._put_tasks(script, tasks)
-            for key in draws:
-                self.database.delete("draws", "key = ?", key)
-
-    def tasks(self) -> list[StoredTask]:
-        """The tasks of every execution, oldest first."""
-        return [
-            StoredTask(script, position, study, key, runs, _tuple(reference), pool, target, _metrics(metrics))
-            for script, position, study, key, runs, reference, pool, target, metrics in self.database.rows(
-                "tasks", "1 ORDER BY script, position"
+            self.database.put(
+                "configurations", **row, schema=each.schema.to_json(), problem_key=problem_key, owner=owner, start=start
             )
-        ]
 
-    def configuration(self, key: str) -> StoredConfiguration | None:
-        """The configuration with this key."""
-        for _, problem, problem_options, owner, scheme, *rest in self.database.rows("configurations", "key = ?", key):
-            options, settings, start = map(json.loads, rest[:3])
-            return StoredConfiguration(
-                key,
-                problem,
-                json.loads(problem_options),
-                owner,
-                scheme,
-                options,
-                settings,
-                start,
-                *map(_tuple, rest[3:]),
-            )
-        return None
+    def runs(self, configuration: Configuration) -> list[Run]:
+        """Every run of a configuration, oldest first, without scores. One that has not ended is as it stands now."""
+        rows = self.database.rows("runs", "configuration = ? ORDER BY id", configuration.key)
+        return [self.run(configuration, row) for row in rows]
 
-    def records(self, key: str, seed: int, variables: int, objectives: int) -> list[Record]:
-        """Every run of a configuration with its scores, oldest first."""
-        source = _Source(self._folder, key, seed, variables, objectives)
-        records = {
-            id: Record(id, run, script, status, used, failed, seconds, error, _tuple(said), {}, _Stored(source, id))
-            for id, _, run, script, status, used, failed, seconds, error, said in self.database.rows(
-                "runs", "configuration = ? ORDER BY id", key
-            )
-        }
-        pairs: dict[tuple[str, str], tuple[str, str]] = {}  # One copy of the keys, rather than one for each run.
-        where = "id IN (SELECT id FROM runs WHERE configuration = ?)"
-        for id, metric, target, value, warning in self.database.rows("scores", where, key):
-            if id in records:
-                records[id].scores[pairs.setdefault((metric, target), (metric, target))] = Score(value, warning)
-        return list(records.values())
-
-    def intact(self, record: Record) -> bool:
-        """Whether a run's points can be read."""
-        return bool(self.database.rows("points", "id = ?", record.id))
-
-    def add_run(self, script: int, key: str, run: int, result: Result, scores: Scores) -> Record:
-        """Commit a run that has ended."""
-        database, record = self.database, Record.of(result, run, scores)
-        counts = (int(result.evaluations), int(result.failed_evaluations), float(result.seconds))
-        snapshots = _json([(each.evaluations, len(each.f)) for each in result.history])
-        history = b"".join(_bytes(each.f) for each in result.history)
-        with database.transaction():
-            id = database.next_id("runs")
-            database.put("runs", id, key, run, script, result.status, *counts, result.error, _json(result.warnings))
-            database.put("points", id, *map(_bytes, (result.x, result.f, result.violation)), snapshots, history)
-            self._put_scores(id, scores)
-            if result.history:  # A run that was cut off, as by a dead worker, may yet go on.
-                database.delete("checkpoints", "configuration = ? AND run = ?", key, run)
-        source = _Source(self._folder, key, result.seed, result.x.shape[1], result.f.shape[1])
-        record.id, record.script, record.load = id, script, _Stored(source, id)
-        return record
-
-    def add_scores(self, scored: Iterable[tuple[int, Scores]]) -> None:
-        """Keep more scores for the runs with these ids."""
-        with self.database.transaction():
-            for id, scores in scored:
-                self._put_scores(id, scores)
-
-    def target(self, key: str) -> StoredTarget | None:
-        """The target with this key."""
-        for _, front, reference, pareto_set in self.database.rows("targets", "key = ?", key):
-            return StoredTarget(_array(front), _array(reference), None if pareto_set is None else _array(pareto_set))
-        return None
-
-    def add_target(self, key: str, front: Array, reference: Array, pareto_set: Array | None) -> None:
-        """Keep a target's sampled front, reference point and Pareto set."""
-        points = None if pareto_set is None else _bytes(pareto_set)
-        with self.database.transaction():
-            self.database.put("targets", key, _bytes(front), _bytes(reference), points)
-
-    def checkpoint(self, key: str, run: int) -> bytes | None:
-        """The last saved state of an unfinished run."""
-        rows = self.database.rows("checkpoints", "configuration = ? AND run = ?", key, run)
-        return bytes(rows[0][2]) if rows else None
-
-    def set_checkpoint(self, key: str, run: int, state: bytes) -> None:
-        """Keep the state of an unfinished run, in place of the one before."""
-        if len(state) <= _LARGEST_CHECKPOINT:
-            with self.database.transaction():
-                self.database.put("checkpoints", key, run, state)
-
-    def evaluations(self, problem: str) -> dict[bytes, Array]:
-        """What a problem has answered so far, by the bytes of x."""
-        rows = self.database.rows("evaluations", "problem = ?", problem)
-        return {_array(x).tobytes(): _array(answer) for _, x, answer in rows}
-
-    def add_evaluation(self, problem: str, x: bytes, answer: Array) -> None:
-        """Keep one evaluation."""
-        with self.database.transaction():
-            self.database.put("evaluations", problem, _bytes(np.frombuffer(x)), _bytes(answer))
-
-    def drawn_seed(self, key: str) -> int | None:
-        """The seed that an interrupted script drew."""
-        return next((int(seed) for _, seed in self.database.rows("draws", "key = ?", key)), None)
-
-    def add_draws(self, seeds: Mapping[str, int]) -> None:
-        """Keep drawn seeds until their script has ended."""
-        with self.database.transaction():
-            for key, seed in seeds.items():
-                self.database.put("draws", key, seed)
-
-    def _put_tasks(self, script: int, tasks: Iterable[StoredTask]) -> None:
-        for _, position, study, key, runs, reference, pool, target, metrics in tasks:
-            described = _json([each._asdict() for each in metrics])
-            self.database.put("tasks", script, position, study, key, runs, _json(reference), pool, target, described)
-
-    def _put_scores(self, id: int, scores: Scores) -> None:
-        for (metric, target), score in scores.items():
-            if not score.raised:
-                self.database.put("scores", id, metric, target, score.value, score.warning)
-
-
-class _Source(NamedTuple):
-    folder: Path
-    key: str
-    seed: int
-    variables: int
-    objectives: int
-
-
-@dataclass(frozen=True, slots=True)
-class _Stored:
-    """Reads one run. It opens the store each time, so results hold no connection and work in any thread."""
-
-    source: _Source
-    id: int
-
-    def __call__(self) -> Result:
-        source = self.source
-        with Database.reading(source.folder) as database:
-            runs = database.rows("runs", "id = ? AND configuration = ?", self.id, source.key)
-            points = database.rows("points", "id = ?", self.id)
-            if not runs or not points:
-                raise database.damage(f"the run with id {self.id} is missing or altered")
-        *_, status, evaluations, failed, seconds, error, warnings = runs[0]
-        _, x, f, violation, snapshots, history = points[0]
-        fronts, moments = _array(history).reshape(-1, source.objectives), json.loads(snapshots)
-        parts = np.split(fronts, np.cumsum([size for _, size in moments], dtype=int))
-        return Result(
-            x=_array(x).reshape(-1, source.variables),
-            f=_array(f).reshape(-1, source.objectives),
-            violation=_array(violation),
-            status=status,
-            evaluations=evaluations,
-            failed_evaluations=failed,
-            seconds=seconds,
-            seed=source.seed,
-            history=tuple(Snapshot(count, part) for (count, _), part in zip(moments, parts, strict=False)),
-            error=error,
-            warnings=_tuple(warnings),
+    def run(self, configuration: Configuration, row: Row, result: Result | None = None) -> Run:
+        """The run of a row. It holds on to `result` only if the store cannot give that later."""
+        id, folder = row["id"], self.folder
+        if row["status"] == RUNNING:
+            result = log.result_so_far(self.database, id, configuration)
+            row, load = row | _outcome(result), partial(_held, result)
+        elif folder:
+            load = partial(_read_result, folder, configuration, id)
+        else:
+            assert result
+            load = partial(_held, result)
+        logged = () if folder else tuple(each for _, each in log.batches(self.database, id))
+        return Run(
+            configuration=configuration,
+            seed=configuration.settings["seed"],
+            reused=True,
+            metrics={},
+            load=load,
+            log=partial(log.read_log, folder, configuration.key, id) if folder else partial(iter, logged),
+            finished=bool(row["finished"]),
+            warnings=tuple(row["warnings"]),
+            **{name: row[name] for name in ("id", "run", "script", "status", "error", "seconds", "calls")},
+            **{name: row[name] for name in ("evaluations", "failed_evaluations")},
         )
 
+    def running(self) -> set[int]:
+        """The ids of the runs that have begun and not ended."""
+        return {row["id"] for row in self.database.rows("runs", "status = ?", RUNNING)}
 
-def _json(value: Any) -> str:
-    return json.dumps(plain(value), allow_nan=False)
+    def intact(self, id: int) -> bool:
+        """Whether a run's points can be read."""
+        return bool(self.database.row("points", "id = ?", id))
+
+    def begin_run(self, script: int, key: str, number: int, id: int | None = None) -> int:
+        """Record that a run is under way, or is so again. Gives its id."""
+        blank = {"evaluations": 0, "failed_evaluations": 0, "seconds": 0, "error": None, "calls": None, "finished": 0}
+        with self.database.transaction():
+            id = id or self.database.next_id("runs")
+            place = {"id": id, "configuration": key, "run": number, "script": script}
+            self.database.put("runs", **place, **blank, status=RUNNING, warnings=[], notes=[])
+        return id
+
+    def add_progress(self, id: int, result: Result) -> None:
+        """Keep the front so far of a run that has no log."""
+        constraints = np.empty((len(result.f), 0)) if result.constraints is None else result.constraints
+        if result.x.nbytes <= LARGEST_BLOB:
+            front = Evaluations.of(result.x, np.hstack([result.f, constraints]))
+            with self.database.transaction():
+                log.put_summary(self.database, id, front, result.evaluations, result.failed_evaluations, result.seconds)
+
+    def end_run(
+        self, script: int, configuration: Configuration, number: int, result: Result, id: int | None = None
+    ) -> Run:
+        """Commit a run that has ended. `id` is the one from `begin_run`, if that was called."""
+        database, key = self.database, configuration.key
+        with database.transaction():
+            id = id or database.next_id("runs")
+            row = {"id": id, "configuration": key, "run": number, "script": script, **_outcome(result)}
+            database.put("runs", **row)
+            database.delete("progress", "id = ?", id)
+            if result.history and result.finished:  # A run that was cut off, as by a dead worker, may yet go on.
+                self.drop_checkpoint(key, number)
+            if self.folder:
+                self._put_points(id, result)
+        return self.run(configuration, row, result)
+
+    def scores(self, key: str) -> dict[int, Scores]:
+        """The scores of a configuration's runs, by their ids."""
+        found: dict[int, Scores] = {}
+        pairs: dict[tuple[str, str], tuple[str, str]] = {}  # One copy of the keys, rather than one for each run.
+        for row in self.database.rows("scores", "id IN (SELECT id FROM runs WHERE configuration = ?)", key):
+            pair = (row["metric"], row["target"])
+            found.setdefault(row["id"], {})[pairs.setdefault(pair, pair)] = Score(row["value"], row["warning"])
+        return found
+
+    def add_scores(self, id: int, scores: Scores) -> None:
+        """Keep scores of a run. One that raised is not kept, so that it is tried again."""
+        with self.database.transaction():
+            for (metric, target), each in scores.items():
+                if not each.raised:
+                    self.database.put(
+                        "scores", id=id, metric=metric, target=target, value=each.value, warning=each.warning
+                    )
+
+    def add_target(self, key: str, target: Target) -> None:
+        """Keep a target's sampled front, reference point and Pareto set, unless they are kept already."""
+        if not self.folder or self.database.row("targets", "key = ?", key):
+            return
+        try:
+            front, pareto_set = target.front * target.signs, target.pareto_set
+        except Exception:  # A true front that raises is reported by the metrics that need it.
+            return
+        reference = target.reference_point if len(front) else None
+        with self.database.transaction():
+            self.database.put("targets", key=key, front=front, reference=reference or (), pareto_set=pareto_set)
+
+    def checkpoint(self, key: str, number: int) -> bytes | None:
+        """The last saved state of an unfinished run."""
+        row = self.database.row("checkpoints", "configuration = ? AND run = ?", key, number)
+        return row["state"] if row else None
+
+    def set_checkpoint(self, key: str, number: int, state: bytes) -> None:
+        """Keep the state of an unfinished run, in place of the one before."""
+        with self.database.transaction():
+            self.drop_checkpoint(key, number)
+            self.database.put("checkpoints", configuration=key, run=number, state=state)
+
+    def drop_checkpoint(self, key: str, number: int) -> None:
+        """Forget the state of a run."""
+        with self.database.transaction():
+            self.database.delete("checkpoints", "configuration = ? AND run = ?", key, number)
+
+    def _put_points(self, id: int, result: Result) -> None:
+        database = self.database
+        snapshots = [(each.evaluations, len(each.f)) for each in result.history]
+        history = np.concatenate([result.f[:0], *(each.f for each in result.history)])
+        database.put(
+            "points", id=id, x=result.x, f=result.f, violation=result.violation, snapshots=snapshots, history=history
+        )
+        folders = [each and database.relative(each) for each in result.folders]
+        tables = {name: getattr(result, name) for name in _DETAILS}
+        database.put("details", id=id, folders=folders, scales=result.constraint_scales, **tables)
 
 
-def _tuple(text: str) -> Any:
-    value = json.loads(text)
-    return None if value is None else tuple(value)
+def configuration_of(row: Row) -> Configuration:
+    """A row of `configurations`, with no metrics and an empty target."""
+    names = row["variable_names"], row["objective_names"], row["maximize"]
+    schema = Schema.from_json(row["schema"]) if row["schema"] else Schema.of_names(*names)
+    return Configuration(
+        **{name: row[name] for name in ("key", "problem", "problem_options", "scheme", "options", "settings")},
+        schema=schema,
+        target=Target.pool([], schema.maximize),
+        metrics={},
+    )
 
 
-def _metrics(text: str) -> tuple[StoredMetric, ...]:
-    return tuple(StoredMetric(*(each[name] for name in StoredMetric._fields)) for each in json.loads(text))
+def _outcome(result: Result) -> Row:
+    names = (
+        "status",
+        "evaluations",
+        "failed_evaluations",
+        "seconds",
+        "error",
+        "warnings",
+        "finished",
+        "calls",
+        "notes",
+    )
+    return {name: getattr(result, name) for name in names}
 
 
-def _bytes(array: Array) -> bytes:
-    return np.asarray(array, "<f8").tobytes()
+def _held(result: Result) -> Result:
+    return result
 
 
-def _array(data: bytes) -> Array:
-    return np.frombuffer(data, "<f8").astype(float)
+def _read_result(folder: Path, configuration: Configuration, id: int) -> Result:
+    """It opens the store each time, so results hold no connection and work in any thread."""
+    return Database.read(folder, partial(_result, configuration, id), settled=True)
+
+
+def _result(configuration: Configuration, id: int, database: Database) -> Result:
+    run = database.row("runs", "id = ? AND configuration = ?", id, configuration.key)
+    points = database.row("points", "id = ?", id)
+    if not run or not points or run["status"] == RUNNING:
+        raise damage(database.path, f"the run with id {id} is missing or altered")
+    schema = configuration.schema
+    counts, sizes = np.array(points["snapshots"], dtype=int).reshape(-1, 2).T
+    fronts = np.split(floats(points["history"]).reshape(-1, len(schema.objectives)), np.cumsum(sizes))
+    result = Result(
+        x=floats(points["x"]).reshape(-1, len(schema.columns)),
+        f=floats(points["f"]).reshape(-1, len(schema.objectives)),
+        violation=floats(points["violation"]),
+        seed=configuration.settings["seed"],
+        history=tuple(map(Snapshot, counts.tolist(), fronts)),
+        schema=schema,
+        finished=bool(run["finished"]),
+        warnings=tuple(run["warnings"]),
+        notes=tuple(run["notes"]),
+        **{name: run[name] for name in ("status", "evaluations", "failed_evaluations", "seconds", "error", "calls")},
+    )
+    if not (details := database.row("details", "id = ?", id)):
+        return result
+    tables = {name: floats(details[name], len(result.f)) for name in _DETAILS if details[name] is not None}
+    folders = [each and database.absolute(each) for each in details["folders"]]
+    scales = tuple(map(float, details["scales"]))
+    return dataclasses.replace(result, folders=tuple(folders), constraint_scales=scales, **tables)  # type: ignore[arg-type]

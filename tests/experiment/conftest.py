@@ -83,7 +83,10 @@ end
 
 class Heard(experiment.Observer):
     def __init__(self):
-        self.warnings, self.counts = [], []
+        self.warnings, self.notes, self.counts = [], [], []
+
+    def note(self, message):
+        self.notes.append(message)
 
     def warning(self, message):
         self.warnings.append(message)

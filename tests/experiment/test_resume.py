@@ -28,7 +28,7 @@ def register_schemes(register):
 def finished(folder):
     with warnings.catch_warnings(action="ignore"):
         try:
-            return [run.run for run in load(folder).runs]
+            return [run.run for run in load(folder).runs if run.finished]
         except DetoolkitError as error:
             assert "holds no stored runs" in str(error)
             return []

@@ -12,13 +12,14 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import moocore
 import numpy as np
 import pytest
 
 import detoolkit
 from detoolkit import DetoolkitError, DetoolkitWarning
 from detoolkit.experiment import ExperimentError, load, run_plan
-from detoolkit.store.database import Database
+from detoolkit.store import connections
 
 FIXTURE = Path(__file__).parent / "format1"
 SCRIPT = "solve zdt1 with de.nsga pop=10 generations=3 runs=4 as study"
@@ -104,7 +105,12 @@ def test_load_scores_what_an_interrupted_script_has_finished(lab):
     with pytest.raises(KeyboardInterrupt):
         lab.run(script.format(3))
     with pytest.warns(DetoolkitWarning, match="only 2 of the last script's 3 runs"):
-        assert lab.bits(load(lab.out)) == lab.bits(lab.run(script.format(2), store=False))
+        runs = load(lab.out).runs
+    assert [(run.finished, run.evaluations) for run in runs] == [(True, 16), (True, 16), (False, 8)]
+    fronts = [run.f for run in runs]
+    reference = runs[0].load().reference
+    assert (np.concatenate(fronts) < reference).all()
+    assert [run.metrics["hv"] for run in runs] == [pytest.approx(moocore.hypervolume(f, ref=reference)) for f in fronts]
 
 
 def test_the_first_format_still_opens(tmp_path):
@@ -142,13 +148,13 @@ def test_points_are_plain_numbers_that_any_program_can_read(lab):
     run = lab.run(SCRIPT).runs[0]
     ((f,),) = sql(lab, "SELECT f FROM points JOIN runs USING (id) WHERE run = 1")
     assert np.array_equal(np.frombuffer(f, "<f8").reshape(-1, 2), run.f)
-    assert sql(lab, "PRAGMA user_version") == [(1,)]
+    assert sql(lab, "PRAGMA user_version") == [(2,)]
 
 
 def test_a_newer_format_is_refused(lab):
     lab.run(SCRIPT)
-    sql(lab, "PRAGMA user_version = 2")
-    assert refused(lab, "format 2, which is newer.*upgrade")
+    sql(lab, "PRAGMA user_version = 3")
+    assert refused(lab, "format 3, which is newer.*upgrade")
 
 
 def test_another_programs_database_is_refused(lab):
@@ -211,15 +217,15 @@ def test_damage_anywhere_gives_the_right_result_or_a_clear_error(lab):
 
 
 def test_a_full_database_ends_the_experiment_and_loses_nothing(lab, monkeypatch):
-    script, connect = SCRIPT.replace("runs=4", "runs=60"), Database._connect
+    script, connect = SCRIPT.replace("runs=4", "runs=60"), connections.connect
 
-    def cramped(self, stack, how):
-        connection = connect(self, stack, how)
-        connection.execute("PRAGMA max_page_count = 45")
+    def cramped(*arguments):
+        connection = connect(*arguments)
+        connection.execute("PRAGMA max_page_count = 60")
         return connection
 
     with monkeypatch.context() as patch, pytest.raises(ExperimentError, match=r"disk is full.*same command"):
-        patch.setattr(Database, "_connect", cramped)
+        patch.setattr(connections, "connect", cramped)
         lab.run(script, workers=2)
     again = lab.run(script)
     assert 0 < sum(run.reused for run in again.runs) < 60

@@ -1,0 +1,174 @@
+"""The log of a run's evaluations, which only grows, and a summary of it that is quick to read."""
+
+import dataclasses
+import itertools
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from detoolkit.kernels.arrays import Indexes
+from detoolkit.problem.evaluations import Evaluations
+from detoolkit.results import Configuration, Result
+from detoolkit.store.database import Database, Row, floats
+from detoolkit.store.errors import damage
+from detoolkit.store.fronts import front_of, no_evaluations, result_of
+
+_BATCH_BYTES = 1_000_000
+_PAGE_BYTES = 4_000_000
+# The summary is written again after so many evaluations or seconds. Readers add the rows that came after it.
+_SUMMARY_ROWS = 2000
+_SUMMARY_SECONDS = 1.0
+
+
+class LogWriter:
+    """Adds to the log of one run.
+
+    Attributes:
+        count: How many evaluations it holds.
+        last_trial: The highest trial number among them, or -1.
+    """
+
+    def __init__(self, database: Database, id: int, configuration: Configuration) -> None:
+        self._database, self._id, self._configuration = database, id, configuration
+        self._front, self.count, self._failed, elapsed = _summary(database, id, configuration)
+        self._began, self._summarised = time.monotonic() - elapsed, time.monotonic()
+        self._waiting: list[tuple[Indexes, Evaluations]] = []
+        self._recent: list[Evaluations] = []
+        self._recent_rows = self._waiting_bytes = 0
+        self.last_trial = -1
+        for row in database.stream("log", "id = ?", id):
+            self.last_trial = max(self.last_trial, int(floats(row["trials"]).max()))
+            self.count = max(self.count, row["first"] + row["count"])
+
+    @property
+    def seconds(self) -> float:
+        """How long the run has lasted, over all commands."""
+        return time.monotonic() - self._began
+
+    def add(self, trials: Indexes, evaluations: Evaluations) -> None:
+        """Take evaluations with their trial numbers. They are written by `flush`, or once there are many."""
+        if not len(evaluations):
+            return
+        if not self._configuration.schema.answers:  # A Python function's answers only repeat its outputs.
+            evaluations = dataclasses.replace(evaluations, answers=evaluations.answers[:, :0])
+        self._waiting.append((trials, evaluations))
+        self._waiting_bytes += _size(evaluations)
+        self.last_trial = max(self.last_trial, int(trials.max()))
+        if self._waiting_bytes >= _BATCH_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        """Commit what was added."""
+        if not self._waiting:
+            return
+        trials, batches = zip(*self._waiting, strict=True)
+        batch, database = batches[0].join(*batches[1:]), self._database
+        with database.transaction():
+            database.put("log", id=self._id, first=self.count, trials=np.concatenate(trials), **_row(database, batch))
+            self._waiting, self._waiting_bytes = [], 0
+            self.count += len(batch)
+            self._failed += int(batch.failed.sum())
+            self._recent.append(batch)
+            self._recent_rows += len(batch)
+            if self._recent_rows >= _SUMMARY_ROWS or time.monotonic() >= self._summarised + _SUMMARY_SECONDS:
+                self._summarise()
+
+    def _summarise(self) -> None:
+        self._front = front_of(self._front.join(*self._recent), self._configuration)
+        self._recent, self._recent_rows, self._summarised = [], 0, time.monotonic()
+        put_summary(self._database, self._id, self._front, self.count, self._failed, self.seconds)
+
+
+def put_summary(database: Database, id: int, front: Evaluations, evaluations: int, failed: int, seconds: float) -> None:
+    """Keep the front of a run under way. Call it inside a transaction."""
+    counts = {"evaluations": evaluations, "failed_evaluations": failed, "elapsed": seconds}
+    database.put("progress", id=id, **counts, **_row(database, front))
+
+
+def result_so_far(database: Database, id: int, configuration: Configuration) -> Result:
+    """A run that has not ended, up to its last logged evaluation or its last checkpoint."""
+    front, evaluations, failed, seconds = _summary(database, id, configuration)
+    return result_of(front, configuration, evaluations, failed, seconds)
+
+
+def batches(database: Database, id: int, first: int = 0) -> Iterator[tuple[Indexes, Evaluations]]:
+    """A run's log from the position `first` on, as it was written: trial numbers and evaluations."""
+    for row in database.stream("log", "id = ? AND first >= ? ORDER BY first", id, first):
+        yield floats(row["trials"]).astype(np.intp), _batch(database, row)
+
+
+def by_trial(database: Database, id: int, first: int = 0) -> tuple[Indexes, Evaluations] | None:
+    """The same in one batch, in the order of the trial numbers. None if there is nothing."""
+    found = list(batches(database, id, first))
+    if not found:
+        return None
+    trials = np.concatenate([numbers for numbers, _ in found])
+    order = np.argsort(trials, kind="stable")
+    return trials[order], found[0][1].join(*(each for _, each in found[1:]))[order]
+
+
+def read_log(folder: Path, key: str, id: int) -> Iterator[Evaluations]:
+    """A run's log, a few megabytes at a time. The store is open only while each is read."""
+    first = 0
+    while page := Database.read(folder, partial(_page, key, id, first)):
+        first, evaluations = page
+        yield evaluations
+
+
+def _page(key: str, id: int, first: int, database: Database) -> tuple[int, Evaluations] | None:
+    """The position after some batches, and their evaluations."""
+    if not database.row("runs", "id = ? AND configuration = ?", id, key):
+        raise damage(database.path, f"the run with id {id} is missing or altered")
+    found, size = [], 0
+    for row in itertools.islice(database.stream("log", "id = ? AND first >= ? ORDER BY first", id, first), 10_000):
+        if row["first"] != first:
+            raise damage(
+                database.path, f"evaluations {first + 1} to {row['first']} of the run with id {id} are altered"
+            )
+        found.append(_batch(database, row))
+        first, size = first + row["count"], size + _size(found[-1])
+        if size >= _PAGE_BYTES:
+            break
+    if database.damaged and not found:
+        raise damage(database.path, f"the last evaluations of the run with id {id} are altered")
+    return (first, found[0].join(*found[1:])) if found else None
+
+
+def _summary(database: Database, id: int, configuration: Configuration) -> tuple[Evaluations, int, int, float]:
+    """The front, the evaluations, the failed ones and the seconds of a run so far."""
+    front, count, failed, seconds = no_evaluations(configuration.schema), 0, 0, 0.0
+    if row := database.row("progress", "id = ?", id):
+        front = front.join(_batch(database, row))
+        count, failed, seconds = row["evaluations"], row["failed_evaluations"], row["elapsed"]
+    later = [each for _, each in batches(database, id, count)]
+    count, failed = count + sum(map(len, later)), failed + sum(int(each.failed.sum()) for each in later)
+    return front_of(front.join(*later), configuration), count, failed, seconds
+
+
+def _size(evaluations: Evaluations) -> int:
+    return evaluations.x.nbytes + evaluations.outputs.nbytes + evaluations.answers.nbytes + 32 * len(evaluations)
+
+
+def _row(database: Database, batch: Evaluations) -> Row:
+    arrays = {name: getattr(batch, name) for name in ("x", "outputs", "answers", "seconds", "ended")}
+    flags = {name: getattr(batch, name).tobytes() for name in ("failed", "reused")}
+    folders = {i: database.relative(each) for i, each in batch.folders.items()}
+    return {"count": len(batch), **arrays, **flags, "reasons": batch.reasons, "folders": folders}
+
+
+def _batch(database: Database, row: Row) -> Evaluations:
+    return Evaluations(
+        x=floats(row["x"], row["count"]),
+        outputs=floats(row["outputs"], row["count"]),
+        answers=floats(row["answers"], row["count"]),
+        seconds=floats(row["seconds"]),
+        ended=floats(row["ended"]),
+        failed=np.frombuffer(row["failed"], np.uint8) > 0,
+        reused=np.frombuffer(row["reused"], np.uint8) > 0,
+        reasons={int(i): each for i, each in row["reasons"].items()},
+        calls={},
+        folders={int(i): str(database.absolute(each)) for i, each in row["folders"].items()},
+    )

@@ -1,0 +1,114 @@
+"""Stores that earlier releases wrote. The fixtures are never made again."""
+
+import contextlib
+import shutil
+import signal
+import sqlite3
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from detoolkit.experiment import load
+from detoolkit.store import schema
+
+HERE = Path(__file__).parent
+SMALL = "solve zdt1 with de.nsga pop=10 generations=1"
+
+
+@pytest.fixture
+def paid(lab):
+    """The script whose 88 calls release 0.1.0 paid for, with its results in `lab.out`."""
+    shutil.copy(HERE / "format1_paid/sim.sh", lab.folder)
+    lab.out.mkdir()
+    shutil.copy(HERE / "format1_paid/runs.sqlite", lab.out)
+    return (HERE / "format1_paid/study.dex").read_text()
+
+
+def calls(lab):
+    log = lab.folder / "calls"
+    return log.read_text().splitlines() if log.exists() else []
+
+
+def sql(folder, statement):
+    with contextlib.closing(sqlite3.connect(folder / "runs.sqlite")) as connection:
+        return connection.execute(statement).fetchall()
+
+
+def everything(lab):
+    with warnings.catch_warnings(action="error"):
+        return lab.bits(load(lab.out, everything=True))
+
+
+def test_reading_the_first_format_leaves_it_as_it_is(lab, paid):
+    runs = load(lab.out).runs
+    assert [(run.problem, run.evaluations, run.finished) for run in runs] == [
+        ("alone", 40, True),
+        *[("twice", 24, True)] * 2,
+    ]
+    a, b = runs[0].x.T
+    assert np.array_equal(runs[0].f.T, [a, 1 - a + b])
+    assert (lab.out / "runs.sqlite").read_bytes() == (HERE / "format1_paid/runs.sqlite").read_bytes()
+    assert [each.name for each in lab.out.iterdir()] == ["runs.sqlite"]
+
+
+def test_a_migrated_store_is_whole_and_has_the_tables_of_a_new_one(lab, paid):
+    before = everything(lab)
+    lab.run(SMALL)
+    assert everything(lab)[:3] == before
+    columns = "SELECT t.name, c.name, c.type, c.pk FROM sqlite_master t, pragma_table_info(t.name) c ORDER BY 1, 2"
+    migrated, lab.out = lab.out, lab.home / "new"
+    lab.run(SMALL)
+    assert sql(migrated, columns) == sql(lab.out, columns)
+    assert sql(migrated, "PRAGMA user_version") == [(schema.FORMAT,)]
+
+
+def test_answers_of_the_first_format_serve_the_same_script_and_a_larger_budget(lab, paid):
+    old = [{tuple(each) for each in run.f.tolist()} for run in load(lab.out).runs]
+    again = lab.run(paid).runs
+    assert calls(lab) == []
+    assert [run.evaluations for run in again] == [40, 24, 24]
+    assert all(front <= {tuple(each) for each in run.f.tolist()} for front, run in zip(old, again, strict=True))
+    lab.run(paid.replace("evals=40", "evals=43").replace("evals=24", "evals=25"))
+    assert 0 < len(calls(lab)) <= 3 + 1 + 1
+
+
+def test_each_run_of_the_first_format_gets_back_its_own_evaluations(lab, paid):
+    stored = [np.frombuffer(x).tolist() for (x,) in sql(lab.out, "SELECT x FROM evaluations ORDER BY rowid")]
+    logs = [np.concatenate([each.x for each in run.log()]).tolist() for run in lab.run(paid).runs]
+    assert logs == [stored[:40], stored[40:64], stored[64:]]
+
+
+def test_an_edited_formula_says_why_answers_of_the_first_format_cannot_serve(lab, paid):
+    lab.run(paid.replace("first = p", "first = 2 * p").partition("solve")[0] + "solve alone with de.auto pop=4 evals=4")
+    assert any("40 paid evaluations" in each and "format 1 kept no raw answers" in each for each in lab.heard.warnings)
+
+
+@pytest.mark.parametrize("statement", ["ALTER TABLE configurations", "CREATE TABLE log", "COMMIT"])
+def test_a_kill_in_mid_migration_loses_nothing(lab, paid, statement):
+    before = everything(lab)
+    killer = f"""
+import os
+from detoolkit.store.database import Database
+migrate = Database._migrate
+def watched(self):
+    self._connection.execute("PRAGMA cache_size = 1")  # So that pages reach the disk before the commit.
+    self._connection.set_trace_callback(lambda text: text.startswith({statement!r}) and os.kill(os.getpid(), 9))
+    migrate(self)
+    self._connection.set_trace_callback(None)
+Database._migrate = watched
+"""
+    assert lab.command(SMALL, before=killer) == -signal.SIGKILL
+    assert everything(lab) == before
+    assert sql(lab.out, "PRAGMA user_version") == [(1,)]
+    lab.run(paid)
+    assert calls(lab) == []
+
+
+def test_a_single_run_of_the_first_format_is_not_scored_against_itself(lab):
+    shutil.copytree(HERE / "format1_single", lab.out)
+    assert sorted(sql(lab.out, "SELECT value FROM scores")) == [(0,), (0,), (0,), (4,)]
+    (run,) = load(lab.out).runs
+    assert run.metrics == {"igd": None, "gd": None, "ef": None, "hv": 4}
+    assert "no true front" in run.configuration.notes["igd"]

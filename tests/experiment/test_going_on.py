@@ -1,0 +1,270 @@
+"""A costly run goes on from what was paid for. The simulator answers with its inputs, and logs each call."""
+
+import random
+import signal
+
+import numpy as np
+import pytest
+
+from detoolkit.experiment import load
+
+SOLVE = "solve sim with de.nsga pop=6 evals={}\n"
+
+
+def logged(run):
+    first, *others = run.log()
+    return first.join(*others)
+
+
+def front_of(f):
+    return sorted({tuple(p) for p in f.tolist() if not ((f <= p).all(axis=1) & (f < p).any(axis=1)).any()})
+
+
+@pytest.mark.parametrize("scheme", ["de.auto", "de.nsga", "de.moead T=5", "de.nsga asynchronous=true"])
+def test_a_larger_budget_pays_only_for_the_difference(lab, scheme):
+    script = lab.block + f"solve sim with {scheme} pop=6 evals="
+    lab.run(script + "15")
+    before = lab.marks(clear=True)
+    (run,) = lab.run(script + "20").runs
+    assert run.evaluations == len(logged(run)) == 20
+    assert 0 < run.calls == len(lab.marks()) <= 5
+    assert not set(lab.marks()) & set(before)
+    assert "going on from 15 paid evaluations" in lab.heard.notes[0]
+
+
+def test_going_on_does_not_depend_on_the_workers(lab):
+    bits = []
+    for workers in (1, 3):
+        lab.out = lab.home / f"out{workers}"
+        lab.run(lab.block + SOLVE.format(18), workers=workers)
+        bits.append(lab.bits(lab.run(lab.block.replace("1 - p", "2 - 3 * p") + SOLVE.format(24), workers=workers)))
+    assert bits[0] == bits[1]
+
+
+def test_a_smaller_budget_sees_the_first_evaluations_and_loses_none(lab):
+    whole = logged(lab.run(lab.block + SOLVE.format(24)).runs[0])
+    lab.calls(clear=True)
+    (run,) = lab.run(lab.block + SOLVE.format(9)).runs
+    assert np.array_equal(logged(run).x, whole.x[:9])
+    assert sorted(map(tuple, run.f.tolist())) == front_of(whole.outputs[:9])
+    assert "setting aside 15 paid evaluations: they come after the end of the budget" in lab.heard.notes[1]
+    lab.run(lab.block + SOLVE.format(26))
+    assert len(lab.marks()) <= 2
+
+
+@pytest.mark.parametrize(
+    ("edits", "formula"),
+    [
+        ({"first": "lift"}, lambda a, b: (a, 1 - a + b)),
+        ({"first = p": "first = 1000 * p"}, lambda a, b: (1000 * a, 1 - a + b)),
+        ({"end": "require q <= 0.5\nend"}, lambda a, b: (a, 1 - a + b, b - 0.5)),
+        ({"end": "minimize third = p * q\nend"}, lambda a, b: (a, 1 - a + b, a * b)),
+        ({"a, b": "u, v", "{a} {b}": "{u} {v}", "problem sim": "problem wing", "solve sim": "solve wing"}, None),
+        ({"var a, b": "var b, a"}, lambda b, a: (a, 1 - a + b)),
+        ({"[0, 1]": "[-1, 2]"}, None),
+    ],
+)
+def test_an_edit_around_the_program_makes_no_call(lab, edits, formula):
+    script = lab.block + "solve sim with de.nsga pop=6 evals=14"
+    lab.run(script)
+    lab.calls(clear=True)
+    for old, new in edits.items():
+        script = script.replace(old, new)
+    (run,) = lab.run(script).runs
+    assert (lab.marks(), run.calls, run.evaluations, run.reused) == ([], 0, 14, False)
+    every = logged(run)
+    assert np.allclose(every.outputs.T, (formula or (lambda a, b: (a, 1 - a + b)))(*every.x.T))
+    objectives = run.f.shape[1]
+    feasible = (every.outputs[:, objectives:] <= 0).all(axis=1)
+    assert sorted(map(tuple, run.f.tolist())) == front_of(every.outputs[feasible, :objectives])
+
+
+def test_words_go_on_by_their_spelling(lab):
+    lab.write("word.sh", 'echo "$PPID 1 $1,$2" >> ../calls\nif [ $2 = oak ]; then echo $1 1; else echo $1 2; fi\n')
+    block = 'problem sim\nvar a in [0, 1]\nvar wood in {{{}}}\nrun "sh word.sh {{a}} {{wood}}" gives p, q\n'
+    block += "minimize f = p\nminimize g = q - p\nend\n" + SOLVE.format(12)
+    lab.run(block.format('"oak", "ash"'))
+    lab.calls(clear=True)
+    (run,) = lab.run(block.format('"elm", "ash", "oak"')).runs
+    every = logged(run)
+    assert lab.marks() == []
+    assert set(zip(every.x[:, 1], every.answers[:, 1], strict=True)) == {(2, 1), (1, 2)}
+
+
+def test_narrower_bounds_set_aside_the_points_outside(lab):
+    old = logged(lab.run(lab.block + SOLVE.format(18)).runs[0])
+    outside = int((old.x > 0.7).any(axis=1).sum())
+    lab.calls(clear=True)
+    (run,) = lab.run(lab.block.replace("[0, 1]", "[0, 0.7]") + SOLVE.format(18)).runs
+    assert 0 < len(lab.marks()) <= outside
+    assert logged(run).x.max() <= 0.7
+    (warning,) = lab.heard.warnings
+    assert f"setting aside {outside} paid evaluations: they lie outside the bounds" in warning
+
+
+def test_a_changed_program_sets_its_answers_aside_and_says_so_first(lab):
+    lab.run(lab.block + SOLVE.format(12))
+    first = lab.marks(clear=True)
+    lab.append("sim.sh", "# edited\n")
+    lab.at(first[0], "hang")
+    process = lab.start(lab.block + SOLVE.format(12))
+    family = lab.stuck()
+    assert "setting aside 12 paid evaluations: the program, its files or its inputs have changed" in lab.stderr
+    process.kill()
+    lab.wait_until_gone(family)
+
+
+@pytest.mark.parametrize(
+    ("earlier", "compared"),
+    [
+        ("de.nsga evals=12", "de.nsga, nsga2 evals=12"),
+        ("de.nsga evals=12", "de.nsga F=[0.3, 0.9] evals=12"),
+        ("de.nsga evals=12", "de.nsga evals=12 runs=2"),
+        ("de.nsga evals=12", "de.nsga evals=12 seed=[1, 2]"),
+        ("de.nsga evals=12", "de.nsga evals=12 pop=[5, 7]"),
+        ("de.auto evals=12", "de.auto evals=[12, 16]"),
+    ],
+)
+def test_runs_that_a_script_compares_are_what_they_would_be_alone(lab, earlier, compared):
+    head = lab.block + "set pop=6\nsolve sim with "
+    lab.run(head + earlier)
+    assert lab.bits(lab.run(head + compared)) == lab.bits(lab.run(head + compared, store=False))
+
+
+def test_a_run_that_went_on_from_another_is_made_anew_to_be_compared_with_it(lab):
+    script = lab.block + "solve sim with de.nsga evals=12 pop="
+    lab.run(script + "5")
+    lab.run(script + "7")
+    together = lab.run(script + "[5, 7]")
+    assert any("pop=7" in note and "never feed each other" in note for note in lab.heard.notes)
+    assert lab.bits(together) == lab.bits(lab.run(script + "[5, 7]", store=False))
+    assert [run.reused for run in lab.run(script + "[5, 7]").runs] == [True, True]
+
+
+def test_each_run_goes_on_from_the_run_of_its_own_number(lab):
+    before = [logged(run).x for run in lab.run(lab.block + "set runs=2\n" + SOLVE.format(8)).runs]
+    after = [logged(run).x[:8] for run in lab.run(lab.block + "set runs=2\n" + SOLVE.format(10)).runs]
+    assert np.array_equal(before, after)
+    assert "going on from 16 paid evaluations in 2 runs" in lab.heard.notes[0]
+
+
+def test_force_starts_anew_and_later_commands_go_on_from_the_new_answers(lab):
+    lab.run(lab.block + SOLVE.format(12))
+    first = lab.marks(clear=True)
+    lab.run(lab.block + SOLVE.format(6), force=True)
+    assert "setting aside 12 paid evaluations: --force starts anew" in lab.heard.notes[0]
+    lab.run(lab.block + SOLVE.format(13))
+    assert lab.marks()[:12] == first
+
+
+def test_failed_evaluations_count_and_are_not_made_again(lab):
+    lab.write(
+        "sim.sh",
+        (lab.folder / "sim.sh").read_text().replace("echo $1 $2", "case $1 in 0.[0-3]*) exit 1;; esac\necho $1 $2"),
+    )
+    (first,) = lab.run(lab.block + SOLVE.format(12)).runs
+    lab.calls(clear=True)
+    (edited,) = lab.run(lab.block.replace("first", "lift") + SOLVE.format(12)).runs
+    assert edited.failed_evaluations == first.failed_evaluations > 0
+    assert lab.marks() == []
+    assert all("status 1" in reason for reason in logged(edited).reasons.values())
+
+
+def test_known_points_cost_nothing_and_bring_their_answers(lab):
+    lab.write("old.csv", "q,a,p,b\n-5,0.25,0.25,0.5\n")
+    script = lab.block + 'solve sim with de.nsga pop=6 evals=12 known="old.csv"'
+    (run,) = lab.run(script).runs
+    result = load(lab.out).runs[0].load()
+    assert (run.evaluations, run.configuration.settings["known"]) == (12, "old.csv")
+    assert result.answers[result.x.tolist().index([0.25, 0.5])].tolist() == [0.25, -5]
+    lab.write("old.csv", "q,a,p,b\n-6,0.25,0.25,0.5\n")
+    assert lab.run(script).runs[0].f[:, 1].min() == 1 - 0.25 - 6
+
+
+@pytest.mark.parametrize("store", [True, False])
+def test_a_front_carries_its_answers_constraints_and_lets(lab, store):
+    block = lab.block.replace("end", "let twice = 2 * q\nrequire twice <= 1.5\nend")
+    ran = lab.run(block + SOLVE.format(12), store=store)
+    result = (load(lab.out) if store else ran).runs[0].load()
+    assert np.array_equal(result.answers, result.x)
+    assert np.array_equal(result.lets[:, 0], 2 * result.x[:, 1])
+    assert np.allclose(result.constraints[:, 0], 2 * result.x[:, 1] - 1.5)
+
+
+@pytest.mark.parametrize("keep", ["front", "failed", "all"])
+def test_kept_folders_are_pruned_and_move_with_the_results(lab, keep):
+    lab.write("sim.sh", "case $1 in 0.[0-3]*) exit 1;; esac\necho $1 $2\n")
+    (run,) = lab.run(lab.block + f"solve sim with de.nsga pop=6 evals=12 keep_files={keep}").runs
+    every, front = logged(run), len(run.x)
+    moved = lab.out.rename(lab.home / "moved")
+    distinct = {
+        "front": front,
+        "failed": len(np.unique(every.x[every.failed], axis=0)),
+        "all": len(np.unique(every.x, axis=0)),
+    }
+    assert len(list(moved.glob("files/*/*"))) == distinct[keep] > 0
+    result = load(moved).runs[0].load()
+    if keep != "failed":
+        assert [
+            list(map(float, (each / "run1.stdout").read_text().split())) for each in result.folders
+        ] == result.x.tolist()
+
+
+@pytest.mark.parametrize(("options", "checkpoints"), [("de.auto", False), ("de.auto", True), ("de.nsga", False)])
+def test_a_run_interrupted_again_and_again_has_the_same_bits_and_repeats_nothing(lab, options, checkpoints):
+    if checkpoints:
+        lab.checkpoint_every_batch()
+    script = f'use "probe.py"\nsolve probe(vectorized=false, remember=true, fragile=true) with {options} pop=8 evals=24'
+    unbroken = lab.run(script, store=False)
+    marks = lab.marks(clear=True)
+    stops = sorted(random.Random(1).sample(range(3, len(marks)), 4))
+    for stop in stops:
+        lab.at(marks[stop], "interrupt")
+        with pytest.raises(KeyboardInterrupt):
+            lab.run(script)
+    resumed = lab.run(script)
+    assert lab.bits(resumed) == lab.bits(unbroken)
+    assert lab.marks() == [mark for i, mark in enumerate(marks) for _ in range(1 + (i in stops))]
+    assert np.array_equal(logged(resumed.runs[0]).x, logged(unbroken.runs[0]).x)
+
+
+def test_a_replay_that_would_stray_goes_on_from_the_paid_points(lab):
+    wanderer = """
+class Wanderer(detoolkit.Scheme):
+    def ask(self, search):
+        return np.random.default_rng().random((search.pop, 4))
+    def tell(self, search, trials):
+        if search.evaluations == 15 and not (HOME / "stopped").exists():
+            (HOME / "stopped").touch()
+            raise KeyboardInterrupt
+
+@detoolkit.hookimpl
+def register_schemes(register):
+    register("wanderer", Wanderer)
+"""
+    lab.append("probe.py", wanderer)
+    script = 'use "probe.py"\nsolve probe(vectorized=false, remember=true) with wanderer pop=5 evals=25'
+    with pytest.raises(KeyboardInterrupt):
+        lab.run(script)
+    (run,) = lab.run(script).runs
+    assert run.evaluations == len(logged(run)) == len(set(lab.marks())) == len(lab.marks()) == 25
+
+
+@pytest.mark.parametrize("asynchronous", ["false", "true"])
+def test_after_sigkill_no_logged_evaluation_is_made_again(lab, asynchronous):
+    script = lab.block + f"solve sim with de.nsga pop=6 evals=60 asynchronous={asynchronous}"
+    moments, finished = random.Random(2), set()
+    for _ in range(2):
+        process, calls = lab.start(script, "--workers", 3), moments.randrange(8, 20)
+        lab.wait_for(lambda: len(lab.calls()) >= calls)  # noqa: B023
+        process.send_signal(signal.SIGKILL)
+        process.wait()
+        made = [mark for parent, _, mark in lab.calls(clear=True) if parent == process.pid]
+        assert made
+        assert not finished & set(made)
+        with pytest.warns(UserWarning, match="unfinished"):
+            finished = {f"{a!r},{b!r}" for a, b in logged(load(lab.out).runs[0]).x.tolist()}
+        assert len(set(made) - finished) <= 3
+    (run,) = lab.run(script, workers=3).runs
+    assert not finished & set(lab.marks())
+    assert run.evaluations == len(logged(run)) == 60
