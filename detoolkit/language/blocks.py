@@ -19,7 +19,6 @@ from detoolkit.problem import limits, program
 from detoolkit.problem.definition import Problem
 from detoolkit.problem.program import Program
 from detoolkit.problem.variables import Choice, Permutation, Variable
-from detoolkit.registry.options import unknown_option
 
 # A longer vector is a step on the way, and no value to show beside a design.
 _LONGEST_SHOWN_LET = 20
@@ -184,11 +183,19 @@ class _BlockChecker:
     def _data(self, member: tree.Data) -> None:
         from detoolkit.language.data import DataSource
 
-        for name, _ in member.settings:
-            raise CheckError(name.span, unknown_option(name.text, "data", []).message)
+        sheet: str | int | None = None
+        for name, value in member.settings:
+            if name.text.casefold() != "sheet" or sheet is not None:
+                raise CheckError(name.span, "data takes one option, sheet", 'write sheet="Costs" or sheet=2')
+            if isinstance(value, tree.Number) and isinstance(value.value, int):
+                sheet = value.value
+            elif isinstance(value, tree.Text | tree.Name):
+                sheet = value.text
+            else:
+                raise CheckError(value.span, "sheet must be a name, or a number from 1")
         path = self._context.input_file(member.file.text, member.file.span, "data file", inside=True)
         with self._findings.part(member.file.span):
-            source = DataSource(path, cached=self._context.editor)
+            source = DataSource(path, sheet, cached=self._context.editor)
             self._scope.spend(source.cells, member.file.span)
             self._scope.define(member.name, source)
         self._data_files.append(path)

@@ -12,10 +12,11 @@ from detoolkit.language.context import Context
 from detoolkit.language.diagnostics import CheckError, Diagnostic, Findings, ScriptError
 from detoolkit.language.grammar import KEYWORDS
 from detoolkit.language.grid import GridChecker, PlannedTask
-from detoolkit.language.output_checker import OutputChecker, Solved
+from detoolkit.language.output_checker import OutputChecker
 from detoolkit.language.parser import parse
 from detoolkit.language.paths import check_output_file, check_output_folder
 from detoolkit.language.script import Script, Span
+from detoolkit.language.studies import Studies
 from detoolkit.language.values import parse_override, refuse_clauses
 from detoolkit.plan import Block, Definitions, Plan, Solve, add_block
 from detoolkit.plan.outputs import Output
@@ -140,8 +141,7 @@ class _StepChecker:
         self._context, self._findings = context, context.findings
         self.grids = GridChecker(context)
         self._steps: list[Output | tuple[str | None, list[PlannedTask]]] = []
-        self._solved: list[Solved] = []
-        self._studies: dict[str, Solved] = {}
+        self._studies = Studies()
         self._files: list[tuple[Span, Path]] = []
 
     def add(self, statement: tree.Statement) -> None:
@@ -149,15 +149,13 @@ class _StepChecker:
         if isinstance(statement, tree.Set):
             self.grids.options.set(statement.options)
         elif isinstance(statement, tree.Show):
-            self._steps.append(
-                OutputChecker(self._context, statement, self._solved, self._studies, self._files).check()
-            )
+            self._steps.append(OutputChecker(self._context, statement, self._studies, self._files).check())
         elif isinstance(statement, tree.Solve):
             self._solve(statement)
         elif statement.keyword == "solve" or statement.keyword not in KEYWORDS["statement"]:
             # A wrong or misspelt `solve` still names its study, so that those who use it stay quiet.
-            self._solved.append(None)
-            self._studies |= {name: None for word, name in pairwise(statement.tokens) if word.casefold() == "as"}
+            self._studies.begun += 1
+            self._studies.named |= {name: None for word, name in pairwise(statement.tokens) if word.casefold() == "as"}
 
     def finish(self) -> tuple[Solve | Output, ...]:
         """The steps of the plan. Files are checked last, when all that the script reads is known."""
@@ -176,7 +174,7 @@ class _StepChecker:
     def needed_folder(self) -> Path | None:
         """The output folder of a script that names none, if it has a person's answers or programs' files to keep."""
         script = self._context.script
-        for planned in (each for solved in self._solved for each in solved or ()):
+        for planned in self._studies.tasks:
             simulator = planned.problem.simulator
             if simulator and (simulator.manual or (simulator.external and planned.task.keep_files != "none")):
                 folder = script.folder / (f"{script.path.stem}-results" if script.path else "results")
@@ -187,17 +185,19 @@ class _StepChecker:
 
     def _solve(self, statement: tree.Solve) -> None:
         clauses, name = statement.clauses, None
-        self._solved.append(None)
+        self._studies.begun += 1
         if clauses.study:
-            if (name := clauses.study.text) in self._studies:
+            if (name := clauses.study.text) in self._studies.named:
                 self._findings.error(clauses.study.span, f"there is already a study called '{name}'")
-            self._studies[name] = None
+            self._studies.named[name] = None
         refuse_clauses(statement, ("with", "as"), self._findings)
         problems, schemes = _listed(statement.problems), _listed(clauses.schemes)
-        self._solved[-1] = found = self.grids.solve(statement.span, problems, schemes, clauses.options)
+        found = self.grids.solve(statement.span, problems, schemes, clauses.options)
         self._steps.append((name, found))
+        self._studies.tasks += found
+        self._studies.solved += 1
         if name:
-            self._studies[name] = found
+            self._studies.named[name] = found
 
 
 def _listed(values: Sequence[tree.Value]) -> list[tree.Value]:

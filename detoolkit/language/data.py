@@ -15,9 +15,10 @@ from detoolkit.language.terms import Term, Words
 class DataSource:
     """A file's columns by their headings, and its numbers as a whole."""
 
-    def __init__(self, path: Path, cached: bool) -> None:
+    def __init__(self, path: Path, sheet: str | int | None, cached: bool) -> None:
         """`cached` is for editors, which check a script at each keystroke."""
-        self._file = _read_again(path, path.stat().st_mtime_ns, path.stat().st_size) if cached else read_data(path)
+        stamp = (path.stat().st_mtime_ns, path.stat().st_size)
+        self._file = _read_again(path, sheet, stamp) if cached else read_data(path, sheet=sheet)
         self._table = self._file.table
         self._terms: dict[str | None, Term] = {}
         self.cells = self._table.rows.size
@@ -57,5 +58,5 @@ class DataSource:
 
 
 @lru_cache(maxsize=8)
-def _read_again(path: Path, *_stamp: int) -> DataFile:
-    return read_data(path)
+def _read_again(path: Path, sheet: str | int | None, _stamp: object) -> DataFile:
+    return read_data(path, sheet=sheet)

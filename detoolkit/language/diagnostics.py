@@ -1,8 +1,7 @@
 """Errors and warnings, each with its place in the script."""
 
 import unicodedata
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -74,21 +73,9 @@ class Findings:
         if len(self._warnings) < limits.ERRORS:
             self._warnings[Diagnostic(span, message, hint, "warning")] = None
 
-    @contextmanager
-    def part(self, span: Span) -> Iterator[None]:
+    def part(self, span: Span) -> "_Part":
         """Record the error that ends a `with` block. One with no place of its own is put at `span`."""
-        try:
-            yield
-        except ScriptError:
-            raise
-        except AlreadyReported:
-            self.failures += 1
-        except CheckError as error:
-            self.error(*error.args)
-        except OptionError as error:
-            self.error(span, error.message, error.hint)
-        except DetoolkitError as error:
-            self.error(span, str(error))
+        return _Part(self, span)
 
     def diagnostics(self) -> list[Diagnostic]:
         """The errors and warnings, in the order of the text."""
@@ -97,6 +84,31 @@ class Findings:
     def _in_order(self, found: dict[Diagnostic, None]) -> list[Diagnostic]:
         # The command line's errors come before the script's.
         return sorted(found, key=lambda each: each.span.start if each.span.script is self._script else -1)
+
+
+class _Part:
+    """A class, as `contextmanager` would take a tenth of the time of a check."""
+
+    def __init__(self, findings: Findings, span: Span) -> None:
+        self._findings, self._span = findings, span
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> bool:
+        if error is None or isinstance(error, ScriptError):
+            return False
+        if isinstance(error, AlreadyReported):
+            self._findings.failures += 1
+        elif isinstance(error, CheckError):
+            self._findings.error(*error.args)
+        elif isinstance(error, OptionError):
+            self._findings.error(self._span, error.message, error.hint)
+        elif isinstance(error, DetoolkitError):
+            self._findings.error(self._span, str(error))
+        else:
+            return False
+        return True
 
 
 def _excerpt(span: Span) -> list[str]:

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 # A capital E is left alone: it is far more often a modulus that someone forgot to define.
 _CONSTANTS = {"pi": math.pi, "Pi": math.pi, "PI": math.pi, "\u03c0": math.pi, "e": math.e, "inf": math.inf}
 _OF_ONE_VECTOR = {*REDUCTIONS, "len", "cumsum"}
+FUNCTIONS = sorted({*ELEMENTWISE, *_OF_ONE_VECTOR})
+_NAMES_FOR_HINTS = 500
 
 
 class Answer(NamedTuple):
@@ -209,7 +211,7 @@ class Scope(Compiler):
             return f"it is a function: write {name}(...)"
         if any(isinstance(each, Term) and name in (each.words or ()) for each in self.names.values()):
             return f'a word stands in quotes: "{name}"'
-        return did_you_mean(name, [*self.names, "pi"])
+        return did_you_mean(name, [*[*self.names][-_NAMES_FOR_HINTS:], "pi"])
 
 
 def _check_call(name: str, count: int, span: Span, defined: bool) -> None:
@@ -227,8 +229,9 @@ def _check_call(name: str, count: int, span: Span, defined: bool) -> None:
             span, f"'{name}' is not a function", f"write {name}[1] for an element, or {name} * (...) for a product"
         )
     else:
-        known = sorted({*ELEMENTWISE, *_OF_ONE_VECTOR})
         other = {"where": "write if(condition, a, b)", "pow": "write a^b", "dot": "write a @ b"}.get(folded)
         raise CheckError(
-            span, f"unknown function '{name}'", other or did_you_mean(name, known) or f"there are {', '.join(known)}"
+            span,
+            f"unknown function '{name}'",
+            other or did_you_mean(name, FUNCTIONS) or f"there are {', '.join(FUNCTIONS)}",
         )

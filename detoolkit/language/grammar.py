@@ -1,13 +1,18 @@
 """The parsers made from grammars/dex.lark, and the node of the tree that each rule makes."""
 
+import os
+import sys
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
+from importlib.util import cache_from_source
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, Literal, TypeAlias
 
+import lark
 from lark import Lark
-from lark.load_grammar import Grammar, load_grammar
 
 from detoolkit.language import tree
 from detoolkit.language.diagnostics import CheckError
@@ -129,21 +134,26 @@ _RULES: dict[str, Callable[..., Any]] = {
 
 
 @cache
-def _grammar() -> Grammar:
+def parser(level: Level) -> Lark:
+    """The parser of one statement. That of members is built only when a block is met."""
     package = Path(__file__).parents[1]
     # Installed, the grammars lie inside the package; in a checkout, beside it.
     folder = package / "grammars" if (package / "grammars").is_dir() else package.parent / "grammars"
     text = (folder / "dex.lark").read_text(encoding="utf-8")
-    grammar: Grammar = load_grammar(text, "dex.lark", [], False)[0]  # type: ignore[no-untyped-call]
-    return grammar
-
-
-@cache
-def parser(level: Level) -> Lark:
-    """The parser of one statement. That of members is built only when a block is met."""
     rules = {name: lambda children, make=make: make(*children) for name, make in _RULES.items()}
-    builder = SimpleNamespace(**_LEAVES, **rules)
-    return Lark(_grammar(), parser="lalr", lexer="basic", start=level, transformer=builder)
+    build = partial(
+        Lark, text, parser="lalr", lexer="basic", start=level, transformer=SimpleNamespace(**_LEAVES, **rules)
+    )
+    # Making the tables takes longer than the rest of a check, so they are kept with this module's bytecode.
+    version = zlib.crc32(f"{text} {lark.__version__}".encode())
+    kept = Path(cache_from_source(__file__)).with_suffix(f".{level}-{version:x}.lark")
+    if kept.exists():
+        return build(cache=str(kept))
+    fresh = kept.with_suffix(f".{os.urandom(8).hex()}")  # Other processes must never see half a file.
+    made = build(cache=False if sys.dont_write_bytecode else str(fresh))
+    with suppress(OSError):
+        fresh.replace(kept)
+    return made
 
 
 @cache

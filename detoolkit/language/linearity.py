@@ -6,6 +6,7 @@ whose offset is NaN, which spreads to all that depends on it.
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,22 +54,23 @@ def linear_constraints(constraints: Program, usable: Sequence[bool]) -> LinearCo
     """
     count = len(usable)
     registers: list[Any] = [_Form(np.where(usable, 0, np.nan), np.arange(count)[:, None], np.ones((count, 1))), None]
-    algebra, rows, columns, weights, lower, upper = _Algebra(count), [], [], [], [], []
+    algebra = _Algebra(count)
     with np.errstate(all="ignore"):
         for step in constraints.steps:
             registers.append(algebra.apply(step, registers) if isinstance(step, Step) else step)
-    height = 0
+    rows, columns, weights, lower, upper, height = [], [], [], [], [], 0
     for equal, parts in enumerate(constraints.results):
-        for register, _ in parts:
-            if isinstance(form := registers[register], _Form):
-                linear = np.isfinite(form.offset) & np.isfinite(form.weights).all(axis=1) & form.weights.any(axis=1)
-                i, j = np.nonzero((form.weights != 0) & linear[:, None])
-                rows.append(height + np.cumsum(linear)[i] - 1)
-                columns.append(form.columns[i, j])
-                weights.append(form.weights[i, j])
-                upper.append(0.0 - form.offset[linear])
-                lower.append(upper[-1] if equal else np.full_like(upper[-1], -np.inf))
-                height += len(upper[-1])
+        forms = [registers[register] for register, _ in parts if isinstance(registers[register], _Form)]
+        for _, alike in groupby(forms, key=lambda form: form.weights.shape[1]):
+            form = _Form(*map(np.concatenate, zip(*alike, strict=True)))
+            linear = np.isfinite(form.offset) & np.isfinite(form.weights).all(axis=1) & form.weights.any(axis=1)
+            i, j = np.nonzero((form.weights != 0) & linear[:, None])
+            rows.append(height + np.cumsum(linear)[i] - 1)
+            columns.append(form.columns[i, j])
+            weights.append(form.weights[i, j])
+            upper.append(0.0 - form.offset[linear])
+            lower.append(upper[-1] if equal else np.full_like(upper[-1], -np.inf))
+            height += len(upper[-1])
     if not height:
         return None
     places, values = (np.concatenate(rows), np.concatenate(columns)), np.concatenate(weights)
@@ -90,7 +92,7 @@ class _Algebra:
         self._variables, self._spent = variables, 0
         self._steps: dict[Any, Any] = {
             np.add: self._add,
-            np.subtract: lambda left, right: self._add(left, self._scale(_Form.of(right), -1.0)),
+            np.subtract: lambda a, b: self._add(a, self._scale(b, -1.0) if isinstance(b, _Form) else -b),
             np.negative: lambda form: self._scale(form, -1.0),
             np.multiply: lambda a, b: self._scale(a, b) if isinstance(a, _Form) else self._scale(b, a),
             np.divide: lambda form, by: self._scale(form, by, np.divide),
@@ -120,8 +122,13 @@ class _Algebra:
             raise _NotLinear
         self._spent += coefficients
 
-    def _add(self, *operands: Any) -> _Form:
-        left, right = map(_Form.of, operands)
+    def _add(self, left: Any, right: Any) -> _Form:
+        if not isinstance(left, _Form):
+            left, right = right, left
+        if not isinstance(right, _Form):
+            offset = left.offset + right
+            self._spend(len(offset) * left.weights.shape[1])
+            return _Form(offset, *left.widened(len(offset))[1:])
         offset = left.offset + right.offset
         left, right = left.widened(len(offset)), right.widened(len(offset))
         self._spend(left.weights.size + right.weights.size)

@@ -1,7 +1,7 @@
 """The check of statements that show results, against the runs that they will be given."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, get_args
@@ -9,35 +9,24 @@ from typing import Any, get_args
 from detoolkit.errors import OptionError, did_you_mean
 from detoolkit.language.context import Context
 from detoolkit.language.diagnostics import AlreadyReported, CheckError
-from detoolkit.language.grid import PlannedTask
 from detoolkit.language.script import Span
+from detoolkit.language.studies import Selection, Studies
 from detoolkit.language.tree import Condition, Given, Name, Options, Show, Text, Value
 from detoolkit.language.values import convert, refuse_clauses
-from detoolkit.plan import outputs
-from detoolkit.plan.options import RUN_OPTIONS
+from detoolkit.plan import Task, outputs
 from detoolkit.plan.outputs import Output
 from detoolkit.registry.options import Call, Option, find_option, options_of, unknown_option
 
 _CLASSES = {each.__name__.lower(): each for each in Output.__subclasses__()}
 _STATISTICS = (*get_args(outputs.Statistic), "min", "max")
 
-# The configurations of a `solve` statement, or None if it has an error.
-Solved = list[PlannedTask] | None
-
 
 class OutputChecker:
     """Checks one output statement. The file that it writes joins `files`, with its place."""
 
-    def __init__(
-        self,
-        context: Context,
-        statement: Show,
-        solved: Sequence[Solved],
-        studies: Mapping[str, Solved],
-        files: list[tuple[Span, Path]],
-    ) -> None:
+    def __init__(self, context: Context, statement: Show, studies: Studies, files: list[tuple[Span, Path]]) -> None:
         self._context, self._findings, self._statement = context, context.findings, statement
-        self._solved, self._studies, self._files = solved, studies, files
+        self._studies, self._files = studies, files
         self._class = _CLASSES[statement.keyword]
         self._metrics: list[str] = []
 
@@ -51,7 +40,7 @@ class OutputChecker:
         names = self._without_knee() if self._class is outputs.Pick else statement.studies
         fields |= self._selection()
         fields["studies"] = tuple(dict.fromkeys(name.text for name in names))
-        covered = self._covered(names)
+        self._check_studies(names)
         given = self._options(options, fields)
         with self._findings.part(span := (file or statement).span):
             if path := self._path(file):
@@ -65,9 +54,9 @@ class OutputChecker:
             path = (self._context.out or self._context.script.folder) / output.default_name
             output = dataclasses.replace(output, path=path)
             self._files.append((span, path))
-        if covered is None:
+        if not self._studies.are_right(output.studies):
             raise AlreadyReported
-        kept = self._kept(output, covered, given)
+        kept = self._kept(output, given)
         self._check_factors(output, kept, given)
         self._check_sizes(output, kept, given)
         self._check_columns(output, kept)
@@ -108,7 +97,7 @@ class OutputChecker:
         """The studies of a `pick`. The knee is the default, so the word needs only to be checked."""
         names, clauses = self._statement.studies, self._statement.clauses
         knee = clauses.knee.span if clauses.knee else None
-        if len(names) == 1 and names[0].text.casefold() == "knee" and names[0].text not in self._studies:
+        if len(names) == 1 and names[0].text.casefold() == "knee" and names[0].text not in self._studies.named:
             knee, names = names[0].span, ()
         others = [word for word in clauses.by if word.text.casefold() != "knee"]
         knee = next((word.span for word in clauses.by if word not in others), knee)
@@ -129,11 +118,11 @@ class OutputChecker:
             fields["best"] = clauses.by[0].text
         return fields
 
-    def _check_columns(self, output: Output, kept: list[PlannedTask]) -> None:
+    def _check_columns(self, output: Output, kept: Selection) -> None:
         clauses = self._statement.clauses
-        if not isinstance(output, outputs.Pick | outputs.Export):
+        if not isinstance(output, outputs.Pick | outputs.Export) or not (clauses.where or clauses.by):
             return
-        for problem in dict.fromkeys(each.problem for each in kept):
+        for problem in kept.problems:
             for condition, written in zip(output.where, clauses.where, strict=True):
                 with self._findings.part(written.name.span.until(written.value.span)):
                     condition.check(problem.schema)
@@ -141,18 +130,15 @@ class OutputChecker:
                 with self._findings.part(clauses.by[0].span):
                     dataclasses.replace(output, where=()).check(problem.schema)
 
-    def _covered(self, names: Sequence[Name]) -> Solved:
+    def _check_studies(self, names: Sequence[Name]) -> None:
+        known = self._studies.named
         for name in names:
-            if name.text not in self._studies:
-                hint = did_you_mean(name.text, self._studies) or f"name one above this line: solve ... as {name.text}"
+            if name.text not in known:
+                hint = did_you_mean(name.text, known) or f"name one above this line: solve ... as {name.text}"
                 self._findings.error(name.span, f"unknown study '{name.text}'", hint)
-        if not names and not self._solved:
+        if not names and not self._studies.begun:
             message = f"there is nothing to {self._statement.keyword}: no `solve` stands above this line"
             self._findings.error(self._statement.span, message)
-        studies = (
-            [self._studies.get(name) for name in dict.fromkeys(each.text for each in names)] if names else self._solved
-        )
-        return [each for study in studies for each in study or ()] if studies and all(studies) else None
 
     def _options(self, options: Options, fields: dict[str, Any]) -> Options:
         """Put the options' values among the fields, and give the right ones by their declared names."""
@@ -195,41 +181,31 @@ class OutputChecker:
     def _place(self, given: Options, option: str | None) -> Span:
         return given[option].value.span if option is not None and option in given else self._statement.span
 
-    def _kept(self, output: Output, covered: list[PlannedTask], given: Options) -> list[PlannedTask]:
+    def _kept(self, output: Output, given: Options) -> Selection:
         """Those that the statement's filters let through. Each name in a filter must let something through."""
-        filters = [name for name in ("problem", "scheme", "mutation") if getattr(output, name)]
-
-        def passing(candidate: Output) -> list[PlannedTask]:
-            tasks = ((each, each.task) for each in covered)
-            return [each for each, task in tasks if candidate.keeps(task.problem, task.scheme, vars(task.settings))]
-
+        filters = {name: wanted for name in ("problem", "scheme", "mutation") if (wanted := getattr(output, name))}
         for name in filters:
-            for wanted, value in zip(getattr(output, name), given[name].value.flattened(), strict=True):
-                alone: dict[str, Any] = {name: (wanted,)}
-                if not passing(Output(**alone)):
-                    known = sorted({_factor(each, name) for each in covered} - {""})
-                    hint = f"they have {', '.join(known)}" if known else None
+            for wanted, value in zip(filters[name], given[name].value.flattened(), strict=True):
+                if not self._studies.select(output.studies, **{name: (wanted,)}).tasks:
+                    known = sorted({_factor(each.task, name) for each in self._studies.select(output.studies).tasks})
+                    hint = f"they have {', '.join(filter(None, known))}" if any(known) else None
                     raise CheckError(value.span, f"none of these runs has the {name} {wanted}", hint)
-        kept = passing(output) if filters else covered
-        if not kept:
+        kept = self._studies.select(output.studies, **filters)
+        if not kept.tasks:
             raise CheckError(self._statement.span, f"no run passes the filters on {' and '.join(filters)} together")
         return kept
 
-    def _check_factors(self, output: Output, kept: list[PlannedTask], given: Options) -> None:
-        asked = [item for name in output.factor_options if name in given for item in given[name].value.flattened()]
-        if not asked:
-            return
-        options = {name: None for each in kept for name in (*each.task.scheme.options, *each.task.problem.options)}
-        settings = [name for name in RUN_OPTIONS if hasattr(kept[0].task.settings, name)]
-        files = [name for name in ("start", "known") if any(getattr(each.task, f"{name}_name") for each in kept)]
-        known = ["problem", "scheme", *output.extra_factors, *options, *settings, *files]
-        for value in asked:
+    def _check_factors(self, output: Output, kept: Selection, given: Options) -> None:
+        known = ["problem", "scheme", *output.extra_factors, *kept.factors]
+        for value in (
+            item for name in output.factor_options if name in given for item in given[name].value.flattened()
+        ):
             if value.content.casefold() not in map(str.casefold, known):
                 hint = did_you_mean(value.content, known) or f"these runs have {', '.join(known)}"
                 self._findings.error(value.span, f"unknown factor '{value.content}'", hint)
 
-    def _check_sizes(self, output: Output, kept: list[PlannedTask], given: Options) -> None:
-        for problem, name in {each.problem: each.task.problem.name for each in kept}.items():
+    def _check_sizes(self, output: Output, kept: Selection, given: Options) -> None:
+        for problem, name in kept.problems.items() if {"weights", "axes"} & given.keys() else ():
             if isinstance(output, outputs.Pick) and output.weights and len(output.weights) != problem.objectives:
                 raise CheckError(
                     self._place(given, "weights"),
@@ -244,15 +220,12 @@ class OutputChecker:
                     if not (axis <= len(known) if isinstance(axis, int) else axis in known + labels):
                         hint = did_you_mean(str(axis), known) or f"give a name, or a number up to {len(known)}"
                         raise CheckError(value.span, f"{name} has no {what} {axis}", hint)
-        if isinstance(output, outputs.Plot) and isinstance(output.run, int):
-            fewest = min(each.task.runs for each in kept)
-            if output.run > fewest:
-                raise CheckError(self._place(given, "run"), f"there is no run {output.run}, with runs={fewest}")
+        if isinstance(output, outputs.Plot) and isinstance(output.run, int) and output.run > kept.fewest_runs:
+            raise CheckError(self._place(given, "run"), f"there is no run {output.run}, with runs={kept.fewest_runs}")
 
-    def _add_metrics(self, kept: list[PlannedTask]) -> None:
+    def _add_metrics(self, kept: Selection) -> None:
         for name in self._metrics:
-            lacking = [each for each in kept if all(metric.name != name for metric in each.task.metrics)]
-            if lacking:
+            if lacking := kept.lacking(name):
                 call = self._context.registry.resolve("metric", Call(name))
             for each in lacking:
                 each.task = dataclasses.replace(each.task, metrics=(*each.task.metrics, call))
@@ -283,8 +256,6 @@ def _declared(keyword: str) -> dict[str, Option]:
     return {name: option for name, option in options_of(_CLASSES[keyword]).items() if name in names}
 
 
-def _factor(configuration: PlannedTask, name: str) -> str:
-    task = configuration.task
-    return {"problem": task.problem.name, "scheme": task.scheme.name}.get(name) or str(
-        task.scheme.options.get(name, "")
-    )
+def _factor(task: Task, name: str) -> str:
+    plugins = {"problem": task.problem.name, "scheme": task.scheme.name}
+    return plugins.get(name) or str(task.scheme.options.get(name, ""))

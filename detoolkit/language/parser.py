@@ -1,8 +1,7 @@
 """From a script's text to its typed tree."""
 
+from functools import cache
 from typing import Any
-
-from lark import UnexpectedToken
 
 from detoolkit.language import syntax_errors
 from detoolkit.language.diagnostics import CheckError, Findings
@@ -13,7 +12,9 @@ from detoolkit.language.tree import Block, Options, Set, Statement, Token, Unpar
 from detoolkit.problem import limits
 
 # Where a study's name could stand too, these are keywords, unless only the name makes sense.
-_PREFERRED = ("to", "by", "where")
+_READINGS = (("to", "by", "where"), ("to", "by"), ("where",), ())
+_END = Token()
+_END.type = "$END"
 
 
 def parse(script: Script, findings: Findings) -> list[Statement]:
@@ -64,14 +65,14 @@ def _statement(tokens: list[Token], level: Level, findings: Findings) -> Stateme
 
 def _check_nesting(tokens: list[Token]) -> None:
     depth = 0
-    for token in tokens:
+    for token in tokens if len(tokens) > limits.NESTING else ():
         depth += NESTING.get(token, 0)
         if depth > limits.NESTING:
             raise CheckError(token.span, f"brackets are nested past the limit of {limits.NESTING}")
 
 
 def _parsed(tokens: list[Token], level: Level) -> Statement:
-    for preferred in (_PREFERRED, (), _PREFERRED):  # The error is that of the first reading.
+    for preferred in (*_READINGS, _READINGS[0]):  # The error is that of the first reading.
         if isinstance(taken := _feed(tokens, level, preferred), Statement):
             return taken
     assert isinstance(taken, int)
@@ -84,20 +85,53 @@ def _parsed(tokens: list[Token], level: Level) -> Statement:
 
 
 def _feed(tokens: list[Token], level: Level, preferred: tuple[str, ...]) -> Statement | int:
-    """The statement, or else how many tokens the parser took. It gives keywords their types on the way."""
-    keywords, state, taken = terminals(level)[0], _start(level), 0
-    try:
-        for token in tokens:
-            if (word := token.casefold()) in keywords and token.type != "KEY":
-                choices = state.choices()
-                is_keyword = keywords[word] in choices and ("NAME" not in choices or word in preferred)
-                token.type = keywords[word] if is_keyword else "NAME"
-            state.parser_state.feed_token(token)
-            taken += 1
-        statement: Statement = state.feed_eof()
-    except UnexpectedToken:
-        return taken
-    return statement
+    """The statement, or else how many tokens the parser took. It gives keywords their types on the way.
+
+    This is the LALR loop on Lark's tables. Lark's own loop takes three times as long, too long for an editor.
+    """
+    keywords, (actions, leaves, start, end) = terminals(level)[0], _tables(level)
+    states, values = [start], list[Any]()
+    for taken, token in enumerate([*tokens, _END]):
+        choices = actions[states[-1]]
+        if (word := token.casefold()) in keywords and token.type != "KEY":
+            is_keyword = keywords[word] in choices and ("NAME" not in choices or word in preferred)
+            token.type = keywords[word] if is_keyword else "NAME"
+        while isinstance(action := choices.get(token.type), tuple):
+            size, rule, build = action
+            if build:
+                first = len(values) - size
+                values[first:] = [build(values[first:])]
+                del states[first + 1 :]
+            else:
+                states.pop()
+            states.append(state := actions[states[-1]][rule])
+            if state == end and token is _END:
+                statement: Statement = values[0]
+                return statement
+            choices = actions[state]
+        if action is None:
+            return taken
+        states.append(action)
+        values.append(leaves[token.type](token) if token.type in leaves else token)
+    raise AssertionError("the end is never shifted")
+
+
+@cache
+def _tables(level: Level) -> tuple[dict[int, dict[str, Any]], dict[str, Any], int, int]:
+    """By state and symbol, the next state or a reduction; the builders of leaves; the first and the last state."""
+    tables = _start(level).parser_state.parse_conf
+    leaves = {name: build for name, build in tables.callbacks.items() if isinstance(name, str)}
+
+    @cache
+    def reduction(rule: Any) -> tuple[int, str, Any]:
+        passes_through = rule.options.expand1 and len(rule.expansion) == 1
+        return len(rule.expansion), str(rule.origin.name), None if passes_through else tables.callbacks[rule]
+
+    actions = {
+        state: {str(symbol): to if isinstance(to, int) else reduction(to) for symbol, (_, to) in choices.items()}
+        for state, choices in tables.states.items()
+    }
+    return actions, leaves, tables.start_state, tables.end_state
 
 
 def _start(level: Level) -> Any:

@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from functools import cache
-from itertools import islice, takewhile
 
 from detoolkit.language.diagnostics import Diagnostic, ScriptError
 from detoolkit.language.grammar import KEYWORDS, Level, terminals
@@ -77,23 +76,25 @@ class Scanner:
     def _token(self, match: re.Match[str]) -> Token:
         kind = match.lastgroup or ""
         start, end = match.span(kind)
-        text = self._script.plain[start:end] if kind == "STRING" else _SPELLINGS.get(match[kind], match[kind])
-        token = Token(text if text.isascii() or kind not in ("NAME", "KEY") else text.translate(_LIGATURES))
+        text = self._script.plain[start:end] if kind == "STRING" else match[kind]
+        if kind != "STRING" and (not text.isascii() or text == "**"):
+            text = _SPELLINGS.get(text) or (text.translate(_LIGATURES) if kind in ("NAME", "KEY") else text)
+        token = Token(text)
         token.type, token.span = kind, self._script.span(start, end)
         return token
 
     def _continues(self, level: Level, tokens: list[Token], depth: int) -> bool:
-        matches = islice(_pattern(level).finditer(self._text, self._position), 2)
-        following = [self._token(each) for each in takewhile(lambda each: each.lastgroup != "NEWLINE", matches)]
-        if not following:
+        matches = _pattern(level).finditer(self._text, self._position)
+        if (kind := (first := next(matches)).lastgroup) == "NEWLINE":
             return False
-        keyword, first, last = tokens[0].casefold(), following[0], tokens[-1]
-        indented = self._text[self._position].isspace()
+        keyword, last, word = tokens[0].casefold(), tokens[-1], first[0].strip().casefold()
+        indented = first[0][0].isspace()
         if depth > 0 or last.type in _OPERATORS or (indented and (keyword, last.casefold()) == ("solve", "with")):
-            return not (first.casefold() in _BREAKING and opens_statement(following))
+            line = [first] if (second := next(matches)).lastgroup == "NEWLINE" else [first, second]
+            return not (word in _BREAKING and opens_statement([self._token(each) for each in line]))
         if level == "member" and keyword not in _WITH_SETTINGS:
-            return first.type in _OPERATORS
-        return indented and (first.type == "KEY" or first.casefold() in CLAUSE_WORDS)
+            return kind in _OPERATORS
+        return indented and (kind == "KEY" or word in CLAUSE_WORDS)
 
 
 def opens_statement(tokens: list[Token]) -> bool:

@@ -56,6 +56,8 @@ class Script:
 
     def span(self, start: int, end: int) -> "Span":
         """The place in `text` of a stretch of `plain`."""
+        if not self._skipped:
+            return Span(self, start, end)
         return Span(self, start + bisect_right(self._skipped, start), end + bisect_left(self._skipped, end))
 
     @classmethod

@@ -101,9 +101,9 @@ class Compiler:
         """The value, of this shape, of a function of the terms."""
         size = math.prod(shape) if shape else None
         self.spend(size or 1, span)
-        if any(term.constant is None for term in terms):
+        if variable := [term.needs_answer for term in terms if term.constant is None]:
             register = self._emit(Step(function, tuple(map(self._register, terms)), size or 1))
-            return Term(size, register, needs_answer=any(term.needs_answer for term in terms))
+            return Term(size, register, None, any(variable))
         # In floating point, so that 9^9^9^9 overflows at once.
         with np.errstate(all="ignore"):
             value = np.asarray(function(*(term.constant for term in terms)), dtype=float)
@@ -155,6 +155,8 @@ class Compiler:
         """Numbers and vectors, or else words, end to end."""
         if any(len(term.shape) == 2 for term in terms):
             raise CheckError(span, "a matrix cannot be part of a vector", "take a row of it, as in A[1]")
+        if all(term.words and term.size is None and term.constant is not None for term in terms):
+            return Term.of_words([(term.words or ())[int(term.constant)] for term in terms])
         terms, words = self._as_indexes(terms, span)
         widths = tuple(term.width for term in terms)
         return self.apply(partial(program.joined, widths), terms, (sum(widths),), span)._replace(words=words)
@@ -197,11 +199,13 @@ class Compiler:
             return self.apply(program.row, [whole, index], whole.shape[1:], span)._replace(labels=(whole.labels[1], ()))
         if index.constant is None:
             part = self.apply(program.gathered, [whole, index], index.shape, span)
+        elif index.size is None:
+            part = self.columns(whole, int(index.constant) - 1, None, span)
         else:
-            which = np.atleast_1d(index.constant).astype(np.intp) - 1
+            which = index.constant.astype(np.intp) - 1
             stretch = slice(int(which[0]), int(which[-1]) + 1) if (np.diff(which) == 1).all() else which
             part = self.apply(partial(program.columns, stretch), [whole], index.shape, span)
-        return part._replace(real=whole.real, words=whole.words, ends=whole.ends)
+        return Term(part.size, part.register, part.constant, part.needs_answer, whole.real, whole.words, whole.ends)
 
     def _index(self, name: str, whole: Term, axis: int, index: Term, span: Span) -> Term:
         size, labels, what = whole.shape[axis], whole.labels[axis], ("row", "column")[axis]
@@ -220,7 +224,7 @@ class Compiler:
         if index.ends and (index.ends[0] < 1 or index.ends[1] > size):
             beyond = index.ends[0] if index.ends[0] < 1 else index.ends[1]
             self._findings.warn(span, f"this index can be {beyond:g}, and the point then has no value", extent)
-        if index.constant is not None:
+        if index.constant is not None and (index.size or not (1 <= index.constant <= size and index.constant % 1 == 0)):
             numbers = np.atleast_1d(index.constant)
             wrong = numbers[(numbers < 1) | (numbers > size) | (numbers != np.rint(numbers))]
             if len(wrong):
@@ -240,6 +244,10 @@ class Compiler:
         return [self._renumbered(*pair, span) for pair in zip(terms, numbers, strict=True)], tuple(places)
 
     def _renumbered(self, words: Term, numbers: list[int], span: Span) -> Term:
+        if words.size is None and words.constant is not None:
+            return Term(None, constant=float(numbers[int(words.constant)]))
+        if numbers == [*range(len(numbers))]:
+            return words._replace(words=None)
         self.spend(len(numbers), span)
         return self.apply(partial(program.renumbered, np.array(numbers, dtype=float)), [words], words.shape, span)
 
