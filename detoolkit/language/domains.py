@@ -83,7 +83,9 @@ def _interval(statement: tree.Var, scope: Scope, names: str) -> Domain:
         size = size or term.size
     whole, log = isinstance(statement.domain, tree.Range), statement.log is not None
     variables = []
-    for i, (low, high, *step) in enumerate(np.column_stack(np.broadcast_arrays(*parts)).tolist() if size else [parts], 1):
+    for i, (low, high, *step) in enumerate(
+        np.column_stack(np.broadcast_arrays(*parts)).tolist() if size else [parts], 1
+    ):
         name = f"{names}[{i}]" if size else names
         # `as_variable` refuses ends that are not whole.
         variable = as_variable(name, Integer(low, high, log=log) if whole else Real(low, high, log=log))

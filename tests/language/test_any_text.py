@@ -20,6 +20,13 @@ problem p
     run "sim {x} {x[2]} --k={k} {dir}" gives a, b[2] timeout=5
     minimize f = sum(x[2..n]^2) / -y + if(a > 1, b[1], s)
     maximize a
+    var steel in {"s235", "s355"}
+    var tour in permutation(len(x))
+    var r[2] in [1, [5, 9]] log
+    var wall in [0, 1] step 0.1
+    data km from "../../examples/tour/km.csv"
+    let pairs = km[tour, [tour[2..3], 1]] @ cumsum(x) + km["depot", 2] * km[tour[1]] @ km @ km.depot
+    require if(steel == "s235", wall, r[1]) <= 2 * sum(x) - 1
     require 0 <= x <= max(y, 0.5)
 end
 solve zdt1, dtlz2(objectives=2) with de.nsga(mutation=current_to_pbest(p=[0.1, 0.2])), spea(pop=8)
@@ -30,7 +37,7 @@ compare study by scheme, F metric=igd
 plot front own axes=[1, a] run=2 to "f.png"
 export what=points to "p.csv"
 expect study mean(ef) < -0.5 problem=zdt1
-pick own by weights=[1, 2]
+pick own by weights=[1, 2] where x[1] < 1 and steel == "s355"
 """
 PIECES = re.findall(r'"[^"]*"|[\w.]+|\s+|.', SCRIPT)
 ODD = ["1e999", "9" * 5000, "1e18", "0", "-", "[]", "()", '""', '"\0"', '"' + "a" * 300 + '.csv"', "none", "inf", ";"]

@@ -5,6 +5,7 @@ import pickle
 import pytest
 
 import detoolkit
+from detoolkit.language import Script, check
 from detoolkit.registry.options import Call
 
 PLUGIN = """
@@ -77,3 +78,32 @@ def test_an_export_serves_as_a_start_file(plan, tmp_path):
     (tmp_path / "a.dex").write_text(BLOCK + 'solve p pop=10 generations=3; export to "s.csv"')
     (run,) = detoolkit.execute(tmp_path / "a.dex").runs
     assert plan(BLOCK + 'solve p start="s.csv"').tasks[0].start.tolist() == run.x.tolist()
+
+
+def test_start_files_label_their_tasks_and_are_a_factor(plan, refused, tmp_path):
+    for name in "ab":
+        (tmp_path / f"{name}.csv").write_text("0.5 0.5\n")
+    checked = plan('solve zdt1(variables=2) start=["a.csv", "b.csv"]; compare by start')
+    assert [task.start_name for task in checked.tasks] == ["a.csv", "b.csv"]
+    refused("solve zdt1; compare by start", "start", "unknown factor")
+
+
+def test_known_points_come_with_their_outputs(plan, refused, tmp_path):
+    (tmp_path / "old.csv").write_text("y,x\n7,0.5\n")
+    text = 'problem p; var x in [0, 1]; measure y; minimize 2 * y; end; solve p known="old.csv"'
+    (task,) = plan(text).tasks
+    assert (task.known.x.tolist(), task.known.outputs.tolist(), task.known_name) == ([[0.5]], [[14]], "old.csv")
+    refused(f'{text}; export to "old.csv"', '"old.csv"', "it is the file of known points")
+
+
+@pytest.mark.parametrize(
+    ("line", "option", "kept"),
+    [("measure y", "", True), ('run "echo 1" gives y', "keep_files=front", True), ('run "echo 1" gives y', "", False)],
+)
+def test_answers_and_files_that_must_last_get_a_folder_beside_the_script(tmp_path, line, option, kept):
+    (tmp_path / "s.dex").write_text(
+        f'problem p; var x in [0, 1]; {line}; minimize y; end; solve p {option}; pick to "a.md"'
+    )
+    checked = check(Script.read(tmp_path / "s.dex"))
+    assert checked.output == (tmp_path / "s-results" if kept else None)
+    assert checked.steps[-1].path == tmp_path / "a.md"

@@ -133,3 +133,29 @@ def test_a_wrong_override_is_refused(refused, override, culprit, words):
 
 def test_an_override_can_make_a_grid(plan):
     assert options(plan("solve zdt1 with de.nsga", overrides=["mutation=[rand,best]"]), "mutation") == ["rand", "best"]
+
+
+@pytest.mark.parametrize("solve", ["zdt1 evals=600", "zdt1(evals=600)", "zdt1 with de.nsga(EVALS=600)"])
+def test_a_set_flag_that_is_beaten_gets_a_warning(plan, solve):
+    checked = plan(f"solve {solve}", overrides=["evals=2000"])
+    (warning,) = checked.warnings
+    assert checked.tasks[0].settings.evals == 600
+    assert "=600 beats --set evals=2000" in warning
+    assert not plan(f"solve {solve}", overrides=["evals=600"]).warnings
+
+
+def test_a_set_flag_that_is_given_twice_gets_a_warning(plan):
+    (warning,) = plan("set F=0.1; solve zdt1 with de.nsga", overrides=["F=0.2", "F=0.3"]).warnings
+    assert "F=0.3 beats --set F=0.2" in warning
+
+
+def test_a_plugin_keeps_an_option_that_is_named_like_a_later_run_option(plan, tmp_path):
+    (tmp_path / "old.py").write_text(
+        "import detoolkit\n"
+        "def old(record: int = 0, project: str = 'a'): return detoolkit.Problem(abs, [(0, 1)], 1)\n"
+        "@detoolkit.hookimpl\n"
+        "def register_problems(register): register('old', old)\n"
+    )
+    checked = plan('use "old.py"; set project=bridge; solve old, zdt1 record=5; solve zdt1 record=true project=false')
+    assert checked.tasks[0].problem.options == {"record": 5, "project": "bridge"}
+    assert [(task.record, task.settings.project) for task in checked.tasks] == [(False, True)] * 2 + [(True, False)]

@@ -89,3 +89,26 @@ def test_a_script_cannot_write_over_itself(tmp_path):
     (tmp_path / "s.txt").write_text('solve sch; table to "s.txt"')
     with pytest.raises(ScriptError, match="the script itself"):
         check(Script.read(tmp_path / "s.txt"))
+
+
+STEEL = 'problem p; var w[2] in [0, 1]; var s in {"a", "b"}; minimize cost = sum(w); maximize w[1]; end; solve p\n'
+
+
+def test_pick_takes_conditions(plan):
+    pick = plan(f'{STEEL}pick by cost\n  where w[2] \u2265 -1, s == "a" and cost != 3 digits=3').steps[-1]
+    conditions = [(each.name, each.operator, each.value) for each in pick.where]
+    assert (pick.best, conditions) == ("cost", [("w[2]", ">=", -1), ("s", "==", "a"), ("cost", "!=", 3)])
+
+
+@pytest.mark.parametrize(
+    ("line", "culprit", "words"),
+    [
+        ("pick where cots < 1", "cots < 1", "did you mean 'cost'"),
+        ("pick where cost < [1]", "[1]", "expected a number"),
+        ("pick by cost, f2", "f2", "one name"),
+        ("pick knee by cost", "knee", "not both"),
+        ("table where cost < 1", "where", "does not take `where`"),
+    ],
+)
+def test_a_wrong_condition_is_refused_at_its_place(refused, line, culprit, words):
+    refused(STEEL + line, culprit, words)

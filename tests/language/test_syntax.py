@@ -106,9 +106,13 @@ def test_a_comma_that_may_be_a_decimal_mark_gets_a_warning(plan):
     assert not plan("solve zdt1 seed=[2,3,4,5]").warnings
 
 
-@pytest.mark.parametrize("name", ["table", "solve", "with", "as", "to", "by", "knee", "end", "front", "mean"])
+@pytest.mark.parametrize(
+    "name", ["table", "solve", "with", "as", "to", "by", "knee", "where", "and", "end", "front", "mean"]
+)
 def test_a_keyword_can_name_a_study(plan, name):
-    text = 'solve zdt1 as @; table @ to "t.md"; compare @ by scheme; expect @ mean(hv) > 0; pick @'.replace("@", name)
+    text = 'solve zdt1 as @; table @, @ to "t.md"; compare @ by scheme; expect @ mean(hv) > 0; pick @'.replace(
+        "@", name
+    )
     assert [step.studies for step in plan(text).steps[1:]] == [(name,)] * 4
 
 
@@ -116,6 +120,14 @@ def test_a_keyword_can_name_a_study(plan, name):
 def test_a_keyword_can_name_a_variable(block, name):
     problem = block(f"var {name} in [0, 9]\nlet timeout = 2 * {name}\nminimize f = timeout + sum([{name}, 1])")
     assert problem.evaluate([[3.0]]).tolist() == [[10.0]]
+
+
+@pytest.mark.parametrize(
+    "name", ["log", "step", "data", "from", "read", "write", "copy", "measure", "len", "permutation"]
+)
+def test_a_later_keyword_can_begin_a_continued_line(block, name):
+    problem = block(f"var a,\n{name}[2] in [1, 9]\nminimize f = a +\n{name}[2] * sum(\n{name}\n)")
+    assert problem.evaluate([[1.0, 2, 3]]).tolist() == [[16.0]]
 
 
 def test_limits_refuse_at_once(refused, errors):

@@ -1,0 +1,128 @@
+"""`data`, and the matrices that it gives."""
+
+import numpy as np
+import openpyxl
+import pytest
+
+import detoolkit
+
+METALS = "name,Density (kg/m3),price,note\nsteel,7850,1,common\nalu,2700,3,light\nbrass,8500,6,common\n"
+MATRIX = np.array([[1.0, 2, 3], [4, 5, 6]])
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path):
+    (tmp_path / "metals.csv").write_text(METALS)
+    (tmp_path / "a.csv").write_text(",u,v,w\ntop,1,2,3\nlow,4,5,6\n")
+
+
+@pytest.mark.parametrize(
+    ("expression", "expected"),
+    [
+        ("sum(a @ x)", lambda x, k: (MATRIX @ x).sum()),
+        ("[k, 7] @ a @ x", lambda x, k: np.array([k, 7]) @ MATRIX @ x),
+        ("norm(2 * a @ x - 1)", lambda x, k: np.linalg.norm(2 * MATRIX @ x - 1)),
+        ("k * x @ x", lambda x, k: k * x @ x),
+        ("sum(a @ [1, 0, 2]) + sum([1, 1] @ a)", lambda x, k: 7 + 16 + 21),
+        ("sum(sqrt(a) * a) + max(a) + len(a)", lambda x, k: (MATRIX**1.5).sum() + 6 + 2),
+        ("a[2, 3] + a[k, 1]", lambda x, k: 6 + MATRIX[k - 1, 0]),
+        ("a[[1, 2, k], [3, k, 1]] @ x", lambda x, k: MATRIX[[0, 1, k - 1], [2, k - 1, 0]] @ x),
+        ("a[k, 1..3] @ x + a[k] @ x + a[1] @ x", lambda x, k: (2 * MATRIX[k - 1] + MATRIX[0]) @ x),
+        ('a["low", "v"] + sum(a.w)', lambda x, k: 5 + 9),
+        ('m.density @ x + sum(m["price"])', lambda x, k: x @ [7850, 2700, 8500] + 10),
+        ('sum(x * (m.note == "common"))', lambda x, k: x[0] + x[2]),
+    ],
+)
+def test_an_expression_agrees_with_numpy(block, expression, expected):
+    problem = block(f"""data a from "a.csv"; data m from "metals.csv"
+        var x[len(m.price)] in [0, m.price]; var k in 1..2; minimize f = {expression}""")
+    rows = np.array([[0.5, 2, 3, 1], [0.1, 0.2, 5, 2]])
+    assert problem.evaluate(rows)[:, 0] == pytest.approx([expected(row[:3], int(row[3])) for row in rows])
+
+
+def test_a_word_looks_up_its_row(block):
+    problem = block('data m from "metals.csv"; var metal in {"brass", "steel"}; var any in {m.name}\n'
+                    "minimize m.density[metal]; minimize m.price[any]")  # fmt: skip
+    assert problem.schema.cells([0, 1]) == ["brass", "alu"]
+    assert problem.evaluate(np.array([[0.0, 1], [1, 2]])).tolist() == [[8500, 3], [7850, 6]]
+
+
+def test_a_wrong_column_index_does_not_spill_into_the_next_row(block):
+    problem = block('data a from "a.csv"; var k in 1..3; minimize a[1, k + 1]')
+    np.testing.assert_array_equal(problem.evaluate(np.array([[2.0], [3]])), [[3], [np.nan]])
+
+
+def test_a_matrix_product_gives_a_point_the_same_bits_in_any_batch(block, tmp_path):
+    rng = np.random.default_rng(0)
+    np.savetxt(tmp_path / "c.txt", rng.random((67, 67)))
+    evaluate = block('data c from "c.txt"; var w[67] in [0, 1]; minimize w @ c @ w; minimize sum(c @ w)').evaluate
+    x = rng.random((41, 67))
+    assert evaluate(x).tolist() == [evaluate(row[None])[0].tolist() for row in x]
+
+
+@pytest.mark.parametrize("sheet", ['"Costs"', "2"])
+def test_a_sheet_is_chosen_by_name_or_number(block, tmp_path, sheet):
+    book = openpyxl.Workbook()
+    book.active.append([1, 2])
+    book.create_sheet("Costs").append([30, 40])
+    book.save(tmp_path / "b.xlsx")
+    problem = block(f'data c from "b.xlsx" sheet={sheet}; var x in [0, 1]; minimize x * sum(c)')
+    assert problem.evaluate(np.ones((1, 1))).tolist() == [[70]]
+
+
+@pytest.mark.parametrize(
+    ("line", "culprit", "words"),
+    [
+        ('data d from "nope.csv"; let b = d.x', '"nope.csv"', "cannot find the data file"),
+        ('data d from "a.csv" shet=1', "shet", "sheet="),
+        ("let b = m.prize", "m.prize", "did you mean 'price'"),
+        ("let b = m * 2", "m", "metals.csv:2"),
+        ("let b = a + x", "+", "written with @"),
+        ("let b = x[1] * a", "*", "use @ first"),
+        ("let b = x @ a", "@", "a vector of 3 and a matrix of 2 by 3"),
+        ("let b = a[3, 1]", "3", "out of range"),
+        ("let b = a[1..2]", "a", "picks a row"),
+        ("let b = a[1..2, 1..3]", "a", "differ in size"),
+        ('let b = m.price["stel"]', '"stel"', "did you mean 'steel'"),
+        ("let b = [a, 1]", "[a, 1]", "matrix cannot be part"),
+        ('let b = d.x; data d from "a.csv"', "d.x", "used before line 3"),
+        ("maximize a", "a", "not a matrix of 2 by 3"),
+    ],
+)
+def test_a_wrong_line_is_refused_at_its_place(refused, line, culprit, words):
+    head = 'data a from "a.csv"; data m from "metals.csv"; var x[3] in [0, 1]'
+    refused(f"problem p\n{head}\n{line}\nminimize f = x[1]\nend", culprit, words)
+
+
+def test_text_among_numbers_is_refused_with_its_line(refused, tmp_path):
+    (tmp_path / "metals.csv").write_text(METALS.replace("2700", "n/a"))
+    refused('problem p; data m from "metals.csv"; var x in [0, 1]; minimize sum(m.density); end', "m.density", "csv:3")
+
+
+def test_a_changed_file_makes_runs_stale(tmp_path):
+    script = tmp_path / "s.dex"
+    script.write_text('problem p; data a from "a.csv"; var x in [0, 1]; minimize max(a); end; solve p evals=100')
+
+    def run():
+        (only,) = detoolkit.execute(script, out=tmp_path / "out").runs
+        return only.f[0, 0], only.reused
+
+    assert [run(), run()] == [(6, False), (6, True)]
+    (tmp_path / "a.csv").write_text(",u,v,w\ntop,1,2,3\nlow,4,5,7\n")
+    assert run() == (7, False)
+
+
+def test_no_output_writes_over_a_data_file(refused):
+    text = 'problem p; data a from "a.csv"; var x in [0, 1]; minimize x; end; solve p; export to "a.csv"'
+    refused(text, '"a.csv"', "it is the data file")
+
+
+def test_safe_keeps_data_inside_the_scripts_folder(plan, refused, tmp_path, tmp_path_factory):
+    outside = tmp_path_factory.mktemp("outside") / "a.csv"
+    outside.write_text("1,2\n")
+    (tmp_path / "link.csv").symlink_to(outside)
+    text = 'problem p; data a from "{}"; var x in [0, 1]; minimize x; end'
+    plan(text.format("a.csv"), safe=True)
+    for name in ("link.csv", outside.as_posix(), f"../{outside.parent.name}/a.csv"):
+        plan(text.format(name))
+        refused(text.format(name), f'"{name}"', "--safe refuses", safe=True)
