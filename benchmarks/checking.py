@@ -1,35 +1,15 @@
-"""How long scripts take to check: python benchmarks/checking.py
+"""How long scripts at the limits of docs/language.md take to check: python benchmarks/checking.py
 
-An editor checks a script again at each keystroke. The other scripts are at the limits of docs/language.md.
-Times are processor times, so that a busy machine changes them little.
+Times are processor times. The peer is Lark, which only parses the same text.
 """
 
-import statistics
 import time
+from pathlib import Path
 
-from detoolkit.language import Script, diagnose
+from lark import Lark
 
-PART = """problem tank{i}
-    var r, h in [0.1, 2]        # metres
-    var ribs in 0..8
-    var sheet in {{2, 3, 4.5}}
-    var steel in {{"s235", "s355"}}
-    var x[10] in [0, 1]
-    let strength = if(steel == "s235", 235, 355)
-    let area = 2 * pi * r * (r + h)
-    minimize cost = area * sheet + 3 * ribs + sum(x[2..10]^2)
-    maximize volume = pi * r^2 * h
-    require h <= 3 * r
-    require 800 * r / sheet <= strength
-end
+from detoolkit.language import Script, check
 
-set runs=3
-solve tank{i}, zdt1 with de.nsga(CR=0.6), de.moead F=[0.4, 0.5] as study{i}
-table study{i} metrics=[hv] to "table{i}.md"
-compare study{i} by scheme
-plot front study{i}
-pick study{i} knee
-"""
 BLOCK = "problem p\nvar x[{}] in [0, 1]\n{}\nend\nsolve p"
 AT_THE_LIMITS = {
     "100,000 configurations, by run options": f"solve zdt1 seed={[*range(1000)]} pop={[*range(10, 110)]}\ntable",
@@ -48,16 +28,11 @@ AT_THE_LIMITS = {
 }
 
 
-def seconds(text: str, editor: bool = False) -> float:
-    began = time.process_time()
-    checked = diagnose(Script(text), editor=editor)
-    assert checked.plan, checked.diagnostics[0]
-    return time.process_time() - began
-
-
 if __name__ == "__main__":
-    text = "".join(PART.format(i=i) for i in range(10))
-    again = statistics.median([seconds(f"{text}# {i}", editor=True) for i in range(22)][1:])
-    print(f"{'200 lines again, in an editor':<44}{again * 1000:6.1f} ms")
+    lark = Lark.open(str(Path(__file__).parents[1] / "grammars" / "dex.lark"), parser="lalr")
     for name, text in AT_THE_LIMITS.items():
-        print(f"{name:<44}{seconds(text):6.1f} s", flush=True)
+        began = time.process_time()
+        check(Script(text))
+        checked = time.process_time()
+        lark.parse(text)
+        print(f"{name:<44}{checked - began:5.1f} s   Lark's parse {time.process_time() - checked:5.1f} s", flush=True)

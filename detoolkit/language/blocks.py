@@ -13,7 +13,7 @@ from detoolkit.language.domains import check_domain
 from detoolkit.language.expressions import Scope
 from detoolkit.language.grammar import KEYWORDS, number_of, unquote
 from detoolkit.language.requirements import Requirements
-from detoolkit.language.simulation import PointFunction, Simulation, SimulatorChecker
+from detoolkit.language.simulation import Simulation, SimulatorChecker
 from detoolkit.language.terms import Term
 from detoolkit.problem import limits, program
 from detoolkit.problem.definition import Problem
@@ -49,8 +49,7 @@ class ProblemBlock:
         if self.simulation is None:
             return Problem(self.program, **self.arguments)
         simulator = self.simulation.simulator(self.program, self.folder)
-        function = PointFunction(simulator, self.program)
-        return Problem(function, vectorized=False, remember=True, simulator=simulator, **self.arguments)
+        return Problem(None, vectorized=False, simulator=simulator, **self.arguments)
 
 
 class _Objective(NamedTuple):

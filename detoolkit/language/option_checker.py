@@ -57,7 +57,7 @@ class OptionChecker:
             with self._findings.part(given.span):
                 self._check_default(given)
                 if override:
-                    self._warn_if_beaten(given)
+                    self._note_use(name, given, self._overrides)
                 (self._overrides if override else self._defaults)[name] = given
                 if name not in RUN_OPTIONS or self._plugin_options(name):
                     self._unused[given] = None
@@ -115,13 +115,13 @@ class OptionChecker:
                 if receiver == "run" and plain(own[0].get(name, given).value) != plain(given.value):
                     message = f"{name} is given one value with the problem and another with the scheme"
                     self._findings.error(given.span, message)
-                self._note_use(name, given)
+                self._note_use(name, given, self._overrides, self._defaults)
                 axes.append((receiver != "problem", given.span.start, self._axis(receiver, option, given)))
         return [axis for *_, axis in sorted(axes, key=lambda each: each[:2])]
 
-    def _note_use(self, name: str, given: Given) -> None:
+    def _note_use(self, name: str, given: Given, *layers: Options) -> None:
         self._warn_if_beaten(given)
-        for layer in (self._overrides, self._defaults):
+        for layer in layers:
             if name in layer:
                 self._unused.pop(layer[name], None)
 

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
-from detoolkit.errors import DetoolkitError, EvaluationError, ProblemError, did_you_mean
-from detoolkit.kernels.arrays import Array
+from detoolkit.errors import DetoolkitError, ProblemError, did_you_mean
 from detoolkit.language import tree
 from detoolkit.language.commands import files_named, split_command
 from detoolkit.language.context import Context
@@ -60,20 +59,6 @@ class Simulation:
                 "put the script's folder at the same path on every worker"
             )
         return ExternalSimulator(self.steps, self.inputs.values, formulas.outputs, folder)
-
-
-class PointFunction:
-    """A simulator as a one-point function."""
-
-    def __init__(self, simulator: Simulator, formulas: Program) -> None:
-        self._simulator, self._formulas, self.stop = simulator, formulas, simulator.stop
-
-    def __call__(self, x: Array) -> Array | tuple[Array, ...]:
-        evaluation = self._simulator.evaluate(x)
-        if evaluation.reasons:
-            raise EvaluationError(evaluation.reasons[0])
-        rows = [table[0] for table in self._formulas.values(evaluation.x, evaluation.answers)]
-        return rows[0] if len(rows) == 1 else tuple(rows)
 
 
 class SimulatorChecker:

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple, get_args
 
 from detoolkit.language import tree
+from detoolkit.language.expressions import FUNCTIONS
 from detoolkit.language.grammar import KEYWORDS
 from detoolkit.language.reference import statements
 from detoolkit.language.script import Span
 from detoolkit.lsp.document import Document, Place, open_call, open_option
 from detoolkit.plan.outputs import PlotKind, Statistic
-from detoolkit.problem.program import ELEMENTWISE, REDUCTIONS
 from detoolkit.registry import Kind
 from detoolkit.registry.options import find_option
 
@@ -93,7 +93,7 @@ def _in_block(document: Document, place: Place, keyword: str, last: str) -> Iter
         yield from _options(document, place)
     else:
         yield from _names(place)
-        yield from (Completion(each, "function") for each in (*ELEMENTWISE, *REDUCTIONS))
+        yield from (Completion(each, "function") for each in (*FUNCTIONS, "permutation"))
     yield from _clause_words(keyword)
 
 

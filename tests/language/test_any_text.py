@@ -52,8 +52,8 @@ def assert_plan_or_diagnostic(text):
         assert re.match(r"t\.dex:\d+:\d+: (error|warning): \S", str(error))
 
 
-def test_the_script_that_is_damaged_below_is_right(plan):
-    assert len(plan(SCRIPT).tasks) == 2 * (2 * 2 + 1) + 1
+def test_the_script_that_is_damaged_below_is_right():
+    assert len(check(Script(SCRIPT, folder=Path(__file__).parent)).tasks) == 2 * (2 * 2 + 1) + 1
 
 
 @settings(derandomize=True, deadline=None, max_examples=100)

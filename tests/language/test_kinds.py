@@ -43,7 +43,7 @@ def test_a_run_gives_values_as_they_were_declared():
             require wall * if(steel != "s355", 235, 355) >= 800
         end
         solve p evals=3000""").runs
-    (design,) = run.designs
+    (design,) = map(run.configuration.schema.design, run.x)
     assert (design["wall"], design["steel"]) == (2.3, "s355")
     assert design["r"] == pytest.approx(1e-4, rel=0.05)
 

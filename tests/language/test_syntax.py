@@ -110,10 +110,13 @@ def test_a_comma_that_may_be_a_decimal_mark_gets_a_warning(plan):
     "name", ["table", "solve", "with", "as", "to", "by", "knee", "where", "and", "end", "front", "mean"]
 )
 def test_a_keyword_can_name_a_study(plan, name):
-    text = 'solve zdt1 as @; table @, @ to "t.md"; compare @ by scheme; expect @ mean(hv) > 0; pick @'.replace(
-        "@", name
-    )
+    text = 'solve zdt1 as @; table @ to "t.md"; compare @ by scheme; expect @ mean(hv) > 0; pick @'.replace("@", name)
     assert [step.studies for step in plan(text).steps[1:]] == [(name,)] * 4
+
+
+def test_a_study_called_where_can_stand_beside_clauses(plan):
+    steps = plan('solve zdt1 as where; table where, where to "t.md"; pick where where f1 < 1').steps[1:]
+    assert [step.studies for step in steps] == [("where",)] * 2
 
 
 @pytest.mark.parametrize("name", ["in", "end", "var", "let", "run", "gives", "set", "table", "sum", "pi", "e", "if"])
