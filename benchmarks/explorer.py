@@ -40,13 +40,23 @@ with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
         box.check()
     print(f"{page.locator('.count').inner_text()}, in a page of {report.stat().st_size / 1e6:.1f} MB")
     page.evaluate(STOPWATCH)
+    session = page.context.new_cdp_session(page)
+    session.send("Performance.enable")
+
+    def processor_seconds():
+        return next(x["value"] for x in session.send("Performance.getMetrics")["metrics"] if x["name"] == "ProcessTime")
+
     for chart in (".scatter", ".parallel"):
         box = page.locator(f"{chart} canvas").bounding_box()
         page.mouse.move(box["x"] + 0.04 * box["width"], box["y"] + 0.95 * box["height"])
         page.mouse.down()
+        began = processor_seconds()
         for step in range(1, 21):
             page.mouse.move(box["x"] + 0.045 * step * box["width"], box["y"] + (0.85 - 0.04 * step) * box["height"])
             page.wait_for_timeout(150)
         page.mouse.up()
         delays = page.evaluate("delays.splice(0)")
-        print(f"{chart[1:]}: median {statistics.median(delays):.0f} ms, longest {max(delays):.0f} ms")
+        work = 1000 * (processor_seconds() - began) / len(delays)
+        print(
+            f"{chart[1:]}: median {statistics.median(delays):.0f} ms, longest {max(delays):.0f} ms, work {work:.0f} ms"
+        )

@@ -5,6 +5,4 @@ from detoolkit.analysis.overview import default_outputs
 from detoolkit.analysis.pick import pick_index
 from detoolkit.analysis.statements import Presentation, perform
 
-Outcome = Presentation
-
-__all__ = ["Outcome", "Presentation", "default_outputs", "perform", "pick_index", "write_csv", "write_json"]
+__all__ = ["Presentation", "default_outputs", "perform", "pick_index", "write_csv", "write_json"]

@@ -21,7 +21,7 @@ from detoolkit.analysis.pooling import log_of, pooled_front
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.variables import Choice, Integer, Permutation, Real
 from detoolkit.results import Run
-from detoolkit.results.designs import Column, Designs, is_order
+from detoolkit.results.designs import Column, Designs, is_order, repeats_objective
 
 _FRONT, _FEASIBLE, _INFEASIBLE, _FAILED = range(4)
 # A page stays quick, and under about 20 MB, with this much of the log.
@@ -120,7 +120,7 @@ def _add_logs(rows: _Rows, runs: Sequence[Run]) -> list[str]:
                 row = on_front.get((run, x.tobytes()))
                 if row is not None and math.isnan(rows.orders[row]):
                     rows.orders[row] = before + i + 1
-                elif row is None and (before + i) % stride == 0:
+                elif (before + i) % stride == 0:
                     kept.append(i)
             for i in kept:
                 if i in batch.reasons:
@@ -146,7 +146,7 @@ def _columns(rows: _Rows, front: Designs, runs: Sequence[Run]) -> list[dict[str,
             facts |= _variable_facts(column)
         elif column.role == "objective":
             facts |= {"maximize": column.maximize}
-        elif np.isnan(values).all():
+        elif np.isnan(values).all() or repeats_objective(front.schema, column):
             continue
         elif column.role in ("constraint", "equality"):
             name = f"{'margin' if column in margins else 'residual'} of {column.name}"
@@ -179,12 +179,11 @@ def _variable_facts(column: Column) -> dict[str, Any]:
 
 def _first_shown(designs: Designs) -> list[Column]:
     """The axes that the page opens with: the objectives, then as many variables and answers as fit."""
-    objectives = {column.label for column in designs.columns if column.role == "objective"}
     ranks = {"objective": 0, "variable": 1, "answer": 2}
     fit = [
         column
         for column in designs.columns
-        if column.role in ranks and not is_order(column) and (column.role != "answer" or column.name not in objectives)
+        if column.role in ranks and not is_order(column) and not repeats_objective(designs.schema, column)
     ]
     return sorted(fit, key=lambda column: ranks[column.role])[:_MOST_AXES]
 

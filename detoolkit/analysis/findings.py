@@ -1,13 +1,14 @@
 """An engineer's next questions, in words: what sits on a bound, what limits the front, and whether to go on."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from detoolkit.analysis.grids import listed, value_text
-from detoolkit.analysis.grouping import grouped
+from detoolkit.analysis.grouping import counted, grouped
 from detoolkit.analysis.pooling import log_of, minimised
 from detoolkit.kernels import non_dominated
 from detoolkit.kernels.arrays import Array
@@ -22,6 +23,7 @@ _NOTABLE_SHARE = 0.1  # Of the front's designs.
 _NOTABLE_GAIN = 0.005
 _EARLIER = 0.75  # The share of the evaluations after which the front is compared with the last.
 _MOST_CLAUSES = 5
+_MOST_SEARCHED = 5_000  # Evaluations. A longer run has reached the limits that hold it back.
 _EXACT_OBJECTIVES = 5
 
 
@@ -32,7 +34,7 @@ class Finding(NamedTuple):
     clauses: Sequence[str]
 
     def __str__(self) -> str:
-        return f"{self.topic}: {'; '.join(self.clauses)}."
+        return f"{self.topic}: " + ";\n".join(self.clauses) + "."
 
 
 class Bounds(NamedTuple):
@@ -68,7 +70,7 @@ def _bounds(designs: Designs) -> list[str]:
         sides = (("lower", bounds.low, values <= bounds.inside[0]), ("upper", bounds.high, values >= bounds.inside[1]))
         for side, bound, near in sides:
             # A variable with two values is always on a bound.
-            if near.all() if _is_binary(column) else near.mean() >= _NOTABLE_SHARE:
+            if near.all() or (not _is_binary(column) and near.sum() >= max(2, _NOTABLE_SHARE * len(near))):
                 found.append((int(near.sum()), column.label, f"on the {side} bound, {value_text(bound, 6)},"))
     clauses = []
     found.sort(key=lambda each: -each[0])
@@ -120,22 +122,44 @@ def active_margins(designs: Designs, runs: Sequence[Run]) -> dict[Column, float]
 
 def _constraints(designs: Designs, runs: Sequence[Run]) -> list[str]:
     counts = {
-        column.label: int((-designs.values[:, column.place] <= margin).sum())
+        column: int((-designs.values[:, column.place] <= margin).sum())
         for column, margin in active_margins(designs, runs).items()
         if not np.isnan(designs.values[:, column.place]).all()
     }
-    by_share = grouped(sorted(counts, key=lambda name: -counts[name]), lambda name: _share(counts[name], len(designs)))
+    # A short run seldom gets within a hair of a limit, but its log shows which limits were in the way.
+    blocked = _blocked(designs, runs, [column for column, count in counts.items() if not count])
+
+    def state(column: Column) -> tuple[bool, str]:
+        if counts[column]:
+            return True, f"active {_share(counts[column], len(designs))}".rstrip()
+        if blocked[column]:
+            return False, f"ruled out {counted(blocked[column], 'evaluation')} that would have advanced the front"
+        return True, "never active" if len(designs) > 1 else "not active"
+
     clauses = []
-    for share, names in by_share.items():
-        state = f"active {share}" if counts[names[0]] else "never active" if len(designs) > 1 else "not active"
-        clauses.append(f"{listed(names, 4)} {'is' if len(names) == 1 else 'are'} {state}".rstrip())
+    ranked = sorted(counts, key=lambda column: (-counts[column], -blocked[column]))
+    for (needs_verb, text), same in grouped(ranked, state).items():
+        verb = ("is " if len(same) == 1 else "are ") if needs_verb else "" if len(same) == 1 else "each "
+        clauses.append(f"{listed((column.label for column in same), 4)} {verb}{text}")
     return _first_few(clauses)
 
 
+def _blocked(front: Designs, runs: Sequence[Run], constraints: list[Column]) -> Counter[Column]:
+    """For each constraint, how many logged evaluations broke it alone, and were beaten by no design on the front."""
+    counts: Counter[Column] = Counter()
+    best = minimised(front)
+    for run in runs if constraints and sum(run.evaluations for run in runs) <= _MOST_SEARCHED else ():
+        for _, designs in log_of(run):
+            for column in constraints:
+                alone = designs[(designs.violation > 0) & (designs.violation == designs.values[:, column.place])]
+                counts[column] += sum(not (best <= f).all(axis=1).any() for f in minimised(alone))
+    return counts
+
+
 def _share(count: int, total: int) -> str:
-    """Such as `in every design`. Empty if there is only one, or none counts."""
-    if total == 1 or not count:
-        return "" if count else "in no design"
+    """Such as `in every design`. Empty if there is only one."""
+    if total == 1:
+        return ""
     return "in every design" if count == total else f"in {count:,} of {total:,} designs"
 
 
@@ -151,11 +175,11 @@ def _progress(runs: Sequence[Run]) -> list[str]:
     advancing = sum(gain > _NOTABLE_GAIN for _, (_, gain) in judged)
     run, (evaluations, gain) = judged[0]
     several = len(run.configuration.maximize) > 1
-    subject, advice = "front" if several else "best value", "a larger budget is likely to pay"
+    subject, advice = "front" if several else "best value", "so a larger budget should pay"
     if len(judged) > 1:
         if not advancing:
             return [f"the {subject} had settled in every run"]
-        return [f"the {subject} was still advancing at the end of {advancing} of {len(judged)} runs", advice]
+        return [f"the {subject} was still advancing at the end of {advancing} of {len(judged)} runs, {advice}"]
     last = f"the last {evaluations:,} of {run.evaluations:,} evaluations"
     amount = f"{gain:.1%}" if gain >= 0.0005 else "under 0.1%"
     effect = f"added {amount} of its hypervolume" if several else f"improved it by {amount}"
@@ -164,7 +188,7 @@ def _progress(runs: Sequence[Run]) -> list[str]:
         return [f"the {subject} {'had' if run.finished else 'has'} settled", f"{last} {effect}"]
     if not run.finished:
         return [f"the {subject} is still advancing", f"{last} {effect}"]
-    return [f"the {subject} was still advancing when the budget ended", f"{last} {effect}", advice]
+    return [f"the {subject} was still advancing at the end, {advice}", f"{last} {effect}"]
 
 
 def _late_gain(run: Run) -> tuple[int, float] | None:

@@ -40,7 +40,9 @@ def as_text(grids: Sequence[Grid], width: int, colour: bool = False) -> str:
 
 
 def _wrapped(text: str, width: int) -> list[str]:
-    return textwrap.wrap(text, max(width, 20), subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+    """The text's lines, cut to the width. All but the first are indented."""
+    wrapper = textwrap.TextWrapper(max(width, 20), "", "  ", break_long_words=False, break_on_hyphens=False)
+    return [line for part in text.replace("\n", "\n  ").split("\n") for line in wrapper.wrap(part)]
 
 
 def _text_columns(grid: Grid, stacked: bool) -> list[list[str]]:

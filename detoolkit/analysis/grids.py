@@ -137,7 +137,9 @@ def value_text(value: Value | list[int], digits: int | None) -> str:
     if digits is None or not math.isfinite(value):
         return repr(float(value))
     short = f"{value:.{digits}g}"
-    return short if abs(value) < 1 or (float(short) == value and "e" not in short) else number(value, digits)
+    if abs(value) < 1 or abs(value) >= 1e7 or (float(short) == value and "e" not in short):
+        return short
+    return number(value, digits)
 
 
 def value_cell(value: Value | list[int], digits: int | None) -> Cell:

@@ -15,7 +15,7 @@ from detoolkit.errors import OptionError
 from detoolkit.kernels import non_dominated
 from detoolkit.plan.outputs import Pick
 from detoolkit.results import Run
-from detoolkit.results.designs import Column, Designs, find_column
+from detoolkit.results.designs import Column, Designs, find_column, repeats_objective
 from detoolkit.results.target import signs_of
 
 _MOST_DETAILS = 40
@@ -131,13 +131,14 @@ def _why_none(output: Pick, problem: str, runs: list[Run]) -> str:
 def _grid(title: str, design: Designs, output: Pick, notes: list[str]) -> Grid:
     variables = design.schema.design(design.x[0])
     rows = [Row(("variable", name), (value_cell(value, output.digits),)) for name, value in variables.items()]
-    shown = {column.label for column in design.columns if column.role == "objective"}
     details = []
     for column, value in zip(design.columns, design.cells(0), strict=True):
         if column.role == "objective":
             direction = "maximised" if column.maximize else "minimised"
             rows.append(Row((direction, column.label), (value_cell(value, output.digits),)))
-        elif output.details and column.role != "variable" and isinstance(value, float) and column.name not in shown:
+        elif column.role == "variable" or repeats_objective(design.schema, column):
+            continue
+        elif output.details and isinstance(value, float):
             role = {"constraint": "margin", "equality": "residual"}.get(column.role, column.role)
             cell = value_cell(0.0 - value if role == "margin" else value, output.digits)
             details.append(Row((role, column.label), (cell,)))

@@ -9,7 +9,6 @@ from typing import Any
 from detoolkit.analysis import export, formats, point_export
 from detoolkit.analysis.compare import compare
 from detoolkit.analysis.expect import expect
-from detoolkit.analysis.files import writing
 from detoolkit.analysis.grids import Grid, Shown
 from detoolkit.analysis.grouping import Grouping
 from detoolkit.analysis.overview import overview
@@ -17,6 +16,7 @@ from detoolkit.analysis.pick import pick
 from detoolkit.analysis.summary import plain
 from detoolkit.analysis.tables import table
 from detoolkit.errors import DetoolkitError, OptionError
+from detoolkit.io.writing import writing
 from detoolkit.plan.outputs import Compare, Expect, Export, Output, Overview, Pick, Plot, Report, Table
 from detoolkit.registry.options import Call
 from detoolkit.results import Results, Run

@@ -180,6 +180,11 @@ def is_order(column: Column) -> bool:
     return isinstance(column.variable, Permutation)
 
 
+def repeats_objective(schema: Schema, column: Column) -> bool:
+    """Whether the column is an answer or a `let` value that an objective such as `maximize gain` already shows."""
+    return column.role in ("answer", "let") and column.name in schema.objective_labels
+
+
 def schema_of(result: "Result") -> Schema:
     """A result's schema, or else one with the names x1, x2, ... and f1, f2, ..."""
     variables = [f"x{j + 1}" for j in range(result.x.shape[1])]

@@ -240,6 +240,11 @@ class Run:
         """(n,), 0 where feasible."""
         return self.load().violation
 
+    @property
+    def designs(self) -> list[dict[str, Any]]:
+        """For each point, its variables as the user wrote them and its objectives, by name."""
+        return self.load().designs
+
     def curve(self, metric: str) -> tuple[Array, Array]:
         """Evaluations, and the metric's value after each count. NaN where it has none."""
         measure, target = self.configuration.metrics[metric], self.configuration.target

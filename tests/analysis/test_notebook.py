@@ -21,6 +21,7 @@ def test_designs_and_frames_hold_what_the_user_wrote(pipe):
         "cost": 2,
         "f2": 30,
     }
+    assert pipe.designs == result.designs
     frame = result.to_pandas()
     assert list(frame) == ["bore", "wall", "steel", "ribs", "order[1]", "order[2]", "order[3]", "cost", "f2"]
     assert frame.iloc[1].tolist() == [10, 1.1, "s355", 2, 3, 1, 2, 2, 30]

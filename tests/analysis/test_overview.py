@@ -70,7 +70,10 @@ def test_a_constraint_is_active_if_its_margin_is_small_for_its_units(run_of, sai
     [
         (LINE, "had settled; the last 25 of 100 evaluations added under 0.1%"),
         # Within (1.1, 1.1) the line's 11 points hold 0.66, and its ends alone 0.21.
-        (LINE[[0, -1]], "still advancing when the budget ended; the last 25 of 100 evaluations added 68.2%"),
+        (
+            LINE[[0, -1]],
+            "still advancing at the end, so a larger budget should pay; the last 25 of 100 evaluations added 68.2%",
+        ),
         (LINE[:0], "the last 25 of 100 evaluations found the first feasible design"),
     ],
 )
@@ -85,6 +88,14 @@ def test_a_short_run_is_judged_by_its_log(run_of, said):
     text = said(run_of(one, [[0.7]], [[10]], [log[:5], log[5:]], finished=False))
     assert "so far (unfinished)" in text
     assert "the best value is still advancing; the last 2 of 8 evaluations improved it by 20.0%" in text
+
+
+def test_the_log_shows_which_limit_was_in_the_way_of_a_short_run(run_of, said):
+    # Better points that break c alone, or both; and a worse one that breaks d.
+    outputs = np.array([[0, 0, 1, -1], [0.2, 0.2, 3, -1], [0, 0, 1, 1], [2, 2, -1, 1]], dtype=float)
+    log = [Evaluations.of(T[:4, None], outputs)]
+    text = said(run_of(schema(constraints=("c", "d")), T[:, None], LINE, log, constraints=-np.ones((11, 2))))
+    assert "c ruled out 2 evaluations that would have advanced the front; d is never active." in text
 
 
 def test_an_infeasible_run_names_what_it_could_not_meet(run_of, said):

@@ -42,28 +42,30 @@ function writeText(context, text, x, y, { align = "center", room = Infinity, col
 }
 
 /** Call `drag(start, now)` while the pointer is dragged, `click(point)` if it hardly moved, else `hover(point)`. */
-function followPointer(canvas, { drag, click, hover }) {
-  let [start, dragging] = [null, false];
+function followPointer(canvas, model, { drag, click, hover }) {
+  let start = null;
   const pointOf = (event) => {
     const box = canvas.getBoundingClientRect();
     return { x: event.clientX - box.left, y: event.clientY - box.top };
   };
   canvas.addEventListener("pointerdown", (event) => {
     if (event.button !== 0) return;
-    [start, dragging] = [pointOf(event), false];
+    start = pointOf(event);
     canvas.setPointerCapture(event.pointerId);
   });
   canvas.addEventListener("pointermove", (event) => {
     const now = pointOf(event);
     if (!start) return hover(now);
-    dragging ||= Math.hypot(now.x - start.x, now.y - start.y) > 4;
-    if (dragging) drag(start, now);
+    model.dragging ||= Math.hypot(now.x - start.x, now.y - start.y) > 4;
+    if (model.dragging) model.change(() => drag(start, now));
   });
-  canvas.addEventListener("pointerup", () => {
-    if (start && !dragging) click(start);
-    start = null;
-  });
-  canvas.addEventListener("pointercancel", () => (start = null));
+  const release = (event) => {
+    if (start && !model.dragging && event.type === "pointerup") click(start);
+    [start, model.dragging] = [null, false];
+  };
+  for (const type of ["pointerup", "pointercancel"]) {
+    canvas.addEventListener(type, (event) => model.change(() => release(event)));
+  }
 }
 
 /** The row for which `distance` is least and within reach of a finger. A point of the front wins a near tie. */

@@ -40,7 +40,7 @@ class Controls {
       const mark = element("span", { className: "mark", ariaHidden: "true" }, "●■+×"[kind]);
       mark.style.color = KIND_COLOURS[kind];
       const change = (shown) => model.rescale(() => (model.shownKinds[kind] = shown));
-      const label = checkBox(model.shownKinds[kind], change, mark, `${titles[kind]} (${counts[kind].toLocaleString("en")})`);
+      const label = checkBox(model.shownKinds[kind], change, mark, `${titles[kind]} (${GROUPED.format(counts[kind])})`);
       label.className = name;
       root.querySelector(".kinds").append(label);
     });
@@ -50,15 +50,15 @@ class Controls {
       model.rescale(() => (model.colourColumn = column));
     });
     for (const [title, own] of byRole(model.columns)) {
-      const boxes = own.map((each) => checkBox(each.shown, (shown) => model.change(() => (each.shown = shown)), each.label));
-      root.querySelector(".columns div").append(element("fieldset", {}, element("legend", {}, title), ...boxes));
+      const box = (column) => checkBox(column.shown, (on) => model.change(() => (column.shown = on)), column.label);
+      root.querySelector(".columns div").append(element("fieldset", {}, element("legend", {}, title), ...own.map(box)));
     }
   }
 
   draw() {
     const { selected, shown, shownKinds, filters } = this.model;
     const all = counted(shown.length, "design");
-    this.count.textContent = filters.size ? `${selected.length.toLocaleString("en")} of ${all}` : all;
+    this.count.textContent = filters.size ? `${GROUPED.format(selected.length)} of ${all}` : all;
     this.zoom.hidden = !this.hasFront || !shownKinds.some((on, kind) => on && kind !== FRONT);
     this.key.replaceChildren(...(this.hasFront ? this.colourKey(this.model.colourScale) : []));
   }

@@ -50,7 +50,7 @@ class Detail {
     const range = column.bounds ?? (column.role === "objective" && this.model.range(column, [true]));
     if (range && range[0] < range[1]) {
       const place = new Scale(column, ...range).place(value);
-      const title = `${column.bounds ? "Bounds" : "On the front"}: ${range.map((end) => shortNumber(end)).join(" to ")}`;
+      const title = `${column.bounds ? "Bounds" : "The front"}: ${range.map((end) => shortNumber(end)).join(" to ")}`;
       const track = element("dd", { className: "track", title });
       track.style.setProperty("--place", `${100 * Math.min(Math.max(place || 0, 0), 1)}%`);
       name.after(track);

@@ -4,6 +4,7 @@
 const KINDS = ["front", "feasible", "infeasible", "failed"];
 const [FRONT, FEASIBLE, INFEASIBLE, FAILED] = KINDS.keys();
 const KIND_COLOURS = ["#1b6fb0", "#9aa5b1", "#e8a33d", "#c4271c"];
+const MANY_ROWS = 3000; // Past this, the views save work to keep up with a brush.
 
 function decoded(base64) {
   const text = atob(base64);
@@ -21,6 +22,7 @@ class Model {
     this.filters = new Map(); // By column: {low, high}, or {words}, a set of indexes.
     this.chosen = data.chosen;
     this.zoomed = false;
+    this.dragging = false;
     this.colourColumn = this.columns[data.colour];
     this.views = [];
     this.scales = new Map();

@@ -1,12 +1,14 @@
 // Parallel coordinates: an axis for each column, and a line for each design.
 
-const MOST_LINES = 800; // Of each kind. More would hide each other, and slow a brush down.
+// Of the front, and a third as many of each other kind. More would hide each other, and slow a brush down.
+const MOST_LINES = 900;
 const LEAST_SPACING = 84;
 const [AXIS_TOP, AXIS_FOOT] = [66, 26];
 
 /** At most so many of the rows, evenly spread. */
 function sampled(rows, most) {
-  return rows.length <= most ? rows : Array.from({ length: most }, (_, i) => rows[Math.floor((i * rows.length) / most)]);
+  if (rows.length <= most) return rows;
+  return Array.from({ length: most }, (_, i) => rows[Math.floor((i * rows.length) / most)]);
 }
 
 class ParallelCoordinates {
@@ -14,9 +16,9 @@ class ParallelCoordinates {
     this.model = model;
     this.canvas = root.querySelector(".parallel canvas");
     this.note = root.querySelector(".parallel .note");
-    followPointer(this.canvas, {
-      drag: (start, now) => model.change(() => this.brush(start, now)),
-      click: (point) => model.change(() => this.click(point)),
+    followPointer(this.canvas, model, {
+      drag: (start, now) => this.brush(start, now),
+      click: (point) => this.click(point),
       hover: (point) => {
         this.canvas.style.cursor = this.columnAt(point.x, 14) ? "ns-resize" : "pointer";
         this.canvas.title = point.y < AXIS_TOP ? (this.columnAt(point.x)?.label ?? "") : "";
@@ -53,8 +55,9 @@ class ParallelCoordinates {
     if (this.model.filters.delete(this.columnAt(point.x, 14)) || !this.columns.length) return;
     const along = Math.min(Math.max(point.x / this.spacing - 0.5, 0), this.columns.length - 1);
     const [left, right] = [Math.floor(along), Math.ceil(along)];
-    const height = (row) => this.height(left, row) + (this.height(right, row) - this.height(left, row)) * (along - left);
-    this.model.chosen = nearestRow(this.model, this.drawn, (row) => Math.abs(height(row) - point.y)) ?? this.model.chosen;
+    const height = (row) => this.height(left, row) * (1 - along + left) + this.height(right, row) * (along - left);
+    const row = nearestRow(this.model, this.drawn, (each) => Math.abs(height(each) - point.y));
+    this.model.chosen = row ?? this.model.chosen;
   }
 
   draw() {
@@ -70,7 +73,7 @@ class ParallelCoordinates {
     this.drawLines(context, sampled(left, MOST_LINES), 0.55, () => RULE);
     this.drawn = [];
     for (const kind of [INFEASIBLE, FEASIBLE, FAILED, FRONT]) {
-      const rows = sampled(byKind[kind], kind === FRONT ? MOST_LINES : MOST_LINES / 2);
+      const rows = sampled(byKind[kind], kind === FRONT ? MOST_LINES : MOST_LINES / 3);
       const opacity = Math.min((kind === FRONT ? 7 : 2.5) / Math.sqrt(rows.length), kind === FRONT ? 0.9 : 0.45);
       this.drawLines(context, rows, opacity, (row) => model.colour(row));
       this.drawn.push(...rows);
@@ -87,8 +90,10 @@ class ParallelCoordinates {
     this.note.textContent = drawn < all ? `An even sample: ${counted(drawn, "line")} for ${counted(all, "row")}.` : "";
   }
 
-  drawLines(context, rows, opacity, colour, lineWidth = rows.length > 200 ? 1 / devicePixelRatio : 1) {
-    Object.assign(context, { globalAlpha: opacity, lineWidth });
+  drawLines(context, rows, opacity, colour, lineWidth) {
+    context.globalAlpha = opacity;
+    // Lines of one device pixel are by far the quickest to paint.
+    context.lineWidth = lineWidth ?? (rows.length > 200 ? 1 / devicePixelRatio : rows.length > 40 ? 1 : 1.5);
     for (const row of rows) {
       context.strokeStyle = colour(row);
       context.beginPath();

@@ -12,9 +12,9 @@ class Scatter {
       fillColumnMenu(menu, model, this.columns[i], (column) => model.change(() => (this.columns[i] = column)));
       this.logBoxes[i].onchange = (event) => model.rescale(() => (this.columns[i].log = event.target.checked));
     });
-    followPointer(this.canvas, {
-      drag: (start, now) => model.change(() => this.brush(start, now)),
-      click: (point) => model.change(() => this.click(point)),
+    followPointer(this.canvas, model, {
+      drag: (start, now) => this.brush(start, now),
+      click: (point) => this.click(point),
       hover: (point) => this.hover(point),
     });
     this.canvas.onpointerleave = () => (this.tip.hidden = true);
@@ -86,23 +86,40 @@ class Scatter {
     context.rect(...frame);
     context.clip();
     this.drawBrush(context);
-    // Later layers lie on top: what is filtered out, the log kind by kind, and then the front.
-    const layers = [[], [], [], [], []];
-    for (const row of model.shown) layers[model.isSelected[row] ? (model.kinds[row] || 4) : 0].push(row);
-    let missing = 0;
-    layers.forEach((rows, layer) => {
-      context.globalAlpha = layer > 0 && layer < 4 && rows.length > 1000 ? 0.5 : 1;
-      context.fillStyle = context.strokeStyle = layer ? KIND_COLOURS[layer % 4] : FADED;
-      const size = model.shown.length > 3000 ? 1.2 : 2.4;
-      for (const row of rows) {
-        const [x, y] = this.point(row);
-        if (Number.isNaN(x + y)) missing += 1;
-        else this.drawMark(context, row, x, y, size);
-      }
-    });
+    const missing = this.drawPoints(context, width, height);
     this.drawHighlights(context, width);
     const names = this.columns.map((column) => column.label).join(" or ");
     this.note.textContent = missing ? `Not drawn, for want of ${names}: ${counted(missing, "evaluation")}.` : "";
+  }
+
+  /** Gives the number of rows that lack a coordinate. */
+  drawPoints(context, width, height) {
+    const { model } = this;
+    const [xs, ys] = this.columns.map((column) => column.values);
+    const crowded = model.shown.length > MANY_ROWS;
+    // Later layers lie on top: what is filtered out, the log kind by kind, and then the front.
+    const [faded, ...byKind] = [[], ...KINDS.map(() => [])];
+    for (const row of model.shown) (model.isSelected[row] ? byKind[model.kinds[row]] : faded).push(row);
+    const layers = [INFEASIBLE, FEASIBLE, FAILED, FRONT].map((kind) => [byKind[kind], KIND_COLOURS[kind]]);
+    let missing = 0;
+    for (const [rows, colour] of [[faded, FADED], ...layers]) {
+      context.fillStyle = context.strokeStyle = colour;
+      const painted = new Uint8Array(crowded ? (width * height) >> 2 : 0);
+      for (const row of rows) {
+        const [x, y] = [this.x(xs[row]), this.y(ys[row])];
+        if (Number.isNaN(x + y)) {
+          missing += 1;
+        } else if (!crowded || model.kinds[row] === FRONT) {
+          this.drawMark(context, row, x, y, 2.4);
+        } else if (x >= 0 && x < width) {
+          // In a crowd, one mark serves for each square of two by two pixels.
+          const square = (y >> 1) * (width >> 1) + (x >> 1);
+          if (painted[square] === 0) this.drawMark(context, row, x, y, 1.2);
+          painted[square] = 1;
+        }
+      }
+    }
+    return missing;
   }
 
   drawAxes(context, width, height) {

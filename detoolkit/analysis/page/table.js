@@ -53,11 +53,10 @@ class DesignTable {
   }
 
   draw() {
+    if (this.model.dragging && this.model.shown.length > MANY_ROWS) return; // It catches up when the brush is let go.
     const { model, rows } = this;
     const shown = model.columns.filter((column) => column.shown);
-    const columns = ["objective", ...Object.keys(ROLE_TITLES).filter((role) => role !== "objective")].flatMap((role) =>
-      shown.filter((column) => column.role === role),
-    );
+    const columns = shown.sort((a, b) => (b.role === "objective") - (a.role === "objective"));
     const page = rows.slice(0, this.limit);
     // Parts are made anew only if they changed, so that the keyboard's focus stays where it is.
     const names = JSON.stringify(columns.map((column) => column.name));
@@ -95,7 +94,8 @@ class DesignTable {
     for (const column of columns) {
       const onclick = () => this.model.change(() => this.sort(column, column === this.column ? -this.direction : 1));
       const className = column.words ? "words" : "";
-      this.headers.set(column, element("th", { scope: "col", className }, element("button", { onclick }, column.label)));
+      const button = element("button", { onclick }, column.label);
+      this.headers.set(column, element("th", { scope: "col", className }, button));
     }
     const plain = (text) => element("th", { scope: "col", className: "words" }, text);
     const orders = this.model.data.orders.map((order) => plain(order.name));

@@ -26,7 +26,7 @@ function valueText(column, value, digits = 5) {
 }
 
 function counted(count, noun) {
-  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+  return `${GROUPED.format(count)} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 /** A CSV cell. Text that a spreadsheet would run as a formula goes behind an apostrophe. */

@@ -10,9 +10,10 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from detoolkit.analysis.files import replacing
 from detoolkit.analysis.grouping import Grouping
 from detoolkit.analysis.plots import attainment, canvas, points, ranks, values
+from detoolkit.errors import DetoolkitWarning
+from detoolkit.io.writing import replacing
 from detoolkit.plan.outputs import Plot
 from detoolkit.results.scoring import WARNING_FILTERS
 
@@ -47,7 +48,8 @@ def styled() -> Iterator[None]:
 
 def draw(output: Plot, grouping: Grouping) -> Figure:
     """The figure, for the caller to change or save."""
-    with styled():
+    # A metric's warnings of a run's first, poor fronts are no news.
+    with styled(), warnings.catch_warnings(action="ignore", category=DetoolkitWarning):
         figure = _KINDS[output.kind](output, grouping)
         figure.draw_without_rendering()  # Ticks are made when first drawn, and take the style of that moment.
     return figure

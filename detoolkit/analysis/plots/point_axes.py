@@ -79,8 +79,8 @@ class PointAxes:
             axes.view_init(elev=24, azim=40)
             axes.set_box_aspect(None, zoom=0.84)
             axes.tick_params(labelsize=7, pad=0)
-            for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
-                axis.set_major_locator(MaxNLocator(4))
+            for axis, whole in zip((axes.xaxis, axes.yaxis, axes.zaxis), self._whole, strict=True):
+                axis.set_major_locator(MaxNLocator(4, integer=bool(whole)))
                 axis.set_pane_color((1, 1, 1, 0))
                 axis.labelpad = 0
         elif len(labels) == 2:

@@ -1,0 +1,91 @@
+"""The statements from script to output, through real runs and a real store."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import detoolkit
+from detoolkit.cli import main
+
+LINE = "problem p\n var w in [0, 1]\n minimize w\n minimize rest = 1 - w\nend\nset pop=8 generations=3\n"
+CAN = """
+problem can
+    var r, h in [0.1, 2]
+    let slenderness = h / r
+    minimize area = 2 * pi * r * (r + h)
+    maximize volume = pi * r^2 * h
+    require slenderness <= 1.5
+    require r + h <= 100
+end
+solve can with de.nsga pop=30 generations=60 archive=30
+"""
+
+
+@pytest.fixture
+def detool(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def detool(script, *flags, status=0):
+        result = CliRunner().invoke(main, ["exec", "-c", script, "--workers", "1", *flags])
+        assert result.exit_code == status, result.output
+        return result
+
+    return detool
+
+
+def test_a_single_run_with_no_true_front_has_no_distance_and_meets_no_bound_on_one(detool):
+    script = LINE + "solve p with de.nsga metrics=[igd, gd, ef, hv]\nexpect mean(igd) < 1e-12"
+    for _ in range(2):  # The second time from the store.
+        result = detool(script, "--format", "json", "--out", "out", status=3)
+        metrics = json.loads(result.stdout)["runs"][0]["metrics"]
+        assert [name for name, value in metrics.items() if value is None] == ["igd", "gd", "ef"]
+        assert "no true front is known" in result.stderr
+    [run] = detoolkit.load("out").runs
+    assert (run.metrics["igd"], run.load().pooled) == (None, True)
+    assert run.load().reference == pytest.approx(run.f.max(axis=0) + 0.1 * np.ptp(run.f, axis=0))
+
+
+def test_runs_are_labelled_and_compared_by_their_start_files(detool, tmp_path):
+    for name, start in (("a", 0.25), ("b", 0.75)):
+        (tmp_path / f"{name}.csv").write_text(f"w\n{start}\n")
+    text = detool(LINE + 'solve p with de.nsga start=["a.csv", "b.csv"] runs=2\ntable\ncompare by start').stdout
+    assert "variant" not in text
+    assert text.count("a.csv") == text.count("b.csv") == 2
+
+
+def test_an_objective_that_is_a_variable_is_labelled_by_it_and_keeps_its_name(detool, tmp_path):
+    text = detool(LINE + 'solve p with de.nsga\npick\nplot front to "f.svg"\nexport to "f.json"').stdout
+    assert "f1" not in text
+    assert ["minimised", "w"] in [line.split()[:2] for line in text.splitlines()]
+    assert "<!-- w -->" in (tmp_path / "f.svg").read_text()
+    assert json.loads((tmp_path / "f.json").read_text())["runs"][0]["objective_names"] == ["f1", "rest"]
+
+
+@pytest.mark.filterwarnings("ignore:hv is 0")
+def test_a_convergence_curve_does_not_jump_at_its_end():
+    [run] = detoolkit.execute("solve dtlz2 evals=8000 metrics=[hv]", workers=1).runs
+    *_, before, last = run.curve("hv")[1]
+    assert last == pytest.approx(before, rel=0.02)
+
+
+def test_one_run_shows_its_designs_and_what_limits_them(detool):
+    text = " ".join(detool(CAN + "pick by area where volume >= 10").stdout.split())
+    assert "hv" not in text
+    assert "pooled" not in text
+    # The best can has h = 2 r, so the limit on its slenderness binds until h reaches its bound.
+    for part in ("h is on the upper bound, 2,", "slenderness <= 1.5 is active in", "r + h <= 100 is never active"):
+        assert part in text
+    assert "the least area of" in text
+    assert "let slenderness" in text
+
+
+def test_recorded_evaluations_are_exported_with_the_values_of_their_formulas(detool, tmp_path):
+    detool(CAN.replace("generations=60", "generations=2 record=true") + 'export what=evaluations to "all.csv"')
+    rows = list(csv.DictReader((tmp_path / "all.csv").read_text().splitlines()))
+    assert [int(row["order"]) for row in rows] == list(range(1, 91))
+    r, h, volume = (np.array([float(row[name]) for row in rows]) for name in ("r", "h", "volume"))
+    assert volume == pytest.approx(np.pi * r**2 * h)
+    assert [row["status"] for row in rows] == np.where(h / r <= 1.5, "ok", "infeasible").tolist()
