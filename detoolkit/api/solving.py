@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import sys
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -70,25 +69,23 @@ def solve(
         raise OptionError("record needs a results folder to keep the log in", "record", "give out= too")
 
     watcher = _Watcher(request)
+    elsewhere = "workers" in request.keywords or "out" in request.keywords
     try:
-        elsewhere = "workers" in request.keywords or "out" in request.keywords
         result = _run_with_folder_or_workers(request, watcher) if elsewhere else _run_here(request, watcher)
     except BaseException as error:
         watcher.hand_over(error)
         raise
     watcher.close(result.evaluations)
+    issued = (*result.warnings, result.error) if elsewhere else ()
     result = score_result(result, measures, problem.front if measures else None, problem.maximize, reference)
-    for message in filter(None, (*watcher.warnings, *result.warnings, result.error)):
-        warnings.warn(message, DetoolkitWarning, stacklevel=2)
+    for message in (*result.warnings, result.error):
+        if message and message not in issued:
+            warnings.warn(message, DetoolkitWarning, stacklevel=2)
     return result
 
 
 class _Watcher:
-    """Follows a run for its caller: the progress line, the callback, and the result so far.
-
-    Attributes:
-        warnings: Those that are not the result's own.
-    """
+    """Follows a run for its caller: the progress line, the callback, and the result so far."""
 
     def __init__(self, request: Request) -> None:
         self._callback = request.keywords.get("callback")
@@ -96,7 +93,6 @@ class _Watcher:
             raise OptionError(f"callback must be a function of the result so far, not {self._callback!r}", "callback")
         self.line = ProgressLine(request.settings.budget) if request.keywords.get("progress") else None
         self.loop: Loop | None = None
-        self.warnings: list[str] = []
 
     def after_batch(self, loop: Loop) -> bool:
         """Whether the caller wants the run to end here."""
@@ -142,26 +138,20 @@ def _run_here(request: Request, watcher: _Watcher) -> Result:
 
 
 def _run_with_folder_or_workers(request: Request, watcher: _Watcher) -> Result:
-    from detoolkit.experiment import Observer
     from detoolkit.experiment.objects import run_problem
+    from detoolkit.experiment.scripts import Messages
 
-    class Listener(Observer):
-        def warning(self, message: str) -> None:
-            watcher.warnings.append(message)
-
-        def note(self, message: str) -> None:
-            print(message, file=sys.stderr)
-
+    messages = Messages()
     result = run_problem(
         request.problem_call or request.problem,
         request.scheme_call or request.scheme,
-        observer=Listener(),
+        observer=messages,
         callback=watcher.after_batch,
         settings=request.settings,
         start=request.start,
         known=request.known,
         **{name: request.keywords[name] for name in ("workers", "out", "record", "force") if name in request.keywords},
     )
-    own = [*result.warnings, *filter(None, [result.error])]
-    watcher.warnings = [message for message in watcher.warnings if not message.endswith(tuple(own))]
+    if messages.raised:
+        raise messages.raised[0]
     return result

@@ -150,3 +150,26 @@ def test_a_plugin_keeps_an_option_that_is_named_like_a_keyword():
             return super().first(search)
 
     assert detoolkit.solve("zdt1", Older, generations=0, workers=-3, out="mine").evaluations == 100
+
+
+def test_a_costly_function_goes_on_from_its_folder(tmp_path, capsys):
+    def function(x):
+        with (tmp_path / "calls").open("a") as calls:
+            calls.write(".")
+        return [x[0] ** 2, (x[0] - 1) ** 2]
+
+    problem = Problem(function, [(-5, 5)], 2, vectorized=False, remember=True)
+    detoolkit.solve(problem, "de.nsga", pop=10, evals=40, out=tmp_path / "out")
+    before = (tmp_path / "calls").stat().st_size
+    result = detoolkit.solve(problem, "de.nsga", pop=10, evals=50, out=tmp_path / "out")
+    assert result.evaluations == 50
+    assert 5 < result.calls == (tmp_path / "calls").stat().st_size - before <= 10
+    assert "40 paid evaluations" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("where", [{}, {"workers": 1}])
+def test_a_warning_is_issued_once(where):
+    problem = Problem(lambda x: np.where(x > 0.5, np.nan, np.hstack([x, -x])), [(0, 1)], 2)
+    with pytest.warns(detoolkit.DetoolkitWarning, match="failed to evaluate") as issued:
+        detoolkit.solve(problem, "de.nsga", generations=1, **where)
+    assert len(issued) == 1
