@@ -1,4 +1,4 @@
--- Drives `detool lsp` for the open buffer with Neovim's own client, and writes what it saw as JSON.
+-- Uses the server that init.lua has started for the open buffer, and writes what it saw as JSON.
 local seen = {}
 
 -- Waits until there are no longer `count` of them.
@@ -19,8 +19,6 @@ local function request(method, text)
 end
 
 local function session()
-  local id = vim.lsp.start_client({ cmd = { vim.env.PYTHON, "-m", "detoolkit", "lsp" }, flags = { debounce_text_changes = 0 } })
-  vim.lsp.buf_attach_client(0, id)
   seen.format = vim.bo.fileformat
   seen.opened = diagnostics(0)
   seen.hover = request("hover", "3 * wi").contents.value
@@ -31,6 +29,7 @@ local function session()
   end
   seen.completed = vim.fn.getline("$")
   seen.changed = diagnostics(#seen.opened)
+  local id = next(vim.lsp.buf_get_clients(0))
   vim.lsp.stop_client(id)
   seen.stopped = vim.wait(60000, function() return vim.lsp.get_client_by_id(id) == nil end, 20)
 end

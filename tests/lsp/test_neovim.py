@@ -1,4 +1,4 @@
-"""A real client, on a script with CRLF and with characters outside the basic plane."""
+"""A real client, set up as the docs say, on a script with CRLF and with characters outside the basic plane."""
 
 import json
 import os
@@ -24,8 +24,20 @@ def test_neovim_gets_diagnostics_at_their_places_and_a_completion(tmp_path, inst
     install("talkative", "print('noise at import')")
     (tmp_path / "a b.dex").write_text(SCRIPT, encoding="utf-8", newline="\r\n")
     (tmp_path / "in.tpl").write_text("\n{width:.3q}")
+    documented = (Path(__file__).parents[2] / "docs" / "editors.md").read_text().split("```lua")[1].split("```")[0]
+    (tmp_path / "init.lua").write_text(documented.replace('{ "detool",', '{ vim.env.PYTHON, "-m", "detoolkit",'))
     homes = {f"XDG_{kind}_HOME": str(tmp_path / "home") for kind in ("CACHE", "CONFIG", "DATA", "STATE")}
-    command = ["nvim", "--headless", "--clean", "-n", "a b.dex", "-S", Path(__file__).with_name("client.lua")]
+    command = [
+        "nvim",
+        "--headless",
+        "--clean",
+        "-u",
+        "init.lua",
+        "-n",
+        "a b.dex",
+        "-S",
+        Path(__file__).with_name("client.lua"),
+    ]
     environment = os.environ | homes | {"PYTHON": sys.executable}
     subprocess.run(command, cwd=tmp_path, env=environment, stdin=subprocess.DEVNULL, timeout=200, check=True)
     seen = json.loads((tmp_path / "seen.json").read_text(encoding="utf-8"))
