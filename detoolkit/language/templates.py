@@ -138,7 +138,9 @@ def read_template(path: Path) -> str:
     text = decode(data) if b"\0" in data else data.decode(errors="surrogateescape")
     if "\0" in text or data.startswith((b"{\\rtf", b"%PDF", b"PK\x03\x04")):
         raise DetoolkitError(f"{path.name} is not a plain text file, so it cannot be a template; `copy` takes any file")
-    return plain_lines(text.replace("\ufeff", "").removesuffix("\x1a"))
+    if not (text := text.replace("\ufeff", "").removesuffix("\x1a")).strip():
+        raise DetoolkitError(f"the template {path.name} is empty")
+    return plain_lines(text)
 
 
 def _is_folder(match: re.Match[str]) -> bool:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
+from detoolkit.io.decoding import decode
 from detoolkit.io.numbers import NUMBER as DIGITS
 from detoolkit.io.numbers import parse_number
 
@@ -36,6 +37,11 @@ class Answer(NamedTuple):
     def width(self) -> int:
         """How many numbers it has."""
         return self.size or 1
+
+
+def printed_text(data: bytes) -> str:
+    """The text of a program's output, without the codes that colour it, whose digits would pass for numbers."""
+    return re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", decode(data))
 
 
 def value_of(text: str) -> float:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detoolkit.io.decoding import decode
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem import limits
 from detoolkit.problem.answers import (
@@ -21,6 +20,7 @@ from detoolkit.problem.answers import (
     last_line,
     numbers_after,
     numbers_of_line,
+    printed_text,
 )
 from detoolkit.problem.placeholders import Pattern, fill_arguments, fill_text, names_folder
 from detoolkit.problem.printed_tables import TAKE, read_column
@@ -243,4 +243,4 @@ def _result_file(folder: Path, name: str) -> str:
         raise NoAnswer(f"there is no such file in {{dir}}, which holds {', '.join(there[:20])}")
     if path.stat().st_size > limits.RESULT_BYTES:
         raise NoAnswer(f"it is past the limit of {limits.RESULT_BYTES:,} bytes for a result file")
-    return decode(path.read_bytes())
+    return printed_text(path.read_bytes())

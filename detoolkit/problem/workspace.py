@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import IO, TypeAlias
 
 from detoolkit.errors import EvaluationError
-from detoolkit.io.decoding import decode
 from detoolkit.problem import limits
+from detoolkit.problem.answers import printed_text
 from detoolkit.problem.system import Programs, describe_exit
 
 # Is told a heading, such as "write beam.inp", and the text that goes with it.
@@ -120,4 +120,4 @@ class Workspace(contextlib.ExitStack):
 def _tail(file: IO[bytes], most: int) -> str:
     # A multiple of four, so that wide characters stay whole.
     file.seek(max(0, file.seek(0, os.SEEK_END) - most) // 4 * 4)
-    return decode(file.read())
+    return printed_text(file.read())

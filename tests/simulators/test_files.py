@@ -55,6 +55,7 @@ def test_bytes_of_a_legacy_code_page_are_left_alone(written):
         ("{w} { w }", "warning", "{ w }", "no blanks"),
         ("{w} .param q=2 {q} {depth:.3f}", "warning", "{depth:.3f}", "not filled in"),
         ("plain", "warning", '"t"', "nothing is filled in"),
+        ("\n", "error", "write", "is empty"),
         ("PK\3\4\0\0\1", "error", "write", "not a plain text file"),
     ],
 )

@@ -85,6 +85,11 @@ def test_the_last_line_that_is_not_empty_comes_first(folder, line):
     assert folder.evaluate(two()).outputs.tolist() == [[1.5, -2]]
 
 
+def test_colour_codes_are_no_numbers(folder):
+    folder.program("sim.py", r"print('a = \x1b[1;32m1.5\x1b[0m, b: \x1b[31m-2')")
+    assert folder.evaluate(two('; read c after "a ="')).answers.tolist() == [[1.5, -2, 1.5]]
+
+
 def test_an_exponent_of_three_digits_is_read_as_fortran_writes_it(folder):
     folder.program("sim.py", "print('  0.1234-100 -0.5+101')")
     assert folder.evaluate(two()).outputs.tolist() == [[1.234e-101, -5e100]]
