@@ -1,67 +1,64 @@
-"""Who breeds, and with whom. `f` holds the scaled objectives of the population and then of the scouts."""
+"""Who breeds, and with whom. `f` holds the scaled objectives of the population, then of the diversity archive."""
 
 from functools import lru_cache
 
 import numpy as np
 
 from detoolkit import Search
-from detoolkit.toolbox import Array, Indexes, crowding, draw_distinct, roulette
-from detoolkit.toolbox.subsets import additive_epsilon, extent, nearest_directions, scaled
+from detoolkit.toolbox import Array, Indexes, Mask, crowding, draw_distinct, roulette
+from detoolkit.toolbox.subsets import extent, nearest_directions
+from detoolkit_standard.schemes.auto.operators import ANY1, CENTROID, NEAR1, PARENT, PAST
 from detoolkit_standard.schemes.auto.survival import MOST_COMPARED
-from detoolkit_standard.schemes.auto.table import ANY1, NEAR1, OUTWARD, PARENT, PAST
 
-# Shares of the parents. That of the scouts is up to twice this in a long run, and falls to nothing at its end.
-END_SHARE, GAP_SHARE, SCOUT_SHARE = 0.16, 0.3, 0.35
-MOVING_SHARE = 0.5  # In a long run, these come from where the front still advances.
+# Shares of the parents. That of the diversity archive falls to nothing at the end of the run.
+END_SHARE, GAP_SHARE, DIVERSE_SHARE = 0.16, 0.3, 0.35
 NEIGHBOURS = 8
 
 
-def parents(search: Search, f: Array, operators: Indexes) -> Indexes:
-    """A row for each trial: at random, but more often at the ends of the front, beside its gaps and where it moves."""
+def random_parents(search: Search, pool: int, count: int) -> Indexes:
+    """`count` rows of a pool that begins with the population."""
     size = len(search.population)
-    u, group, edge = search.rng.random((3, len(operators)))
-    scouts = len(f) - size
-    rows: Indexes = (u * size).astype(np.intp)
-    if scouts:
-        share = SCOUT_SHARE * min(max(search.state.batch / search.pop, 1), 2) * (1 - search.progress**2)
-        rows = np.where(group < share, size + (u * scouts).astype(np.intp), rows)
-    if np.count_nonzero(search.population.violation):
-        return rows
-    front = f[:size]
-    edge[operators == OUTWARD] *= END_SHARE + GAP_SHARE / 2
-    if search.state.long:
-        past = scaled(search.state.past.f[:MOST_COMPARED], search.state.box)
-        rows = np.where(edge > 1 - MOVING_SHARE, roulette(np.maximum(additive_epsilon(f, past), 0) + 1e-12, u), rows)
-    ends = np.concatenate([front.argmin(axis=0), front.argmax(axis=0)] if f.shape[1] > 1 else [front.argmin(axis=0)])
+    u, group = search.rng.random((2, count))
+    if pool == size:
+        return (u * size).astype(np.intp)
+    diverse = group < DIVERSE_SHARE * (1 - search.progress**2)
+    return np.where(diverse, size + u * (pool - size), u * size).astype(np.intp)
+
+
+def favour_ends_and_gaps(rng: "np.random.Generator", front: Array, rows: Indexes, outward: Mask) -> Indexes:
+    """The parents, with a share of them, and all that step `outward`, taken from the ends and beside the gaps."""
+    u, place = rng.random((2, len(rows)))
+    place[outward] *= END_SHARE + GAP_SHARE / 2
+    ends = front.argmin(axis=0)
+    if front.shape[1] > 2:
+        ends = np.concatenate([ends, front.argmax(axis=0)])
     room = crowding(front)
     room[room == np.inf] = 0
-    at_edge = np.where(edge < END_SHARE, ends.take((u * len(ends)).astype(np.intp)), roulette(room * room, u))
-    return np.where(edge < END_SHARE + GAP_SHARE, at_edge, rows)
+    favoured = np.where(place < END_SHARE, ends.take((u * len(ends)).astype(np.intp)), roulette(room * room, u))
+    return np.where(place < END_SHARE + GAP_SHARE, favoured, rows)
 
 
-def donors(search: Search, f: Array, rows: Indexes) -> tuple[Indexes, Indexes]:
-    """(roles, n) donors for the parents in `rows`, and (neighbours, n). Rows past `f` are of the past population.
+def donors(search: Search, f: Array, past: Array, rows: Indexes) -> tuple[Indexes, Indexes]:
+    """(roles, n) donors for the parents in `rows`, and (NEIGHBOURS, n). Rows past those of `f` are of `past`.
 
-    Neighbours lie in a like direction from the ideal point. The points are dealt into random groups and
+    Neighbours lie in a like direction from the ideal point. The points are split into random groups and
     the nearest of each group is taken, which needs no sorting.
     """
-    rng, state, n = search.rng, search.state, len(rows)
-    if len(state.scouts):
+    rng, n = search.rng, len(rows)
+    if len(f) > len(search.population):
         f = f - extent(f)[0]
-    own, dealt = f.take(rows, 0), rng.random(len(f)).argsort()[:MOST_COMPARED]
-    neighbours = dealt.take(nearest_directions(own, f.take(dealt, 0), NEIGHBOURS))
-
-    chosen = np.empty((PAST + 1, n), dtype=np.intp)
+    own, shuffled = f.take(rows, 0), rng.random(len(f)).argsort()[:MOST_COMPARED]
+    neighbours = shuffled.take(nearest_directions(own, f.take(shuffled, 0), NEIGHBOURS))
+    chosen = np.empty((CENTROID + 1, n), dtype=np.intp)
     chosen[PARENT] = rows
-    chosen[NEAR1:ANY1] = neighbours.take(_three_of_each(n, NEIGHBOURS))
+    chosen[NEAR1:ANY1] = neighbours.take(_three_of_each(n))
     chosen[ANY1:PAST] = draw_distinct(rng, 3, len(f), rows)
-    half = slice(state.batches % 2, MOST_COMPARED, 2)
-    past = scaled(state.past.f[half], state.box)
-    chosen[PAST] = len(f) + half.start + 2 * nearest_directions(own, past)[0]
+    half = slice(int(shuffled[0]) % 2, MOST_COMPARED, 2)
+    chosen[PAST] = len(f) + half.start + 2 * nearest_directions(own, past[half])[0]
     return chosen, neighbours
 
 
 @lru_cache(maxsize=8)
-def _three_of_each(n: int, groups: int) -> Indexes:
-    """(3, n) places in a (groups, n) table. The groups are random, so the trials can take them in turn."""
-    return np.asarray((np.arange(n) * 3 + np.arange(3)[:, None]) % groups * n + np.arange(n))
+def _three_of_each(n: int) -> Indexes:
+    """(3, n) places in a (NEIGHBOURS, n) table. The groups are random, so the trials can take them in turn."""
+    return np.asarray((np.arange(n) * 3 + np.arange(3)[:, None]) % NEIGHBOURS * n + np.arange(n))

@@ -1,97 +1,132 @@
-"""Differential evolution that tunes itself. docs/auto.md gives the evidence for each part."""
+"""The default scheme: models while evaluations are few, then the stages of schedule.py."""
 
+import math
 from dataclasses import dataclass
+from typing import Annotated
 
-import numpy as np
+from detoolkit import OptionError, Population, Range, Scheme, Search, Trials
+from detoolkit.toolbox import Array
+from detoolkit.toolbox.subsets import final_selection
+from detoolkit_standard.schemes.auto import moves
+from detoolkit_standard.schemes.auto.evolution import LEAST_SIZE, random_points
+from detoolkit_standard.schemes.auto.operators import OPERATORS
+from detoolkit_standard.schemes.auto.parts import Part
+from detoolkit_standard.schemes.auto.repeats import SeenPoints
+from detoolkit_standard.schemes.auto.schedule import Schedule
+from detoolkit_standard.schemes.surrogate import DeSurrogate, modelled_evaluations
 
-from detoolkit import Population, Scheme, Search
-from detoolkit.toolbox import Array, compare
-from detoolkit.toolbox.subsets import extent, scaled
-from detoolkit_standard.schemes.auto import archive, mating, operators, portfolio, repeats, restarts, survival
-
-LAG = 10  # The past population is from one to two times this many batches old.
-LONG = 1.32  # A run of over twice the default length has batches of over this times `pop`.
-
-
-def sizes(search: Search) -> tuple[int, int]:
-    """How many trials a batch has, and how many points survive it. A short run needs more, smaller steps."""
-    length = 1 if search.budget is None else search.budget / (251 * search.pop)
-    batch = max(round(search.pop * min(length**0.4, 4)), min(search.pop, 20))
-    return batch, max(batch * 3 // 5, 12)
+LEAST_BATCH = 20
+BATCH_FACTOR = 2 / 3  # Times the root of the budget: a short run needs more and smaller steps.
 
 
-@dataclass(frozen=True)
+@dataclass
+class State:
+    """What is kept in `search.state.auto` once models are no longer in use.
+
+    Attributes:
+        modelled: How many evaluations were made before that.
+    """
+
+    schedule: Schedule
+    seen: SeenPoints | None
+    modelled: int
+
+
+@dataclass(frozen=True, kw_only=True)
 class DeAuto(Scheme):
     """Differential evolution that tunes itself, for any problem and budget.
 
-    Several operators share each batch by their recent gains. The result is chosen, for hypervolume and
-    even spacing, from a large archive. A batch has `pop` trials in a run of the default length, fewer
-    in a shorter run and up to four times as many in a longer one.
+    With a small budget or a costly problem it starts as `de.surrogate`. Operators share each batch by their
+    recent gains, and other methods take turns where they suit. The result is chosen from a large archive.
+
+    Args:
+        surrogate: Whether models may choose the first points.
+        batch: How many points are chosen at a time, and so how many workers a run can use. By default as for
+            `de.surrogate` while models are in use, and then from 20 up to `pop`, by the budget.
+        without: Parts to leave out, to see what they are worth.
     """
 
+    surrogate: bool = True
+    batch: Annotated[int, Range(1, 10_000)] | None = None
+    without: tuple[Part, ...] = ()
+
+    def check(self, pop: int, objectives: int) -> None:
+        if all(name in self.without for name, each in OPERATORS.items() if each.suits == "numbers"):
+            raise OptionError("`without` leaves no operator that suits every variable", "without")
+
+    def least_evaluations(self, pop: int) -> int:
+        return 1
+
+    def any_order(self, search: Search) -> bool:
+        return self._on_models(search)
+
     def first(self, search: Search) -> Array:
-        return search.uniform(max(sizes(search)))
+        if self._on_models(search):
+            return self._models.first(search)
+        return random_points(search, self.batch or max(self._batch(search), LEAST_SIZE), self.without)
 
     def start(self, search: Search) -> None:
-        state = search.state
-        state.batch, state.size = sizes(search)
-        state.long = state.batch > LONG * search.pop
-        state.earlier, state.shrank = search.population[:0], False
-        repeats.start(search)
-        self._begin_attempt(search)
-
-    def _begin_attempt(self, search: Search) -> None:
-        state = search.state
-        state.batches, state.restarting = 0, False
-        state.past = state.recent = search.population
-        state.scouts = search.population[:0]
-        state.scouting = False
-        archive.start(search)
-        portfolio.start(search)
-        restarts.start(search)
+        search.archive_size = 0  # The schedule keeps a larger one.
+        if self._modelled(search):
+            self._models.start(search)
+        else:
+            self._begin(search, search.population, 0)
 
     def ask(self, search: Search) -> Array:
-        state = search.state
-        if state.restarting:
-            return repeats.avoided(search, self.first(search))
-        state.operators = portfolio.deal(search)
-        pool = search.population.join(state.scouts) if len(state.scouts) else search.population
-        state.box = extent(search.population.f)
-        f = scaled(pool.f, state.box)
-        state.rows = mating.parents(search, f, state.operators)
-        state.parents = pool[state.rows]
-        return repeats.avoided(search, operators.breed(search, pool, f))
+        if self._on_models(search):
+            return self._models.ask(search)
+        if _state(search) is None:
+            self._begin(search, self._models.evaluated(search), search.evaluations + len(search.pending))
+            del search.state.surrogate
+        state: State = search.state.auto
+        x = state.schedule.current.ask(search)
+        return state.seen.avoided(search, x) if state.seen else x
 
-    def tell(self, search: Search, trials: Population) -> None:
-        state, old = search.state, search.population
-        if state.restarting:
-            restarts.set_aside(search)
-            search.population = trials
-            self._begin_attempt(search)
-            return
-        f = scaled(np.concatenate([old.f, trials.f]), state.box)
-
-        # As in all differential evolution, a trial first meets its own parent.
-        verdicts = compare(trials.f, trials.violation, state.parents.f, state.parents.violation)
-        beaten = np.zeros(len(f), dtype=bool)
-        beaten[state.rows[(verdicts > 0) & (state.rows < len(old))]] = True
-        beaten[len(old) :] = verdicts < 0
-        kept = survival.survivors(f, np.concatenate([old.violation, trials.violation]), beaten, state.size)
-        search.population = old.merge(trials, kept.nonzero()[0])
-
-        portfolio.reward(search, old, trials, f, kept[len(old) :])
-        archive.add(search, trials)
-        state.scouting = state.scouting or survival.needs_scouts(search, trials)
-        if state.scouting:
-            state.scouts = survival.scouts(search, state.scouts.join(trials))
-        state.batches += 1
-        if state.batches % LAG == 0:
-            state.past, state.recent = state.recent, old
-        state.restarting = restarts.due(search)
-        restarts.reunite(search)
+    def tell(self, search: Search, trials: Trials) -> None:
+        if state := _state(search):
+            state.schedule.tell(search, trials)
+        else:
+            self._models.tell(search, trials)
 
     def front(self, search: Search) -> Population:
-        return search.population.join(search.state.earlier, *search.state.found)
+        state = _state(search)
+        return state.schedule.archive.points() if state else self._models.front(search)
 
     def choose(self, search: Search, front: Population) -> Population:
-        return archive.choose(front, search.keep)
+        if "final_selection" in self.without:
+            return super().choose(search, front)
+        return final_selection(front, search.keep)
+
+    def notes(self, search: Search) -> tuple[str, ...]:
+        if not self._modelled(search):
+            return ()
+        state = _state(search)
+        which = f"the first {state.modelled:,} points" if state else "points"
+        note = f"{which} were chosen on surrogate models; `surrogate=false` turns that off"
+        return (note,) if state else (note, *self._models.notes(search))
+
+    @property
+    def _models(self) -> DeSurrogate:
+        return DeSurrogate(self.batch)
+
+    def _modelled(self, search: Search) -> int:
+        return modelled_evaluations(search) if self.surrogate else 0
+
+    def _on_models(self, search: Search) -> bool:
+        if _state(search):
+            return False
+        limit = self._modelled(search)
+        return limit > 0 and (search.evaluations < limit or limit >= (search.budget or math.inf))
+
+    def _batch(self, search: Search) -> int:
+        by_budget = max(LEAST_BATCH, round(BATCH_FACTOR * math.sqrt(search.budget or 10**12)))
+        return self.batch or min(search.pop, by_budget)
+
+    def _begin(self, search: Search, points: Population, modelled: int) -> None:
+        repeats = "repeat_avoidance" not in self.without and not moves.reals(search).all()
+        schedule = Schedule.of(search, points, self._batch(search), self.without)
+        search.state.auto = State(schedule, SeenPoints.of(search, points.x) if repeats else None, modelled)
+
+
+def _state(search: Search) -> State | None:
+    return getattr(search.state, "auto", None)

@@ -1,0 +1,156 @@
+"""The main search: a population that is bred by many operators and cut by dominance."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from detoolkit import Population, Search, Trials
+from detoolkit.toolbox import Array, Indexes, compare, even_weights, prune_by_crowding, survivors
+from detoolkit.toolbox.subsets import FrontArchive, additive_epsilon, extent, prune_by_shifted_distance, scaled
+from detoolkit_standard.schemes.auto import adaptation, mating, moves, operators, survival
+from detoolkit_standard.schemes.auto.adaptation import OperatorSelection
+from detoolkit_standard.schemes.auto.parts import Without
+from detoolkit_standard.schemes.auto.stage import Stage
+
+LEAST_SIZE = 12
+LAG = 10  # The past population is from one to two times this many generations old.
+OPENING, OPENING_GENERATIONS = 0.04, 11  # The opening lasts this share of the run, or these generations if fewer.
+CHECK_EVERY = 20  # Generations.
+LEAST_ADVANCE = 7e-4  # Of the front's extent, between two checks.
+LINES = 50  # Along which the advance is measured.
+
+
+def random_points(search: Search, count: int, without: Without) -> Array:
+    """Points drawn evenly from the box, but for binaries: few, half or most of a point's are on."""
+    x, columns = search.uniform(count), moves.binaries(search)
+    if columns.any() and "sparse_start" not in without:
+        odds = float(columns.sum()) ** search.rng.uniform(-1, 1, (count, 1))
+        on = search.rng.random((count, columns.sum())) < odds / (1 + odds)
+        x[:, columns] = search.lower[columns] + 0.5 + on
+    return x
+
+
+class Brood(NamedTuple):
+    """How the trials that are being evaluated were made."""
+
+    operators: Indexes
+    rows: Indexes
+    parents: Population
+    box: Array
+
+
+@dataclass
+class Evolution(Stage):
+    """It works on `search.population`, and is over once its front has stopped advancing.
+
+    Attributes:
+        batch: The trials of a generation. Three fifths as many points survive it.
+        found: The front of this stage alone.
+        past, recent: Earlier populations, from which `momentum` takes its direction.
+        diverse: The diversity archive, kept from the first infeasible trial on.
+        checked: The front at the last check of the advance.
+    """
+
+    batch: int
+    without: Without
+    selection: OperatorSelection
+    began: float
+    found: FrontArchive
+    past: Population
+    recent: Population
+    diverse: Population
+    checked: Population
+    generation: int = 0
+    brood: Brood | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, search: Search, points: Population, batch: int, without: Without) -> "Evolution":
+        """A stage that starts from these points. Random ones are added if they are too few to breed."""
+        selection = OperatorSelection.of(operators.weights(search, without))
+        found = FrontArchive.of(search, points)
+        search.population = points = points[np.sort(survivors(points.f, points.violation, max(batch, LEAST_SIZE)))]
+        return cls(batch, without, selection, search.progress, found, points, points, points[:0], points)
+
+    @property
+    def size(self) -> int:
+        return max(self.batch * 3 // 5, LEAST_SIZE)
+
+    def ask(self, search: Search) -> Array:
+        rng, population = search.rng, search.population
+        if len(population) < self.size:
+            self.brood = None
+            return random_points(search, max(self.batch, len(search.pending)), self.without)
+        age = max((search.progress - self.began) / OPENING, self.generation / OPENING_GENERATIONS)
+        chosen = self.selection.draw(rng, max(self.batch, 2 * len(search.pending)), 1 - age)
+
+        pool = population.join(self.diverse) if len(self.diverse) else population
+        box = extent(population.f)
+        f = scaled(pool.f, box)
+        rows = mating.random_parents(search, len(pool), len(chosen))
+        if "ends_and_gaps" not in self.without and not np.count_nonzero(population.violation):
+            rows = mating.favour_ends_and_gaps(rng, f[: len(population)], rows, chosen == operators.NUMBER["outward"])
+        donors, neighbours = mating.donors(search, f, scaled(self.past.f, box), rows)
+
+        averaging = (chosen == operators.NUMBER["centroid"]).nonzero()[0]
+        centroids = np.add.reduce(pool.x.take(neighbours.take(averaging, 1), 0) * (1 / len(neighbours)))
+        x = np.concatenate([pool.x, self.past.x, centroids])
+        donors[operators.CENTROID, averaging] = np.arange(len(x) - len(centroids), len(x))
+        self.brood = Brood(chosen, rows, pool[rows], box)
+        return operators.breed(search, x, donors, chosen, self.generation)
+
+    def tell(self, search: Search, trials: Trials) -> bool:
+        self.found.add(trials)
+        self.breed_on(search, trials)
+        if not self.generation or self.generation % CHECK_EVERY:
+            return False
+        before, self.checked = self.checked, self.found.update()
+        return advance(before, self.checked, extent(search.population.f)) < LEAST_ADVANCE
+
+    def take_in(self, search: Search, points: Population) -> None:
+        """Add points that other stages found."""
+        pool = search.population.join(points)
+        search.population = pool[np.sort(np.unique(pool.x, axis=0, return_index=True)[1])]
+
+    def breed_on(self, search: Search, trials: Trials) -> None:
+        """Make the next generation."""
+        old = search.population
+        if self.brood is None:
+            search.population = self.past = self.recent = old.join(trials)
+            return
+        self._select(search, trials, self.brood)
+        wanted = search.objectives > 1 and "diversity_archive" not in self.without
+        if wanted and (len(self.diverse) or np.count_nonzero(trials.violation[~trials.missing])):
+            self.diverse = survival.diversity_archive(search, self.diverse.join(trials), self.size)
+        self.generation += 1
+        if self.generation % LAG == 0:
+            self.past, self.recent = self.recent, old
+
+    def _select(self, search: Search, trials: Population, brood: Brood) -> None:
+        old, parents = search.population, brood.parents
+        f = scaled(np.concatenate([old.f, trials.f]), brood.box)
+        # As in all differential evolution, a trial first meets its own parent.
+        verdicts = compare(trials.f, trials.violation, parents.f, parents.violation)
+        beaten = np.zeros(len(f), dtype=bool)
+        beaten[brood.rows[(verdicts > 0) & (brood.rows < len(old))]] = True
+        beaten[len(old) :] = verdicts < 0
+        prune = prune_by_crowding if "shifted_distance" in self.without else prune_by_shifted_distance
+        kept = survival.survivors(f, np.concatenate([old.violation, trials.violation]), beaten, self.size, prune)
+        search.population = old.merge(trials, kept.nonzero()[0])
+        if "adaptation" not in self.without:
+            rows = kept[len(old) :].nonzero()[0]
+            x, own = trials.x.take(rows, 0), f.take(rows + len(old), 0)
+            gains = adaptation.gains(search, x, parents.x.take(rows, 0), own, old, f[: len(old)])
+            self.selection.reward(brood.operators, rows, gains)
+
+
+def advance(before: Population, now: Population, box: Array) -> float:
+    """How far a front has moved along parallel lines; with nothing feasible, the violation's relative fall."""
+    if not len(before) or before.violation.max() == np.inf:
+        return np.inf
+    if before.violation.any():
+        return float(1 - now.violation[0] / before.violation.max())
+    anchors = even_weights(LINES, now.f.shape[1])
+    return float(
+        (additive_epsilon(anchors, scaled(before.f, box)) - additive_epsilon(anchors, scaled(now.f, box))).mean()
+    )

@@ -1,0 +1,25 @@
+"""What the methods that take turns in a run have in common."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from detoolkit import Population, Search, Trials
+from detoolkit.toolbox import Array, Indexes
+
+
+class Stage(ABC):
+    """One method's turn. Subclasses are dataclasses that hold all of its state."""
+
+    @abstractmethod
+    def ask(self, search: Search) -> Array:
+        """The next trials."""
+
+    @abstractmethod
+    def tell(self, search: Search, trials: Trials) -> bool:
+        """Take the trials, row for row, and say whether the stage is over."""
+
+
+def best_first(points: Population, values: Array | None = None) -> Indexes:
+    """The rows in order of violation, then of `values`, which are by default the first objective."""
+    return np.lexsort((points.f[:, 0] if values is None else values, points.violation))
