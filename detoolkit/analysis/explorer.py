@@ -150,7 +150,7 @@ def _columns(rows: _Rows, front: Designs, runs: Sequence[Run]) -> list[dict[str,
             continue
         elif column.role in ("constraint", "equality"):
             name = f"{'margin' if column in margins else 'residual'} of {column.name}"
-            facts |= {"name": name, "label": name, "constraint": column.name, "near": margins.get(column, tolerance)}
+            facts |= {"name": name, "label": name, "constraint": column.name, "limit": margins.get(column, tolerance)}
             values = 0.0 - values if column in margins else values
         columns.append(_numbers(values) | {"shown": column in shown} | facts)
     return columns
@@ -173,7 +173,8 @@ def _variable_facts(column: Column) -> dict[str, Any]:
     if isinstance(variable, Choice):
         facts["choices"] = list(variable.values)
     if bounds := bounds_of(column):
-        facts |= {"bounds": [bounds.low, bounds.high], "inside": bounds.inside, "positive": bounds.low > 0}
+        facts |= {"bounds": [bounds.low, bounds.high], "on": bounds.on, "near": bounds.near}
+        facts["positive"] = bounds.low > 0
     return facts
 
 

@@ -17,7 +17,7 @@ from detoolkit.results import Run
 from detoolkit.results.designs import Column, Designs
 from detoolkit.results.target import signs_of
 
-_NEAR_BOUND = 0.005  # Of the variable's range.
+_ON_BOUND, _NEAR_BOUND = 0.0001, 0.005  # Of the variable's range.
 _NEAR_LIMIT = 0.02  # Of the constraint's usual margin.
 _NOTABLE_SHARE = 0.1  # Of the front's designs.
 _NOTABLE_GAIN = 0.005
@@ -38,11 +38,12 @@ class Finding(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """A variable's range. A value that is not strictly `inside` sits on a bound."""
+    """A variable's range. A value is `on` or `near` a bound unless it lies strictly between that pair."""
 
     low: float
     high: float
-    inside: tuple[float, float]
+    on: tuple[float, float]
+    near: tuple[float, float]
 
 
 def findings(designs: Designs, runs: Sequence[Run]) -> list[Finding]:
@@ -67,14 +68,16 @@ def _bounds(designs: Designs) -> list[str]:
         if not (bounds := bounds_of(column)):
             continue
         judged = True
-        sides = (("lower", bounds.low, values <= bounds.inside[0]), ("upper", bounds.high, values >= bounds.inside[1]))
-        for side, bound, near in sides:
+        for end, (side, bound, sign) in enumerate((("lower", bounds.low, 1), ("upper", bounds.high, -1))):
+            near, on = (int((sign * values <= sign * limits[end]).sum()) for limits in (bounds.near, bounds.on))
             # A variable with two values is always on a bound.
-            if near.all() or (not _is_binary(column) and near.sum() >= max(2, _NOTABLE_SHARE * len(near))):
-                found.append((int(near.sum()), column.label, f"on the {side} bound, {value_text(bound, 6)},"))
-    clauses = []
+            if near == len(values) or (not _is_binary(column) and near >= max(2, _NOTABLE_SHARE * len(values))):
+                state = f"{'on' if 2 * on >= near else 'near'} the {side} bound, {value_text(bound, 6)},"
+                found.append((near, column.label, state))
     found.sort(key=lambda each: -each[0])
-    for (share, state), same in grouped(found, lambda each: (_share(each[0], len(designs)), each[2])).items():
+    rough = len({(count, state) for count, _, state in found}) > _MOST_CLAUSES
+    clauses = []
+    for (share, state), same in grouped(found, lambda each: (_share(each[0], len(designs), rough), each[2])).items():
         names = [name for _, name, _ in same]
         clauses.append(f"{listed(names, 6)} {'is' if len(names) == 1 else 'are'} {state} {share}".rstrip(", "))
     return _first_few(clauses) or ["no variable stays on a bound"] * judged
@@ -93,11 +96,16 @@ def bounds_of(column: Column) -> Bounds | None:
         return None
     if isinstance(variable, Real) and variable.step:
         high = float(decimal(low) + last_step(low, high, variable.step) * decimal(variable.step))
-    near = _NEAR_BOUND if isinstance(variable, Real) and not variable.step else 0.0
-    if column.log:
-        factor = math.exp(near * (math.log(high) - math.log(low)))
-        return Bounds(low, high, (low * factor, high / factor))
-    return Bounds(low, high, (low + near * (high - low), high - near * (high - low)))
+    if not isinstance(variable, Real) or variable.step:
+        return Bounds(low, high, (low, high), (low, high))
+
+    def inset(share: float) -> tuple[float, float]:
+        if column.log:
+            factor = math.exp(share * (math.log(high) - math.log(low)))
+            return low * factor, high / factor
+        return low + share * (high - low), high - share * (high - low)
+
+    return Bounds(low, high, inset(_ON_BOUND), inset(_NEAR_BOUND))
 
 
 def _is_binary(column: Column) -> bool:
@@ -128,10 +136,11 @@ def _constraints(designs: Designs, runs: Sequence[Run]) -> list[str]:
     }
     # A short run seldom gets within a hair of a limit, but its log shows which limits were in the way.
     blocked = _blocked(designs, runs, [column for column, count in counts.items() if not count])
+    rough = len(set(counts.values())) > _MOST_CLAUSES
 
     def state(column: Column) -> tuple[bool, str]:
         if counts[column]:
-            return True, f"active {_share(counts[column], len(designs))}".rstrip()
+            return True, f"active {_share(counts[column], len(designs), rough)}".rstrip()
         if blocked[column]:
             return False, f"ruled out {counted(blocked[column], 'evaluation')} that would have advanced the front"
         return True, "never active" if len(designs) > 1 else "not active"
@@ -156,15 +165,17 @@ def _blocked(front: Designs, runs: Sequence[Run], constraints: list[Column]) -> 
     return counts
 
 
-def _share(count: int, total: int) -> str:
-    """Such as `in every design`. Empty if there is only one."""
+def _share(count: int, total: int, rough: bool) -> str:
+    """Such as `in 7 of 9 designs`, or if `rough`, `in most designs`. Empty if there is only one."""
     if total == 1:
         return ""
-    return "in every design" if count == total else f"in {count:,} of {total:,} designs"
+    if count == total:
+        return "in every design"
+    return f"in {'most' if 2 * count > total else 'some'} designs" if rough else f"in {count:,} of {total:,} designs"
 
 
 def _first_few(clauses: list[str]) -> list[str]:
-    more = [f"{len(clauses) - _MOST_CLAUSES} more are left out"] * (len(clauses) > _MOST_CLAUSES)
+    more = ["and more"] * (len(clauses) > _MOST_CLAUSES)
     return [*clauses[:_MOST_CLAUSES], *more]
 
 

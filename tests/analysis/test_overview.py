@@ -41,11 +41,12 @@ def test_the_overview_has_the_ends_the_knee_and_the_range_in_the_users_words(pip
 @pytest.mark.parametrize(
     ("variable", "values", "words"),
     [
-        (Real(0, 10), [9.99] * 11, "v is on the upper bound, 10, in every design."),
+        (Real(0, 10), [9.9999] * 11, "v is on the upper bound, 10, in every design."),
+        (Real(0, 10), [9.99] * 11, "v is near the upper bound, 10, in every design."),
         (Real(0, 10), [9.9] * 11, "no variable stays on a bound."),
         (Real(0, 10), T * 10, "no variable stays on a bound."),
         (Real(1, 1e6, log=True), [2] * 11, "no variable stays on a bound."),
-        (Real(1, 1e6, log=True), [1.01] * 5 + [50] * 6, "v is on the lower bound, 1, in 5 of 11 designs."),
+        (Real(1, 1e6, log=True), [1.001] * 5 + [50] * 6, "v is on the lower bound, 1, in 5 of 11 designs."),
         (Real(0, 1, step=0.3), [0.9] * 11, "v is on the upper bound, 0.9, in every design."),
         (Integer(0, 1000), [1] * 11, "no variable stays on a bound."),
         (Integer(0, 1), [0] * 5 + [1] * 6, "no variable stays on a bound."),

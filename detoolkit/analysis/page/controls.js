@@ -73,6 +73,7 @@ class Controls {
     if (column.words) {
       return column.words.slice(0, 7).map((word, j) => element("span", {}, swatch("dot", scale.colour(j)), word));
     }
+    if (low === high) return [];
     const ramp = swatch("ramp", `linear-gradient(to right, ${RAMP.map((parts) => `rgb(${parts})`)})`);
     return [element("span", {}, shortNumber(low, 3), ramp, shortNumber(high, 3))];
   }

@@ -59,9 +59,9 @@ class Detail {
   }
 
   state(column, value) {
-    if (column.role === "constraint") return value < 0 ? [tag("broken")] : value <= column.near ? [tag("active")] : [];
-    if (column.role === "equality") return Math.abs(value) > column.near ? [tag("broken")] : [];
-    const onBound = column.inside && (value <= column.inside[0] || value >= column.inside[1]);
-    return onBound ? [tag("on bound", "active")] : [];
+    if (column.role === "constraint") return value < 0 ? [tag("broken")] : value <= column.limit ? [tag("active")] : [];
+    if (column.role === "equality") return Math.abs(value) > column.limit ? [tag("broken")] : [];
+    const outside = (pair) => pair && (value <= pair[0] || value >= pair[1]);
+    return outside(column.on) ? [tag("on bound", "active")] : outside(column.near) ? [tag("near bound", "")] : [];
   }
 }

@@ -3,7 +3,7 @@
 // The kinds of row, as numbered in explorer.py. All but the first come from the log of evaluations.
 const KINDS = ["front", "feasible", "infeasible", "failed"];
 const [FRONT, FEASIBLE, INFEASIBLE, FAILED] = KINDS.keys();
-const KIND_COLOURS = ["#1b6fb0", "#9aa5b1", "#e8a33d", "#c4271c"];
+const KIND_COLOURS = ["#1b6fb0", "#9aa5b1", "#e8a33d", "#8a3324"];
 const MANY_ROWS = 3000; // Past this, the views save work to keep up with a brush.
 
 function decoded(base64) {
@@ -102,7 +102,7 @@ class Model {
       if (column.bounds) {
         // The bounds show what the front presses against, but far bounds would only squeeze it into a dot.
         const whole = new Scale(column, ...column.bounds);
-        const touches = low <= column.inside[0] || high >= column.inside[1];
+        const touches = low <= column.on[0] || high >= column.on[1];
         if (touches || low === high || whole.place(high) - whole.place(low) > 0.2) [low, high] = column.bounds;
       }
       this.scales.set(column, new Scale(column, low, high));

@@ -21,11 +21,14 @@ class Scatter {
     this.canvas.onkeydown = (event) => this.step(event);
   }
 
+  // A missing value is put in the margin, on the right or at the top.
   x(value) {
+    if (Number.isNaN(value)) return this.box.right;
     return this.box.x0 + this.scales[0].place(value) * (this.box.x1 - this.box.x0);
   }
 
   y(value) {
+    if (Number.isNaN(value)) return this.box.top;
     return this.box.y0 + this.scales[1].place(value) * (this.box.y1 - this.box.y0);
   }
 
@@ -89,7 +92,8 @@ class Scatter {
     const missing = this.drawPoints(context, width, height);
     this.drawHighlights(context, width);
     const names = this.columns.map((column) => column.label).join(" or ");
-    this.note.textContent = missing ? `Not drawn, for want of ${names}: ${counted(missing, "evaluation")}.` : "";
+    const note = `At the top or right edge: ${counted(missing, "evaluation")} with no ${names}.`;
+    this.note.textContent = missing ? note : "";
   }
 
   /** Gives the number of rows that lack a coordinate. */
@@ -107,9 +111,8 @@ class Scatter {
       const painted = new Uint8Array(crowded ? (width * height) >> 2 : 0);
       for (const row of rows) {
         const [x, y] = [this.x(xs[row]), this.y(ys[row])];
-        if (Number.isNaN(x + y)) {
-          missing += 1;
-        } else if (!crowded || model.kinds[row] === FRONT) {
+        if (Number.isNaN(xs[row] + ys[row])) missing += 1;
+        if (!crowded || model.kinds[row] === FRONT) {
           this.drawMark(context, row, x, y, 2.4);
         } else if (x >= 0 && x < width) {
           // In a crowd, one mark serves for each square of two by two pixels.
@@ -128,7 +131,7 @@ class Scatter {
     const widest = Math.max(0, ...upTicks.map((value) => context.measureText(up.tickText(value)).width));
     const [left, right, top, bottom] = [Math.min(widest, 90) + 34, width - 8, 6, height - 44];
     const [padX, padY] = [0.04 * (right - left) + 4, 0.04 * (bottom - top) + 4];
-    this.box = { x0: left + padX, x1: right - padX, y0: bottom - padY, y1: top + padY };
+    this.box = { x0: left + padX, x1: right - padX, y0: bottom - padY, y1: top + padY, right: right - 5, top: top + 5 };
     const acrossTicks = across.ticks((right - left) / 90);
     for (const value of acrossTicks) {
       const x = Math.round(this.x(value)) + 0.5;
