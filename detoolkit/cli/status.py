@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from detoolkit.cli import terminal
+from detoolkit.errors import DetoolkitError
 
 _WATCH_SECONDS = 1.0
 # Past this many runs, the finished ones are only counted.
@@ -29,10 +30,17 @@ _MOST_ROWS = 30
 def status(folder: Path, watch: bool, form: str) -> None:
     """Show how far the runs of a results folder are."""
     from detoolkit.experiment.status import status_of
+    from detoolkit.store.lock import writer_of
 
     shown = None
     while True:
-        facts = status_of(folder)
+        try:
+            facts = status_of(folder)
+        except DetoolkitError:
+            if not (watch and writer_of(folder)):
+                raise
+            time.sleep(_WATCH_SECONDS)  # A command has the folder, and has not begun its script yet.
+            continue
         text = json.dumps(facts, allow_nan=False) if form == "json" else _table(facts)
         if text != shown:
             if watch and form == "table" and sys.stdout.isatty():

@@ -1,6 +1,7 @@
 """A digest of a Python object's behaviour: its code, and all that the code can reach by name."""
 
 import contextlib
+import copyreg
 import dis
 import hashlib
 import io
@@ -11,12 +12,14 @@ import threading
 import types
 from collections.abc import Iterator
 from functools import cache
+from importlib.machinery import PathFinder
 from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
 from detoolkit.registry.digests import file_digest
+from detoolkit.registry.imports import siblings
 
 _PLAIN = (types.NoneType, bool, int, float, complex, str, range, slice, types.EllipsisType, PurePath, np.dtype)
 # These hold nothing that an answer could depend on, and cannot be pickled.
@@ -27,6 +30,7 @@ _STATELESS = (
     types.GetSetDescriptorType,
     types.MemberDescriptorType,
 )
+_WRAPPERS: Any = (staticmethod, classmethod, type(cache(len)))
 _CLASS_BOOKKEEPING = {
     "__doc__",
     "__module__",
@@ -114,10 +118,10 @@ def _parts(value: Any) -> Any:
         return value.fget, value.fset
     if isinstance(value, io.IOBase) and hasattr(value, "name"):
         return (str(value.name) if isinstance(value.name, str | PurePath) else None,)
-    # A function that is compiled, cached or static stands for the plain one inside it.
-    for name in ("py_func", "__wrapped__"):
-        if isinstance(inner := getattr(value, name, None), types.FunctionType):
-            return (inner,)
+    if isinstance(value, _WRAPPERS):
+        return (value.__wrapped__,)
+    if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
+        return (value.py_func,)
     return _pickled_parts(value)
 
 
@@ -160,22 +164,16 @@ def _attributes(modules: list[types.ModuleType], names: list[str], seen: set[str
 
 
 def _pickled_parts(value: Any) -> Any:
-    import copyreg
-
     try:
         reduced = copyreg.dispatch_table.get(type(value), lambda each: each.__reduce_ex__(4))(value)
     except Exception:
         raise Unidentifiable(f"a {type(value).__name__}") from None
-    if isinstance(reduced, str):
-        return (reduced,)
+    if isinstance(reduced, str):  # Known by name, as a compiled function is: its module's file stands for it.
+        return reduced, sys.modules.get(getattr(value, "__module__", None) or "")
     return type(value), *reduced[:3], *(list(each or ()) for each in reduced[3:5])
 
 
 def _local_source(name: str) -> list[str]:
-    from importlib.machinery import PathFinder
-
-    from detoolkit.registry.imports import siblings
-
     spec = PathFinder.find_spec(name.partition(".")[0]) if name else None
     if not spec or not spec.origin or _is_installed(spec.origin):
         return []

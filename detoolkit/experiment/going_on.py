@@ -21,6 +21,9 @@ from detoolkit.store.chains import Chain, Link, chains_of
 from detoolkit.store.fronts import no_evaluations
 
 _BUDGET = ("evals", "generations", "time", "stall")
+_RECOMPUTED = ("x", "outputs", "answers", "failed", "reasons")
+
+# Why paid evaluations are set aside.
 _FORCED = "--force starts anew"
 _CHANGED = "the program, its files or its inputs have changed"
 _CHANGED_CODE = "the problem's code or files have changed"
@@ -114,7 +117,10 @@ class GoingOn:
             for each in self._study.configurations.values()
         )
         for chain in self._lineage(place):
-            if chain.since >= since and not (compared and any(_differences(e.configuration, new) for e in chain.links)):
+            last = chain.links[-1].configuration
+            renamed = not self._study.plan.registry.find("problem", last.problem)
+            differs = any(_differences(link.configuration, new) for link in chain.links)
+            if (renamed or self._is_named(chain, place[0])) and chain.since >= since and not (compared and differs):
                 yield chain
 
     def _distance(self, place: Place, chain: Chain) -> tuple[Any, ...]:
@@ -189,9 +195,6 @@ class GoingOn:
         return +Counter({reason: sum(int((~old.failed).sum()) for link in chain.links if (old := link.paid()))})
 
 
-_RECOMPUTED = ("x", "outputs", "answers", "failed", "reasons")
-
-
 def announce(study: Study, inheritances: Mapping[Place, Inheritance], notifier: Notifier) -> None:
     """Say, before any work, what each configuration's runs go on from and what they set aside."""
     by_key: dict[str, list[Inheritance]] = {}
@@ -199,16 +202,17 @@ def announce(study: Study, inheritances: Mapping[Place, Inheritance], notifier: 
         by_key.setdefault(key, []).append(each)
     for key, runs in by_key.items():
         if counts := [len(each.paid) for each in runs if each.paid]:
-            notifier.note(going_on(study.label(key), counts), (key, "going on"))
+            within = f" in {len(counts)} runs" if len(counts) > 1 else ""
+            spent = min(counts) == study.tasks[key].settings.budget
+            budget = (
+                "which use up the budget; raise it to search further" if spent else "which count towards the budget"
+            )
+            notifier.note(
+                f"{study.label(key)}: going on from {_paid(sum(counts))}{within}, {budget}", (key, "going on")
+            )
         for reason, count in sum((each.set_aside for each in runs), Counter[str]()).items():
             say = notifier.warn if reason in _LOSSES else notifier.note
             say(f"{study.label(key)}: setting aside {_paid(count)}: {reason}. They stay in the folder", (key, reason))
-
-
-def going_on(label: str, counts: list[int]) -> str:
-    """The note for runs that have so many paid evaluations each."""
-    runs = f" in {len(counts)} runs" if len(counts) > 1 else ""
-    return f"{label}: going on from {_paid(sum(counts))}{runs}, which count towards the budget"
 
 
 def with_unknown_answers(evaluations: Evaluations, schema: Schema) -> Evaluations:

@@ -58,7 +58,8 @@ class Keys:
         key = self.function(call, problem)
         if ("problem", call.name) not in self._identities:
             return key
-        return digest(key, problem.schema.to_json(), problem.vectorized, problem.remember)
+        front = problem.front and problem.front.sample(100)
+        return digest(key, problem.schema.to_json(), problem.vectorized, problem.remember, front)
 
     def configuration(self, task: Task, problem: Problem, seeded: bool = True) -> str:
         """With a run's number, the key of that run."""

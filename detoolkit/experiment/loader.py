@@ -27,7 +27,7 @@ from detoolkit.store.runs import Store, configuration_of
 
 
 class Contents:
-    """What a folder holds at one moment, without the points of the runs that have ended.
+    """What a folder holds at one moment, without the points of most runs.
 
     Attributes:
         tasks: The rows of every script, oldest first.
@@ -47,7 +47,12 @@ class Contents:
         self.owners = {row["key"]: row["owner"] for row in rows}
         self.configurations = {row["key"]: configuration_of(row) for row in rows}
         self.tasks = [task for task in tasks if task["configuration"] in self.configurations]
-        self.runs = {key: store.runs(each) for key, each in self.configurations.items()}
+        # To read one of the newest runs later could take another copy of the whole store.
+        settled = database.last_settled("points")
+        self.runs = {
+            key: [store.at_hand(run) if run.id > settled else run for run in store.runs(each)]
+            for key, each in self.configurations.items()
+        }
 
     def of_last_script(self) -> Iterator[tuple[Row, list[Run]]]:
         """Its tasks, each with the runs that the script made or reused, as far as they have begun."""
@@ -123,7 +128,8 @@ class _Reader:
         ended = sum(run.finished for run in runs)
         if not everything and ended < planned:
             partly = f"; {len(runs) - ended} unfinished run(s) are shown as they stand" if len(runs) > ended else ""
-            yield f"only {ended} of the last script's {planned} runs have ended{partly}"
+            some = f"only {ended} of the last script's {planned} runs have ended"
+            yield (some if ended else "no run of the last script has ended") + partly
         stored = {(key, run.run) for key, each in contents.runs.items() for run in each if run.status != "failed"}
         if hidden := len(stored - {(run.configuration.key, run.run) for run in runs}):
             yield (

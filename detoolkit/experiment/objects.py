@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from detoolkit.engine.loop import Loop
+from detoolkit.engine.mutation import Mutation
 from detoolkit.engine.scheme import Scheme
 from detoolkit.execution.observer import Observer
 from detoolkit.experiment.fingerprint import Unidentifiable, fingerprint
@@ -113,10 +114,8 @@ def _fingerprint(plugin: Problem | Scheme) -> str:
 
 
 def _options_of(scheme: Scheme) -> dict[str, Any]:
-    if dataclasses.is_dataclass(scheme):
-        return {each.name: _shown(getattr(scheme, each.name)) for each in dataclasses.fields(scheme)}
-    return {}
-
-
-def _shown(value: Any) -> Any:
-    return getattr(value, "name", value)  # A mutation goes by its name.
+    """Its public attributes that a script could have set. A mutation goes by its name."""
+    names = [each.name for each in dataclasses.fields(scheme)] if dataclasses.is_dataclass(scheme) else vars(scheme)
+    values = {name: getattr(scheme, name) for name in names if not name.startswith("_")}
+    named = {name: value.name if isinstance(value, Mutation) else value for name, value in values.items()}
+    return {name: value for name, value in named.items() if isinstance(value, int | float | str | tuple | None)}

@@ -32,7 +32,7 @@ def outputs_of(plan: Plan, results: Results) -> Iterator[tuple[Output, Sequence[
             yield step, results.runs[:solved]
 
 
-class _Messages(experiment.Observer):
+class Messages(experiment.Observer):
     """Prints notes and issues warnings, as they come. One that a filter makes an error must not cost the runs."""
 
     def __init__(self) -> None:
@@ -86,7 +86,7 @@ def perform_script(
     source = Script(script, "<script>", Path.cwd()) if isinstance(script, str) else Script.read(Path(script))
     overrides = [f"{name}={spell(value)}" for name, value in (set or {}).items()]
     plan = check(source, overrides=overrides, out=None if out is None else Path(out), safe=safe)
-    messages, broken = _Messages(), []
+    messages, broken = Messages(), []
     for message in plan.warnings:
         messages.warning(message)
     results = experiment.run_plan(plan, observer=messages, **execution)

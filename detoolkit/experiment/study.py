@@ -46,6 +46,7 @@ class Study:
         self.scores: dict[int, Scores] = {}
         self._measures: dict[str, dict[tuple[str, str], Measure]] = {}
         self._problem_keys: dict[str, str] = {}
+        self._labels: dict[str, str] = {}
         self._draws: dict[str, int] = {}
         # For each task of the plan, its row of the store's `tasks`, and its configuration with its own metrics.
         self._rows: list[tuple[Row, Configuration]] = []
@@ -69,14 +70,9 @@ class Study:
 
     def label(self, key: str) -> str:
         """What messages call a configuration: its problem and scheme, and the run options that set it apart."""
-        task, settings = self.tasks[key], self.configurations[key].settings
-        alike = [
-            self.configurations[other].settings
-            for other, each in self.tasks.items()
-            if (each.problem, each.scheme) == (task.problem, task.scheme)
-        ]
-        apart = [f" {name}={value}" for name, value in settings.items() if any(s.get(name) != value for s in alike)]
-        return f"{task.problem} with {task.scheme}{''.join(apart)}"
+        if key not in self._labels:
+            self._labels[key] = self._label(key)
+        return self._labels[key]
 
     def job(self, place: Place) -> Job:
         """The work of making a run from its start."""
@@ -99,6 +95,7 @@ class Study:
 
     def results(self, runs: Mapping[Place, Run], notifier: Notifier) -> Results:
         """Score what is not scored yet, once every run has ended."""
+        self.store.database.settle()
         self._pool_fronts(runs)
         made: list[Run] = []
         studies: dict[str, list[Run]] = {}
@@ -220,6 +217,16 @@ class Study:
         for row, configuration in self._rows:
             metrics = [each | {"note": configuration.notes.get(each["name"])} for each in row["metrics"]]
             self.store.database.put("tasks", **row | {"metrics": metrics})
+
+    def _label(self, key: str) -> str:
+        task, settings = self.tasks[key], self.configurations[key].settings
+        alike = [
+            self.configurations[other].settings
+            for other, each in self.tasks.items()
+            if (each.problem, each.scheme) == (task.problem, task.scheme)
+        ]
+        apart = [f" {name}={value}" for name, value in settings.items() if any(s.get(name) != value for s in alike)]
+        return f"{task.problem} with {task.scheme}{''.join(apart)}"
 
     def _package(self, kind: Kind, call: Call) -> str | None:
         owner = self.plan.registry.get(kind, call.name).owner

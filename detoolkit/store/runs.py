@@ -1,5 +1,6 @@
 """Scripts, configurations, runs, scores and checkpoints as rows of the database, and back."""
 
+import contextlib
 import dataclasses
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
@@ -17,7 +18,7 @@ from detoolkit.results.scoring import Score
 from detoolkit.results.target import Target
 from detoolkit.store import log
 from detoolkit.store.database import LARGEST_BLOB, Database, Row, floats
-from detoolkit.store.errors import damage
+from detoolkit.store.errors import StoreError, damage
 
 # A run's scores, by the keys of the metric and of the target.
 Scores: TypeAlias = dict[tuple[str, str], Score]
@@ -66,6 +67,12 @@ class Store:
         """Every run of a configuration, oldest first, without scores. One that has not ended is as it stands now."""
         rows = self.database.rows("runs", "configuration = ? ORDER BY id", configuration.key)
         return [self.run(configuration, row) for row in rows]
+
+    def at_hand(self, run: Run) -> Run:
+        """The run with its points read now and held, if they are sound."""
+        with contextlib.suppress(StoreError):
+            return dataclasses.replace(run, load=partial(_held, _result(run.configuration, run.id, self.database)))
+        return run
 
     def run(self, configuration: Configuration, row: Row, result: Result | None = None) -> Run:
         """The run of a row. It holds on to `result` only if the store cannot give that later."""

@@ -268,3 +268,32 @@ def test_after_sigkill_no_logged_evaluation_is_made_again(lab, asynchronous):
     (run,) = lab.run(script, workers=3).runs
     assert not finished & set(lab.marks())
     assert run.evaluations == len(logged(run)) == 60
+
+
+def test_another_problem_with_the_same_program_starts_anew(lab):
+    blocks = lab.block + lab.block.replace("problem sim", "problem other").replace("1 - p + q", "3 - p - q")
+    lab.run(blocks + SOLVE.format(18))
+    script = blocks + SOLVE.format(18).replace("sim", "other")
+    assert lab.bits(lab.run(script)) == lab.bits(lab.run(script, store=False))
+
+
+@pytest.mark.parametrize("name", ["data.csv", "input.tpl"])
+def test_a_changed_data_file_or_template_makes_a_run_stale(lab, name):
+    lab.write("data.csv", "weight\n2\n3\n")
+    lab.write("input.tpl", "{a} 1\n")
+    script = """problem sim
+        var a in [0, 1]
+        data parts from "data.csv"
+        write "input" from "input.tpl"
+        run "cat {dir}/input" gives p, q
+        minimize first = p * sum(parts.weight)
+        minimize second = q - p
+    end
+    """ + SOLVE.format(6)
+    lab.run(script)
+    lab.write(name, {"data.csv": "weight\n2\n8\n", "input.tpl": "{a} 4\n"}[name])
+    (run,) = lab.run(script).runs
+    (a,) = run.x.T
+    assert (run.calls, run.f.T.tolist()) == (
+        (0, [list(10 * a), list(1 - a)]) if name == "data.csv" else (6, [list(5 * a), list(4 - a)])
+    )

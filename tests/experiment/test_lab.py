@@ -216,4 +216,4 @@ def test_the_example_comes_near_the_front_of_a_simulated_oven(bench):
     found, reference = np.array(result["f"]) * [-1, 1], [-4, 2.5]
     assert all(np.isclose(every, point).all(axis=1).any() for point in found)
     assert moocore.hypervolume(found, ref=reference) > 0.9 * moocore.hypervolume(every, ref=reference)
-    assert len((bench.out / "loaves.csv").read_text().splitlines()) == 1 + 48
+    assert len((bench.folder / "loaves.csv").read_text().splitlines()) == 1 + 48

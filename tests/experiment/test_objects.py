@@ -66,6 +66,7 @@ def run(out, problem, evals, **options):
         ("n + 1", "n + 2"),
         ("offset=3", "offset=4"),
         ("make(7)", "make(8)"),
+        ("f = make(7)", "f = functools.update_wrapper(functools.partial(make(7), offset=1), make(7))"),
         ("f = make(7)", "f = functools.partial(make(7), offset=1)"),
     ],
 )
