@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detoolkit.kernels.arrays import Array, Indexes
-from detoolkit.toolbox.models.gaussian_process import ROOT_5, inverse_cholesky, matern, scaled_distances
+from detoolkit.toolbox.models.gaussian_process import ROOT_5, distances_between, inverse_cholesky, matern
 from detoolkit.toolbox.models.warping import Warping
 
 _LENGTHS = (0.01, 300.0)
@@ -19,6 +19,8 @@ _STEPS = np.array([0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 1
 _BENDS = np.concatenate([[0], _STEPS, -_STEPS])
 _TAIL = 0.15
 _SHARPEST = 3.0
+_SUSPECT_NOISE, _SHORT_LENGTH, _MOST_SUSPECTS = 1e-4, 0.3, 8
+_REACH = 0.5
 _MOST_STEPS = 20
 _LEAST_GAIN = 0.05
 _OFFSET = 1e6  # L-BFGS-B stops on a relative gain. Adding this to the loss makes that an absolute one.
@@ -52,37 +54,58 @@ def fit_hyperparameters(
         start: An earlier fit, from which the search may begin.
         warp: False keeps the bend at 0.
     """
-    from scipy.optimize import minimize
-
     count = int(groups.max()) + 1
     usual = Hyperparameters(np.full(count, _USUAL_LENGTH * count**0.5), _USUAL_NOISE, 0.0)
     if len(y) < 3 or y.min() == y.max():
         return usual
-    likelihood, centre = Likelihood(x, y, groups, warp), _to_vector(usual)
-    precision = np.append(np.full(count, _LENGTH_SPREAD**-2), (_NOISE_UNIT / _NOISE_SPREAD) ** 2)
-    seen: dict[bytes, tuple[float, Array, float]] = {}
-
-    def loss(vector: Array) -> tuple[float, Array]:
-        if vector.tobytes() not in seen:
-            seen[vector.tobytes()] = likelihood(*_from_vector(vector))
-        value, gradient, _ = seen[vector.tobytes()]
-        pull = precision * (vector - centre)
-        gradient = np.append(gradient[:-1], gradient[-1] * _NOISE_UNIT)
-        return _OFFSET + value + float(pull @ (vector - centre)) / 2, gradient + pull
-
+    posterior = _Posterior(Likelihood(x, y, groups, warp), usual)
     rough = Hyperparameters(usual.lengths / 3, 1e-2, 0.0)
-    first = min(map(_to_vector, [usual, rough, *([start] if start else [])]), key=lambda vector: loss(vector)[0])
-    bounds = [np.log(_LENGTHS)] * count + [np.log(_NOISE) / _NOISE_UNIT]
-    best = minimize(
-        loss,
-        first,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(low, high) for low, high in bounds],
-        options={"maxfun": _MOST_STEPS, "ftol": _LEAST_GAIN / _OFFSET, "gtol": _LEAST_GAIN},
-    ).x
-    loss(best)
-    return Hyperparameters(*_from_vector(best), seen[best.tobytes()][2])
+    loss, fit = posterior.climb([usual, rough, *([start] if start else [])])
+    if count > 1 and (fit.noise > _SUSPECT_NOISE or fit.lengths.min() < _SHORT_LENGTH):
+        # Ripples along one variable look like noise, or like roughness in all, and no small step shows otherwise.
+        suspects = np.argsort(fit.lengths, kind="stable")[:_MOST_SUSPECTS]
+        ripples = [np.where(np.arange(count) == j, _SHORT_LENGTH, 4 * usual.lengths) for j in suspects]
+        other_loss, other = posterior.climb([usual._replace(lengths=each) for each in ripples], loss + _REACH * len(y))
+        return other if other_loss < loss else fit
+    return fit
+
+
+class _Posterior:
+    """The likelihood and the prior, over a vector of the logarithms of the lengths and the noise."""
+
+    def __init__(self, likelihood: "Likelihood", usual: Hyperparameters) -> None:
+        count = len(usual.lengths)
+        self._likelihood, self._centre = likelihood, _to_vector(usual)
+        self._precision = np.append(np.full(count, _LENGTH_SPREAD**-2), (_NOISE_UNIT / _NOISE_SPREAD) ** 2)
+        self._bounds = [tuple(np.log(_LENGTHS))] * count + [tuple(np.log(_NOISE) / _NOISE_UNIT)]
+        self._seen: dict[bytes, tuple[float, Array, float]] = {}
+
+    def climb(self, starts: list[Hyperparameters], worst: float = np.inf) -> tuple[float, Hyperparameters]:
+        """The loss and the fit that are reached from the best of `starts`, unless its loss is above `worst`."""
+        from scipy.optimize import minimize
+
+        best = min(map(_to_vector, starts), key=lambda vector: self._at(vector)[0])
+        if self._at(best)[0] < worst:
+            options = {"maxfun": _MOST_STEPS, "ftol": _LEAST_GAIN / _OFFSET, "gtol": _LEAST_GAIN}
+            best = minimize(
+                lambda vector: self._at(vector)[:2],
+                best,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=self._bounds,
+                options=options,
+            ).x
+        loss, _, bend = self._at(best)
+        return loss, Hyperparameters(*_from_vector(best), bend)
+
+    def _at(self, vector: Array) -> tuple[float, Array, float]:
+        key = vector.tobytes()
+        if key not in self._seen:
+            value, gradient, bend = self._likelihood(*_from_vector(vector))
+            gradient[-1] *= _NOISE_UNIT
+            pull = self._precision * (vector - self._centre)
+            self._seen[key] = _OFFSET + value + float(pull @ (vector - self._centre)) / 2, gradient + pull, bend
+        return self._seen[key]
 
 
 class Likelihood:
@@ -107,8 +130,8 @@ class Likelihood:
     def __call__(self, lengths: Array, noise: float) -> tuple[float, Array, float]:
         """The value, its gradient in the logarithms of the lengths and the noise, and the best bend."""
         n, points = len(self._x), self._x * (ROOT_5 / lengths[self._groups])
-        distances = scaled_distances(points, points)
-        whiten = inverse_cholesky(matern(distances), noise)
+        distances = distances_between(points, points)
+        whiten = inverse_cholesky(matern(distances.copy()), noise)
         white, ones = whiten @ self._warped, whiten.sum(axis=1)
         residuals = white - np.outer(ones, ones @ white / (ones @ ones))
         variances = np.einsum("ij,ij->j", residuals, residuals) / n

@@ -8,21 +8,21 @@ ROOT_5 = 5**0.5
 _LEAST_VARIANCE = 1e-13  # As a share of the prior's. Anything smaller is rounding error.
 
 
-def scaled_distances(a: Array, b: Array) -> Array:
-    """(..., p, n) Euclidean distances from the rows of a (..., p, d) to those of b (..., n, d)."""
-    squares = (-2 * a) @ b.swapaxes(-1, -2)
-    squares += np.einsum("...i,...i->...", a, a)[..., :, None]
-    squares += np.einsum("...i,...i->...", b, b)[..., None, :]
+def distances_between(a: Array, b: Array) -> Array:
+    """(p, n) Euclidean distances from the rows of a, (p, d), to those of b, (n, d)."""
+    squares = (-2 * a) @ b.T
+    squares += np.vecdot(a, a)[:, None]
+    squares += np.vecdot(b, b)
     return np.sqrt(np.abs(squares, out=squares), out=squares)
 
 
 def matern(distances: Array) -> Array:
-    """(1 + r + r^2 / 3) e^-r, for distances r in units of a length scale over the root of 5."""
+    """(1 + r + r^2 / 3) e^-r, for distances r in units of a length scale over the root of 5. It overwrites them."""
     correlation = distances * (1 / 3)
     correlation += 1
     correlation *= distances
     correlation += 1
-    correlation *= np.exp(-distances)
+    correlation *= np.exp(np.negative(distances, out=distances), out=distances)
     return correlation
 
 
@@ -42,74 +42,69 @@ def inverse_cholesky(correlation: Array, noise: float) -> Array:
 
 
 class GaussianProcess:
-    """Independent models of k outputs, on the same n points. O(k n^3) to build, and O(k n^2) for a prediction.
-
-    Each has a constant mean and a variance, both by maximum likelihood.
+    """A model of one output. O(n^3) to build, and O(n^2) for each prediction.
 
     Args:
         x: (n, d).
-        y: (k, n), with at least one number in each row. NaN stands for a value that is pending or lost: it
-            leaves the mean as it is and lowers the uncertainty around its point, which is the kriging
-            believer of Ginsbourger, Le Riche and Carraro (2010).
-        lengths: (k, d) length scales.
-        noise: (k,) variances of the noise, as shares of the models' variances.
+        y: (n,), with at least one number. NaN stands for a value that is pending or lost: it leaves the mean
+            as it is and lowers the uncertainty around its point, which is the kriging believer of Ginsbourger,
+            Le Riche and Carraro (2010).
+        lengths: (d,) length scales.
+        noise: The variance of the noise, as a share of the model's.
 
     Attributes:
-        level, variance: (k,), the prior's mean and variance.
-        fitted: (k, n), the mean at `x`.
+        level, variance: The prior's constant mean and its variance, both by maximum likelihood.
+        fitted: (n,), the mean at `x`.
     """
 
-    def __init__(self, x: Array, y: Array, lengths: Array, noise: Array) -> None:
-        self._scales, self._noise = (ROOT_5 / lengths)[:, None, :], noise
+    def __init__(self, x: Array, y: Array, lengths: Array, noise: float) -> None:
+        from scipy.linalg import blas
+
+        known = ~np.isnan(y)
+        if not known.any():
+            raise ValueError("a Gaussian process needs at least one value")
+        self._times_triangle = blas.dtrmm
+        self._scales, self._noise = ROOT_5 / lengths, noise
         self._points = x * self._scales
-        correlations = matern(scaled_distances(self._points, self._points))
-        self._whiteners = np.array([inverse_cholesky(*pair).T for pair in zip(correlations, noise, strict=True)])
-        self._weights = np.zeros(y.shape)
-        self.level, self.variance = np.empty(len(y)), np.empty(len(y))
-        for j, values in enumerate(y):
-            known = ~np.isnan(values)
-            whiten = self._whiteners[j].T
-            if not known.all():
-                whiten = inverse_cholesky(correlations[j][known][:, known], noise[j])
-            white, ones = whiten @ values[known], whiten.sum(axis=1)
-            self.level[j] = white @ ones / (ones @ ones)
-            residuals = white - self.level[j] * ones
-            self.variance[j] = residuals @ residuals / len(residuals)
-            self._weights[j, known] = residuals @ whiten
-        self.fitted = self._mean(correlations)
+        correlation = matern(distances_between(self._points, self._points))
+        whiten = self._whiten = inverse_cholesky(correlation, noise)
+        if not known.all():
+            whiten = inverse_cholesky(correlation[known][:, known], noise)
+        white, ones = whiten @ y[known], whiten.sum(axis=1)
+        self.level = float(white @ ones / (ones @ ones))
+        residuals = white - self.level * ones
+        self.variance = float(residuals @ residuals / len(residuals))
+        self._weights = np.zeros(len(y))
+        self._weights[known] = residuals @ whiten
+        self.fitted: Array = self.level + correlation @ self._weights
 
     def predict(self, x: Array) -> tuple[Array, Array]:
-        """The mean and the standard deviation, noise apart, at (q, d) points. Each is (k, q)."""
-        correlations = matern(scaled_distances(x * self._scales, self._points))
-        white = correlations @ self._whiteners
-        unexplained = np.maximum(1 - np.einsum("kqn,kqn->kq", white, white), _LEAST_VARIANCE)
-        return self._mean(correlations), np.sqrt(self.variance[:, None] * unexplained)
+        """The mean and the standard deviation, noise apart, at (q, d) points. Each is (q,)."""
+        correlation = matern(distances_between(x * self._scales, self._points))
+        mean = self.level + correlation @ self._weights
+        white = self._times_triangle(1.0, self._whiten, correlation.T, lower=1, overwrite_b=1).T
+        return mean, np.sqrt(self.variance * np.maximum(1 - np.vecdot(white, white), _LEAST_VARIANCE))
 
-    def linearize(self, x: Array, outputs: slice) -> tuple[Array, Array]:
-        """The mean of some outputs at (q, d) points, (k, q), and its gradient, (k, q, d)."""
-        scales, points, weights = self._scales[outputs], self._points[outputs], self._weights[outputs, None, :]
-        queries = x * scales
-        distances = scaled_distances(queries, points)
-        decay = np.exp(-distances) * weights
-        slopes = (1 + distances) * decay
-        totals = slopes.sum(axis=2)
-        mean = self.level[outputs, None] + totals + np.einsum("kqn,kqn->kq", distances * distances, decay) / 3
-        return mean, (slopes @ points - totals[:, :, None] * queries) * scales / 3
+    def linearize(self, x: Array) -> tuple[Array, Array]:
+        """The mean at (q, d) points, (q,), and its gradient, (q, d)."""
+        queries = x * self._scales
+        distances = distances_between(queries, self._points)
+        decay = np.exp(-distances) * self._weights
+        slopes = distances * decay
+        curved = np.vecdot(slopes, distances) / 3
+        slopes += decay
+        totals = slopes.sum(axis=1)
+        return self.level + totals + curved, (slopes @ self._points - totals[:, None] * queries) * (self._scales / 3)
 
     def believe(self, x: Array) -> None:
-        """Add one point, (d,), whose values are pending. O(k n^2)."""
-        point = x * self._scales
-        white = matern(scaled_distances(point, self._points)) @ self._whiteners
-        unexplained = np.maximum(1 - (white * white).sum(axis=(1, 2)), _LEAST_VARIANCE) + self._noise
-        k, n = self._weights.shape
-        whiteners = np.zeros((k, n + 1, n + 1))
-        whiteners[:, :n, :n] = self._whiteners
-        whiteners[:, :n, n:] = -self._whiteners @ white.swapaxes(1, 2)
-        whiteners[:, n, n] = 1
-        whiteners[:, :, n] /= np.sqrt(unexplained)[:, None]
-        self._whiteners = whiteners
-        self._points = np.concatenate([self._points, point], axis=1)
-        self._weights = np.concatenate([self._weights, np.zeros((k, 1))], axis=1)
-
-    def _mean(self, correlations: Array) -> Array:
-        return np.asarray(self.level[:, None] + (correlations @ self._weights[:, :, None])[:, :, 0])
+        """Add one point, (d,), whose value is pending. O(n^2)."""
+        point, n = x[None] * self._scales, len(self._weights)
+        white = self._whiten @ matern(distances_between(point, self._points))[0]
+        whiten = np.zeros((n + 1, n + 1), order="F")
+        whiten[:n, :n] = self._whiten
+        whiten[n] = np.append(-white @ self._whiten, 1) / np.sqrt(max(1 - white @ white, _LEAST_VARIANCE) + self._noise)
+        self._whiten, self._points, self._weights = (
+            whiten,
+            np.vstack([self._points, point]),
+            np.append(self._weights, 0),
+        )

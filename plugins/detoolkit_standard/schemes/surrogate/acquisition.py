@@ -1,10 +1,9 @@
 """What a point is worth: the hypervolume that it is expected to add, times its chance of being feasible."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from detoolkit import Search
 from detoolkit.toolbox import Array, Mask, non_dominated, prune_by_crowding
 from detoolkit.toolbox.models import NonDominatedRegion
 from detoolkit_standard.schemes.surrogate.models import Models
@@ -14,12 +13,21 @@ NEAR_MARGIN = 0.15  # The reference point lies this share of the front's extent 
 FAR_MARGIN = 1.0  # ...and at least this share on the steps that try to widen the front.
 ALPHA = 0.01  # A point that pays over 1 / ALPHA for its gain in one objective does not set the nadir.
 FLOOR_TIES = 3  # A least value that this many points share is taken as the least possible, as 0 often is.
-BOLD0 = 0.8
-BOLD1 = 0.5
 
 
-@dataclass
-class _Frame:
+class Aim(NamedTuple):
+    """What a point is chosen for.
+
+    Attributes:
+        far: Whether the reference point is far out, which rewards points that widen the front.
+        boldness: The factor on the objectives' deviations. Above 1 it favours what the models are unsure of.
+    """
+
+    far: bool
+    boldness: float
+
+
+class _Frame(NamedTuple):
     """The non-dominated region, in shares of the front's extent."""
 
     ideal: Array
@@ -30,8 +38,8 @@ class _Frame:
 class Acquisition:
     """Scores points for one batch. Until a point is feasible, only the chance of feasibility counts."""
 
-    def __init__(self, search: Search, models: Models, feasible: Mask) -> None:
-        self.models, self._progress = models, search.progress
+    def __init__(self, models: Models, feasible: Mask) -> None:
+        self.models = models
         known = models.objectives[~np.isnan(models.objectives).any(axis=1)]
         least = known.min(axis=0, initial=np.inf)
         self._floor = np.where((known <= least + 1e-9).sum(axis=0) >= FLOOR_TIES, least, -np.inf)
@@ -40,14 +48,14 @@ class Acquisition:
         self._front = front[prune_by_crowding(front, MOST_FRONT)] if len(front) > MOST_FRONT else front
         self._frames: dict[bool, _Frame] = {}
 
-    def scores(self, x: Array, widen: bool) -> Array:
-        """(n,) logarithms of the worth of snapped points. `widen` moves the reference point far out."""
-        median, spread, log_chance = self.models.predict(x, BOLD0 + (BOLD1 - BOLD0) * self._progress)
+    def scores(self, x: Array, aim: Aim) -> Array:
+        """(n,) logarithms of the worth of snapped points."""
+        median, spread, log_chance = self.models.predict(x, aim.boldness)
         if not len(self._front):
             return log_chance
-        if widen not in self._frames:
-            self._frames[widen] = self._frame(widen)
-        frame = self._frames[widen]
+        if aim.far not in self._frames:
+            self._frames[aim.far] = self._frame(aim.far)
+        frame = self._frames[aim.far]
         ideal, span = frame.ideal[:, None], frame.span[:, None]
         gain = frame.region.expected_improvement((median - ideal) / span, spread / span)
         return np.asarray(log_chance + np.log(np.maximum(gain, 1e-300)))
@@ -63,7 +71,7 @@ class Acquisition:
             for frame in self._frames.values():
                 frame.region.exclude((f - frame.ideal) / frame.span)
 
-    def _frame(self, widen: bool) -> _Frame:
+    def _frame(self, far: bool) -> _Frame:
         front = self._front
         ideal, extent = front.min(axis=0), np.ptp(front, axis=0)
         unit = (front - ideal) / np.where(extent > 0, extent, 1)
@@ -71,5 +79,5 @@ class Acquisition:
         span = np.where(np.ptp(proper, axis=0) > 0, proper.max(axis=0) - ideal, extent)
         span = np.where(span > 1e-12, span, 1)
         # The worst value among the training points is 1.
-        reference = np.maximum(1 + FAR_MARGIN, (1 - ideal) / span) if widen else np.full(len(span), 1 + NEAR_MARGIN)
+        reference = np.maximum(1 + FAR_MARGIN, (1 - ideal) / span) if far else np.full(len(span), 1 + NEAR_MARGIN)
         return _Frame(ideal, span, NonDominatedRegion((front - ideal) / span, reference, (self._floor - ideal) / span))

@@ -47,18 +47,25 @@ class Models:
         if due:
             memory.unfitted = 0
 
-        lengths, noise, bends = map(np.array, zip(*(memory.fits[key] for key in outputs.keys), strict=True))
-        self._process = GaussianProcess(x, Warping(bends[:, None]).forward(y), lengths[:, encoding.groups], noise)
-        self._warping = Warping(bends[:m, None])
-        self._limits = Warping(bends[m:]).forward(outputs.limits)[:, None]
+        fits = [memory.fits[key] for key in outputs.keys]
+        bends = np.array([[fit.bend] for fit in fits])
+        self._processes = [
+            GaussianProcess(x, warped, fit.lengths[encoding.groups], fit.noise)
+            for warped, fit in zip(Warping(bends).forward(y), fits, strict=True)
+        ]
+        self._warping = Warping(bends[:m])
+        self._limits = Warping(bends[m:]).forward(outputs.limits[:, None])
+        self._real = np.isin(encoding.numbers, encoding.reals)
         self.objectives = outputs.values[:m].T.copy()
-        smoothed = self._warping.backward(self._process.fitted[:m]).T
-        self.objectives[rows] = np.where(np.isnan(y[:m].T) | (noise[:m] < NOISY), y[:m].T, smoothed)
+        smoothed = self._warping.backward(np.array([process.fitted for process in self._processes[:m]])).T
+        noisy = np.array([fit.noise > NOISY for fit in fits[:m]])
+        self.objectives[rows] = np.where(noisy & ~np.isnan(y[:m].T), smoothed, y[:m].T)
 
     def predict(self, x: Array, boldness: float = 1.0) -> tuple[Array, Array, Array]:
         """The objectives' medians and deviations, each (objectives, n), and the (n,) log chance of feasibility."""
         m, split = self._objectives, self._first_equality
-        mean, deviation = self._process.predict(self._encoding.features(x))
+        features = self._encoding.features(x)
+        mean, deviation = np.array([process.predict(features) for process in self._processes]).swapaxes(0, 1)
         deviation += LEAST_DEVIATION
         log_chance = np.zeros(len(x))
         if split > m:
@@ -79,7 +86,9 @@ class Models:
 
     def believe(self, x: Array) -> None:
         """Count a point as evaluated, with the values that are predicted for it."""
-        self._process.believe(self._encoding.features(x[None])[0])
+        (features,) = self._encoding.features(x[None])
+        for process in self._processes:
+            process.believe(features)
 
     def repaired(self, x: Array) -> Array:
         """Snapped points after Gauss-Newton steps onto the constraints that they are predicted to break."""
@@ -87,12 +96,13 @@ class Models:
         if not count or not len(encoding.reals):
             return x
         numbers, equality = encoding.numbers, np.arange(count) >= self._first_equality - self._objectives
-        real = np.isin(numbers, encoding.reals)
         for _ in range(3 if equality.any() else 1):
-            mean, gradient = self._process.linearize(encoding.features(x), slice(self._objectives, None))
+            features = encoding.features(x)
+            linearized = [process.linearize(features) for process in self._processes[self._objectives :]]
+            mean, gradient = map(np.array, zip(*linearized, strict=True))
             excess = (mean - self._limits).T
             excess = np.where(equality, excess, np.maximum(excess + INSET, 0))
-            movable = ((x > encoding.lower) & (x < encoding.upper))[:, numbers] & real
+            movable = ((x > encoding.lower) & (x < encoding.upper))[:, numbers] & self._real
             jacobian = gradient[:, :, : len(numbers)].swapaxes(0, 1) * (excess != 0)[:, :, None] * movable[:, None, :]
             gram = jacobian @ jacobian.swapaxes(1, 2) + 1e-6 * np.eye(count)
             step = (np.linalg.solve(gram, excess[:, :, None]) * jacobian).sum(axis=1)

@@ -93,10 +93,10 @@ class DeSurrogate(Scheme):
         if outputs is None:
             return chosen[0]
         models = Models(search, memory, encoding, rows, outputs)
-        proposer = Proposer(search, memory, encoding, Acquisition(search, models, memory.points.violation == 0))
         hurried = not (search.costly or search.wanted or self.batch)
-        for index in range(count):
-            point = proposer.propose(thorough=not (hurried and index))
+        proposer = Proposer(search, memory, encoding, Acquisition(models, memory.points.violation == 0), hurried)
+        for _ in range(count):
+            point = proposer.propose()
             if point is None:
                 break
             chosen.append(point)

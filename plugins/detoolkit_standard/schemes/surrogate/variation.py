@@ -20,7 +20,14 @@ def around_front(search: Search, encoding: Encoding, elite: Population, n: int) 
     between = _moved(encoding, x[a], x[neighbours], rng.uniform(-0.5, 1, (n, 1)) * (x[neighbours] - x[a]))
     donors = np.where(np.arange(n)[:, None] % 2, x[a], _moved(encoding, x[b], x[a], rng.random((n, 1)) * (x[a] - x[c])))
     bred = binomial_crossover(rng, x[b], donors, rng.random(n))
-    return np.vstack([between, bred, mutated(rng, encoding, x[c], 0.03), search.uniform(n // 3)])
+    anywhere = search.uniform(n)
+    redrawn = binomial_crossover(rng, x[a], anywhere, 0.0)
+    return np.vstack([between, bred, redrawn, mutated(rng, encoding, x[c], 0.03), anywhere[: n // 3]])
+
+
+def redrawn(search: Search, x: Array, n: int) -> Array:
+    """n random rows of x, each with one variable drawn anew from its whole range."""
+    return binomial_crossover(search.rng, x[search.rng.integers(len(x), size=n)], search.uniform(n), 0.0)
 
 
 def trials(rng: np.random.Generator, encoding: Encoding, ranked: Array, n: int) -> Array:
