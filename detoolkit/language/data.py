@@ -1,5 +1,6 @@
 """What the name of a `data` statement stands for."""
 
+from contextlib import suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -31,6 +32,12 @@ class DataSource:
             except DetoolkitError as error:
                 raise CheckError(span, str(error)) from None
         return self._terms[heading]
+
+    def rows(self) -> Term:
+        """A vector that is as long as the table, or as its one row of numbers."""
+        with suppress(DetoolkitError):
+            return self._numbers()
+        return Term(len(self._table.rows), constant=np.zeros(len(self._table.rows)))
 
     def _column(self, heading: str) -> Term:
         found = self._table.find([heading])[heading]

@@ -62,6 +62,8 @@ def check_domain(statement: tree.Var, scope: Scope) -> Domain:
 
 
 def _choice(node: tree.Members, scope: Scope, names: str) -> Choice:
+    for word in (each for each in node.operands if isinstance(each, tree.Name) and not scope.knows(each.text)):
+        raise CheckError(word.span, f"undefined name '{word.text}'", f'a word stands in quotes: "{word.text}"')
     members = scope.joined([scope.term(each) for each in node.operands], node.span)
     if members.constant is None:
         raise CheckError(node.span, f"the values of {names} cannot depend on a variable")

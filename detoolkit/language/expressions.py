@@ -53,6 +53,10 @@ class Scope(Compiler):
         """Whether any line of the block defines a name."""
         return name in self._places
 
+    def knows(self, name: str) -> bool:
+        """Whether a name is a constant, or is defined on any line of the block."""
+        return name in _CONSTANTS or (owner := name.partition(".")[0]) in self.names or self.declares(owner)
+
     def define(self, name: tree.Name, meaning: "Term | DataSource") -> None:
         """Give a name its meaning."""
         if self.names.get(name.text):
@@ -87,14 +91,14 @@ class Scope(Compiler):
     def term(self, expression: tree.Expression) -> Term:
         """The value of an expression. Each of its errors is reported."""
         values: list[Term | None] = []
-        for node in tree.bottom_up(expression):
+        for node, following in pairwise([*tree.bottom_up(expression), expression]):
             first, value = len(values) - len(node.operands), None
             terms = [each for each in values[first:] if each]
             with self._findings.part(node.span):
                 if isinstance(node, tree.Function):
                     _check_call(node.name.text, len(node.operands), node.name.span, node.name.text in self.names)
                 if len(terms) == len(node.operands):
-                    value = self._combine(node, terms)
+                    value = self._rows_to_count(node, following) or self._combine(node, terms)
             values[first:] = [value]
         if values[0] is None:
             raise AlreadyReported
@@ -128,6 +132,14 @@ class Scope(Compiler):
     def element(self, name: str, span: Span, indexes: Array) -> Term:
         """These elements, from 1, of the named vector."""
         return self.elements(name, self.lookup(name, span), [(Term(len(indexes), constant=indexes), span)], span)
+
+    def _rows_to_count(self, node: tree.Expression, following: tree.Expression) -> Term | None:
+        """`len` takes a table that has columns of text too."""
+        if isinstance(following, tree.Function) and following.name.text.casefold() == "len":
+            source = self.names.get(node.text) if isinstance(node, tree.Name) and node in following.operands else None
+            if source and not isinstance(source, Term):
+                return source.rows()
+        return None
 
     def _combine(self, node: tree.Expression, terms: list[Term]) -> Term:
         match node:
@@ -229,7 +241,12 @@ def _check_call(name: str, count: int, span: Span, defined: bool) -> None:
             span, f"'{name}' is not a function", f"write {name}[1] for an element, or {name} * (...) for a product"
         )
     else:
-        other = {"where": "write if(condition, a, b)", "pow": "write a^b", "dot": "write a @ b"}.get(folded)
+        other = {
+            "where": "write if(condition, a, b)",
+            "pow": "write a^b",
+            "dot": "write a @ b",
+            "transpose": "write x @ A for A's transpose times x",
+        }.get(folded)
         raise CheckError(
             span,
             f"unknown function '{name}'",

@@ -108,7 +108,7 @@ _RULES: dict[str, Callable[..., Any]] = {
     "text": lambda text: Value("text", text.span, text.text),
     "call": lambda name, options=None: Value("call", name.span, name.text, options=options or {}),
     "list": lambda left, items, right: Value("list", left.span.until(right.span), items=items or ()),
-    "var": tree.Var,
+    "var": lambda declared, domain, log, step, late_log: tree.Var(declared, domain, log or late_log, step),
     "let": tree.Let,
     "data": tree.Data,
     "objective": tree.Objective,

@@ -11,6 +11,7 @@ from detoolkit.language.diagnostics import CheckError
 from detoolkit.language.script import Span
 from detoolkit.language.tree import Given, Options, Value
 from detoolkit.language.values import alternatives, convert, plain
+from detoolkit.plan import DEFAULT_SCHEME
 from detoolkit.plan.options import RUN_OPTIONS, Receiver, receivers
 from detoolkit.registry import Entry
 from detoolkit.registry.options import Call, Option, find_option, spell
@@ -49,7 +50,7 @@ class OptionChecker:
         self._defaults: Options = {}
         self._unused: dict[Given, None] = {}
         self._axes: dict[tuple[Given, Receiver, int], list[Chosen]] = {}
-        self._declared: dict[str, list[tuple[Receiver, Option]]] = {}
+        self._declared: dict[tuple[str, bool], list[tuple[Receiver, Option]]] = {}
 
     def set(self, options: Options, override: bool = False) -> None:
         """Take defaults for the statements that follow. Those that `override` come from `--set`."""
@@ -85,16 +86,16 @@ class OptionChecker:
             self._findings.error(given.span, message, hint or f"`detool describe {owners[0]}` shows its options")
 
     def inherited(self, options: Options, entries: Sequence[Entry]) -> tuple[Options, Options]:
-        """What a statement's plugins get from it and from the defaults, and what its runs get.
+        """What a statement's plugins get from it and from the defaults, and what its runs and the default scheme get.
 
-        A plugin may be older than a run option of the same name. Its scripts then mean the plugin's.
+        A plugin may be older than their option of the same name. Its scripts then mean the plugin's.
         """
         defaults = self._defaults | self._overrides
-        for_runs = {name: given for name, given in defaults.items() if not self._plugin_options(name)}
+        unclaimed = {name: given for name, given in defaults.items() if not self._plugin_options(name, built_in=False)}
         for name, given in options.items():
-            if not any(find_option(entry.options, name) for entry in entries):
-                for_runs[name] = given
-        return defaults | options, for_runs
+            if not any(find_option(entry.options, name) for entry in entries if not _is_built_in(entry)):
+                unclaimed[name] = given
+        return defaults | options, unclaimed
 
     def axes(
         self, problem: Named | None, scheme: Named | None, inherited: tuple[Options, Options]
@@ -104,7 +105,7 @@ class OptionChecker:
         declared = [each.entry.options if each else {} for each in (problem, scheme)]
         layers: Mapping[Receiver, tuple[Options, Options]] = {
             "problem": (own[0], inherited[0]),
-            "scheme": (own[1], inherited[0]),
+            "scheme": (own[1], inherited[bool(scheme and scheme.entry.name == DEFAULT_SCHEME)]),
             "run": (own[0] | own[1], inherited[1]),
         }
         axes: list[tuple[bool, int, list[Chosen]]] = []
@@ -134,17 +135,17 @@ class OptionChecker:
             )
             self._findings.warn(given.span, message, hint)
 
-    def _plugin_options(self, name: str) -> list[tuple[Receiver, Option]]:
+    def _plugin_options(self, name: str, built_in: bool = True) -> list[tuple[Receiver, Option]]:
         """Each option of this name that a problem or scheme has. Reading all their signatures takes a while."""
-        if name not in self._declared:
-            self._declared[name] = [
+        built_in &= name not in RUN_OPTIONS
+        if (name, built_in) not in self._declared:
+            self._declared[name, built_in] = [
                 (kind, option)
                 for kind in ("scheme", "problem")
                 for entry in self._registry.entries(kind)
-                if not (name in RUN_OPTIONS and entry.owner.name == "detoolkit")
-                and (option := find_option(entry.options, name))
+                if (built_in or not _is_built_in(entry)) and (option := find_option(entry.options, name))
             ]
-        return self._declared[name]
+        return self._declared[name, built_in]
 
     def _check_default(self, given: Given) -> None:
         """Some problem or scheme must take the value, even if this script solves none of those."""
@@ -197,3 +198,7 @@ class OptionChecker:
                 if metrics.setdefault(name, call) != call:
                     raise CheckError(item.span, f"the metric {name} is given twice, with different options")
         return tuple(metrics.values())
+
+
+def _is_built_in(entry: Entry) -> bool:
+    return entry.owner.name == "detoolkit"

@@ -133,6 +133,8 @@ class OutputChecker:
     def _check_studies(self, names: Sequence[Name]) -> None:
         known = self._studies.named
         for name in names:
+            if name.text not in known and name.text.casefold() == "where":
+                raise CheckError(name.span, "`where` needs a condition", "compare with <, <=, >, >=, == or !=")
             if name.text not in known:
                 hint = did_you_mean(name.text, known) or f"name one above this line: solve ... as {name.text}"
                 self._findings.error(name.span, f"unknown study '{name.text}'", hint)

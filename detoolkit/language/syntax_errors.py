@@ -60,6 +60,8 @@ def syntax_error(tokens: list[Token], i: int, expected: set[str], level: Level) 
         return CheckError(span, *_unknown_statement(token, level))
     if token.type == "UNCLOSED":
         return CheckError(span, "this quote is not closed on its line")
+    if token == "," and "RSQB" in expected and level == "member" and tokens[0].casefold() == "var":
+        return CheckError(span, "a variable is a number or a vector, not a matrix", "declare one long vector")
     # In a list of options the comma itself is refused; in a list of values, the number after it.
     comma = i if token == "," else i - 1
     if comma > 0 and _is_tight_comma(tokens, comma):
@@ -147,6 +149,8 @@ def _slip(tokens: list[Token], i: int, expected: set[str], level: Level) -> str 
         return "write a number with no spaces and at most one point, and put commas between numbers"
     if keyword == "solve" and i == 2 and before.casefold() == "with":
         return "name a problem before `with`; `detool list problems` shows them all"
+    if any(each.type == "WHERE" for each in tokens[:i]):
+        return 'write conditions as in: where cost <= 3 and steel == "s355"'
     if level == "member":
         if token[0] in "\u00b2\u00b3":
             return "write a power with ^, as in x^2"

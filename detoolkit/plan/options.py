@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from detoolkit.engine.ranges import Range
 from detoolkit.engine.settings import Settings
-from detoolkit.plan.tasks import KeepFiles
+from detoolkit.plan.tasks import DEFAULT_SCHEME, KeepFiles
 from detoolkit.problem import limits
 from detoolkit.registry.options import Option, find_option, options_of, unknown_option
 from detoolkit.results.metric import Metric
@@ -66,7 +66,12 @@ def receivers(name: str, problem: Declared, scheme: Declared, run: Declared) -> 
 def route(
     options: Mapping[str, Any], problem: Declared, scheme: Declared, run: Iterable[str], owner: str
 ) -> dict[Receiver, dict[str, Any]]:
-    """The checked options of a call from Python, which takes the run options named in `run`."""
+    """The checked options of a call from Python, which takes the run options named in `run`.
+
+    `owner` is the scheme's name. A problem may be older than the default scheme's options too.
+    """
+    if owner == DEFAULT_SCHEME:
+        scheme = {name: option for name, option in scheme.items() if not find_option(problem, name)}
     declared = (problem, scheme, {name: RUN_OPTIONS[name] for name in run})
     routed: dict[Receiver, dict[str, Any]] = {"problem": {}, "scheme": {}, "run": {}}
     for name, value in options.items():

@@ -35,7 +35,7 @@ def files(tmp_path):
 )
 def test_an_expression_agrees_with_numpy(block, expression, expected):
     problem = block(f"""data a from "a.csv"; data m from "metals.csv"
-        var x[len(m.price)] in [0, m.price]; var k in 1..2; minimize f = {expression}""")
+        var x[len(m)] in [0, m.price]; var k in 1..2; minimize f = {expression}""")
     rows = np.array([[0.5, 2, 3, 1], [0.1, 0.2, 5, 2]])
     assert problem.evaluate(rows)[:, 0] == pytest.approx([expected(row[:3], int(row[3])) for row in rows])
 

@@ -107,7 +107,7 @@ def test_a_repeated_configuration_and_an_idle_default_get_warnings(plan):
         ("solve zdt1 with de.nsga pop=3", "3", "pop=4"),
         ("solve zdt1 with de.nsga mutation=rand2 pop=5", "5", "pop=6"),
         ("solve zdt1 with de.moead mutation=rand T=2", "2", "T=3"),
-        ("solve zdt1 pop=20 evals=5", "5", "at least 20"),
+        ("solve zdt1 with de.nsga pop=20 evals=5", "5", "at least 20"),
         ("solve zdt1 pop=2.5", "2.5", "whole number"),
         ("solve zdt1 pop=[]", "[]", "at least one value"),
         ("solve zdt1 metrics=[ef, hvv]", "hvv", "did you mean 'hv'"),
@@ -149,13 +149,19 @@ def test_a_set_flag_that_is_given_twice_gets_a_warning(plan):
     assert "F=0.3 beats --set F=0.2" in warning
 
 
-def test_a_plugin_keeps_an_option_that_is_named_like_a_later_run_option(plan, tmp_path):
+def test_a_plugin_keeps_an_option_that_is_named_like_a_later_one_of_runs_or_of_the_default_scheme(plan, tmp_path):
     (tmp_path / "old.py").write_text(
         "import detoolkit\n"
-        "def old(record: int = 0, project: str = 'a'): return detoolkit.Problem(abs, [(0, 1)], 1)\n"
+        "def old(record: int = 0, project: str = 'a', batch: str = ''): return detoolkit.Problem(abs, [(0, 1)], 1)\n"
         "@detoolkit.hookimpl\n"
         "def register_problems(register): register('old', old)\n"
     )
-    checked = plan('use "old.py"; set project=bridge; solve old, zdt1 record=5; solve zdt1 record=true project=false')
-    assert checked.tasks[0].problem.options == {"record": 5, "project": "bridge"}
+    checked = plan(
+        'use "old.py"; set project=bridge; solve old, zdt1 record=5 batch=red; solve zdt1 record=true project=false'
+    )
+    assert checked.tasks[0].problem.options == {"record": 5, "project": "bridge", "batch": "red"}
     assert [(task.record, task.settings.project) for task in checked.tasks] == [(False, True)] * 2 + [(True, False)]
+
+
+def test_the_default_scheme_takes_a_budget_below_the_population(plan):
+    assert plan("solve zdt1 evals=60").tasks[0].settings.budget == 60

@@ -105,6 +105,8 @@ def test_pick_takes_conditions(plan):
     [
         ("pick where cots < 1", "cots < 1", "did you mean 'cost'"),
         ("pick where cost < [1]", "[1]", "expected a number"),
+        ("pick where cost = 1", "where", "== or"),
+        ("pick where cost < 1 or cost > 2", "or", "write conditions as in"),
         ("pick by cost, f2", "f2", "one name"),
         ("pick knee by cost", "knee", "not both"),
         ("table where cost < 1", "where", "does not take `where`"),
