@@ -2,9 +2,7 @@
 
 import importlib
 import os
-import signal
 import sys
-import threading
 from typing import Any
 
 import click
@@ -62,12 +60,10 @@ class _Detool(click.Group):
         return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
-        if threading.current_thread() is threading.main_thread():
-            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-            ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, before))
-        for stream in (sys.stdout, sys.stderr):
-            if hasattr(stream, "reconfigure"):
-                stream.reconfigure(errors="backslashreplace")
+        from detoolkit.problem import system
+
+        ctx.with_resource(system.termination_as_interrupt())
+        system.write_any_text()
         try:
             return super().invoke(ctx)
         except (click.ClickException, click.exceptions.Exit, click.Abort):

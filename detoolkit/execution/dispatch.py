@@ -172,6 +172,8 @@ class Dispatcher:
     def _report(self, report: Report) -> None:
         self._recorder.take(report)
         self._left -= bool(report.result or report.error)
+        for note in report.result.notes if report.result else ():
+            self._notifier.note(note)
 
     def _grow(self) -> None:
         """Change to the larger pool, if much work is left that it could share."""

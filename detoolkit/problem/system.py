@@ -4,6 +4,7 @@ Run as a script, this file is the guard of `Programs`. So it imports nothing of 
 """
 
 import contextlib
+import io
 import os
 import shutil
 import signal
@@ -178,6 +179,8 @@ class Programs:
         finally:
             timer.cancel()
             self.end(child)
+        if child.returncode == -signal.SIGTERM and not timed_out:
+            time.sleep(0.2)  # A batch system signals all of a job at once. `stop` then follows, and this is no failure.
         if self._stopped:
             raise KeyboardInterrupt
         return None if timed_out else child.returncode
@@ -273,9 +276,53 @@ def _detach_pipes() -> None:
     os.close(null)
 
 
+@contextlib.contextmanager
+def termination_as_interrupt() -> Iterator[None]:
+    """Let a request to end, or a closed terminal, raise `KeyboardInterrupt` as Ctrl-C does."""
+    if threading.current_thread() is threading.main_thread():
+        names = ("SIGTERM", "SIGBREAK" if sys.platform == "win32" else "SIGHUP")
+        # One that is ignored, as under nohup, stays so.
+        _caught.update(
+            each for each in map(signal.Signals.__getitem__, names) if signal.getsignal(each) == signal.SIG_DFL
+        )
+    for each in _caught:
+        signal.signal(each, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        _release_signals()
+
+
+def _release_signals() -> None:
+    while _caught:
+        signal.signal(_caught.pop(), signal.SIG_DFL)
+
+
 _private_pipes: "weakref.WeakSet[IO[bytes]]" = weakref.WeakSet()
+_caught: set[signal.Signals] = set()
+
 if sys.platform != "win32":
-    os.register_at_fork(after_in_child=_detach_pipes)
+
+    def _after_fork() -> None:
+        """`multiprocessing` ends its children with SIGTERM, and would wait for ever for one that caught it."""
+        caught = set(_caught)
+        _release_signals()
+        _detach_pipes()
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, caught)
+
+    # Blocked across the fork, as Python drops a signal that reaches a child before this has run.
+    os.register_at_fork(
+        before=lambda: signal.pthread_sigmask(signal.SIG_BLOCK, _caught),
+        after_in_parent=lambda: signal.pthread_sigmask(signal.SIG_UNBLOCK, _caught),
+        after_in_child=_after_fork,
+    )
+
+
+def write_any_text() -> None:
+    """Write UTF-8 to pipes and files, where Windows would use a code page, and escape what a terminal cannot show."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
 
 
 @contextlib.contextmanager
