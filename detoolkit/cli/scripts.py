@@ -108,7 +108,7 @@ def execute(
     plan = checked_plan(**script)
     again = "the same command, without --force," if force else "the same command"
     context.meta["how to go on"] = (
-        f"; finished runs are kept in {plan.output}. Run {again} again to resume."
+        f"; finished runs and paid evaluations are kept in {plan.output}. Run {again} again to resume."
         if plan.output
         else "; nothing was stored. With --out DIR, running the same command again would resume."
     )
@@ -116,7 +116,10 @@ def execute(
         results = run_plan(plan, workers=workers, cluster=cluster, force=force, observer=reporter)
     if plan.output and not quiet:
         reused = sum(run.reused for run in results.runs)
-        click.echo(f"{counted(len(results.runs), 'run')} in {plan.output}, {reused:,} reused", err=True)
+        # A run that the script names twice is made once.
+        calls = {(run.configuration.key, run.run): run.calls for run in results.runs if run.calls is not None}
+        made = f"; {counted(sum(calls.values()), 'new evaluation')} paid for" if calls else ""
+        click.echo(f"{counted(len(results.runs), 'run')} in {plan.output}, {reused:,} reused{made}", err=True)
     context.exit(_present(plan, results, form, quiet))
 
 

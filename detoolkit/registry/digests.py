@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from detoolkit.errors import DetoolkitError
-from detoolkit.registry.imports import siblings as siblings
 from detoolkit.registry.options import Call
 from detoolkit.registry.plugins import Owner
 from detoolkit.registry.version import __version__

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+import warnings
 
 import psutil
 import pytest
@@ -160,6 +161,11 @@ class Lab:
         if clear:
             log.unlink(missing_ok=True)
         return [(int(pid), int(rows), mark) for pid, rows, mark in map(str.split, lines)]
+
+    def logged(self):
+        """How many evaluations the results folder holds."""
+        with warnings.catch_warnings(action="ignore"):
+            return sum(len(batch) for run in experiment.load(self.out).runs for batch in run.log())
 
     def marks(self, clear=False):
         return [mark for _, _, mark in self.calls(clear)]

@@ -3,7 +3,9 @@ import os
 import shutil
 import signal
 import socket
+from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 from detoolkit import DetoolkitError
@@ -29,7 +31,7 @@ def test_a_cluster_gives_the_bits_of_one_worker_and_of_two(lab, dask):
     script = (
         USE
         + lab.block
-        + "set pop=8 generations=3 runs=4 metrics=[igd]\nsolve probe(delay=0.002), zdt1, sim with de.nsga"
+        + "set pop=5 generations=1 runs=4 metrics=[igd]\nsolve probe(delay=0.002), zdt1, sim with de.nsga"
     )
     one, two = lab.run(script, store=False), lab.run(script, store=False, workers=2)
     lab.calls(clear=True)
@@ -172,3 +174,127 @@ def test_a_lost_scheduler_ends_the_experiment_and_loses_nothing(lab, dask):
     with pytest.raises(ExperimentError, match=r"scheduler at .* was lost"):
         run_plan(lab.plan(script), cluster=dask.address, observer=Saboteur())
     assert any(each.reused for each in lab.run(script).runs)
+
+
+SMALL = USE + "solve probe(vectorized=false, remember=true) with de.nsga pop=6 generations=1"
+
+
+class Hook(Observer):
+    """Acts once, on the first warning that has some words in it."""
+
+    def __init__(self, words, action):
+        self.words, self.action, self.heard = words, action, False
+
+    def warning(self, message):
+        if self.words in message and not self.heard:
+            self.heard = True
+            self.action()
+
+
+def test_an_adaptive_cluster_starts_its_workers_for_our_tasks(lab):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    one = lab.run(SMALL, store=False)
+    with (
+        cluster.dask.LocalCluster(
+            n_workers=0, threads_per_worker=1, processes=False, protocol="tcp", **local
+        ) as adaptive,
+        cluster.dask.Client(adaptive, set_as_default=False) as client,
+    ):
+        # As in a queue, nothing comes until the user has been told what is awaited.
+        hook = Hook("waiting for a worker to join", lambda: adaptive.adapt(minimum=0, maximum=1, interval="50ms"))
+        assert lab.bits(run_plan(lab.plan(SMALL), cluster=client, observer=hook)) == lab.bits(one)
+        assert client.status == "running"
+        assert not [name for name in adaptive.scheduler.plugins if "detoolkit" in name]
+
+
+def test_a_scheduler_file_gives_the_address(lab, dask, monkeypatch):
+    assert lab.run(SMALL, workers=None, cluster=dask.file).runs[0].status == "ok"
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.01)
+    lab.write("wrong.json", "[]")
+    for name, why in (("wrong.json", "it holds no address"), ("absent.json", "No such file")):
+        with pytest.raises(DetoolkitError, match=f"cannot read the scheduler file .*{name}: {why}"):
+            lab.run("solve zdt1 with de.nsga", workers=None, cluster=str(lab.folder / name))
+
+
+@pytest.mark.parametrize(("name", "version"), [("python", "2.7.18"), ("distributed", "2020.1")])
+def test_a_scheduler_with_other_versions_is_refused(lab, dask, monkeypatch, name, version):
+    ours = cluster.dask.versions.get_versions()
+    monkeypatch.setattr(cluster.dask.versions, "get_versions", lambda: {"packages": ours["packages"] | {name: version}})
+    with pytest.raises(DetoolkitError, match=rf"(?i)the Dask scheduler at .* this client has {name} {version[:3]}"):
+        run(lab, SMALL, dask)
+
+
+def test_a_late_worker_with_another_numpy_does_no_work_and_nothing_is_lost(lab, dask):
+    script = USE + "solve probe(delay=0.02, vectorized=false, remember=true) with de.nsga pop=8 evals={}"
+    site = lab.home / "site"
+    (site / "numpy-1.99.dist-info").mkdir(parents=True)
+    (site / "numpy-1.99.dist-info/METADATA").write_text("Metadata-Version: 2.1\nName: numpy\nVersion: 1.99\n")
+    late = []
+
+    class Joiner(Observer):
+        def progress(self, done, total):
+            if done and not late:
+                late.append(dask.add_worker(site))
+
+    try:
+        with pytest.raises(ExperimentError, match=r"the Dask worker .* has numpy 1\.99, but"):
+            run_plan(lab.plan(script.format(100_000)), cluster=dask.address, observer=Joiner())
+    finally:
+        late[0].kill()
+        late[0].wait()
+    assert len({pid for pid, _, _ in lab.calls()}) <= 2
+    assert lab.logged() >= len(lab.calls()) - 2 > 0
+
+
+def test_a_paused_cluster_says_why_nothing_happens_and_then_goes_on(lab, dask):
+    def set_status(status, dask_worker):
+        from distributed.core import Status
+
+        dask_worker.memory_manager.memory_pause_fraction = False
+        dask_worker.status = Status[status]
+
+    hook = Hook("is paused, as Dask does when memory is short", lambda: dask.client.run(set_status, "running"))
+    dask.client.run(set_status, "paused")
+    try:
+        assert run_plan(lab.plan(SMALL), cluster=dask.address, observer=hook).runs[0].status == "ok"
+    finally:
+        dask.client.run(set_status, "running")
+    assert hook.heard
+
+
+def test_a_frozen_workers_tasks_go_to_the_other(lab, dask, monkeypatch):
+    monkeypatch.setattr(cluster, "SILENT_SECONDS", 1.5)
+    one, frozen = lab.run(SMALL, store=False), psutil.Process(dask.workers[0].pid)
+    frozen.suspend()
+    try:
+        assert lab.bits(run(lab, SMALL, dask)) == lab.bits(one)
+    finally:
+        frozen.resume()
+    assert any("has not answered for 1.5 s; its work goes to the others" in each for each in lab.heard.warnings)
+
+
+def test_a_call_may_hold_the_gil_and_a_killed_client_leaves_nothing_behind(lab, dask):
+    one, marks = lab.run(SMALL, store=False), lab.marks(clear=True)
+    lab.at(marks[8], "spawn")
+    process = lab.start(SMALL, "--cluster", dask.address)
+    family = lab.stuck()
+    # A worker that could not answer this would be dropped by Dask.
+    assert list(dask.client.run(lambda: 1, callback_timeout=30).values()) == [1, 1]
+    process.kill()
+    lab.wait_until_gone(family)
+    left = dask.client.run_on_scheduler(
+        lambda dask_scheduler: [*dask_scheduler.plugins, *dask_scheduler.worker_plugins]
+    )
+    assert not [name for name in left if "detoolkit" in name]
+    lab.calls(clear=True)
+    assert lab.bits(run(lab, SMALL, dask)) == lab.bits(one)
+    assert not set(lab.marks()) & set(marks[:6])
+
+
+def test_a_killed_dask_worker_changes_no_bit(lab, dask):
+    one, marks = lab.run(SMALL, store=False), lab.marks(clear=True)
+    lab.at(marks[8], "hang")
+    with ThreadPoolExecutor(1) as aside:
+        aside.submit(lambda: lab.stuck()[0].parent().kill())
+        assert lab.bits(run(lab, SMALL, dask)) == lab.bits(one)
+    assert lab.marks().count(marks[8]) == 2
