@@ -15,9 +15,10 @@ import numpy as np
 from detoolkit.analysis.findings import Finding, active_margins, bounds_of, findings
 from detoolkit.analysis.grids import Grid, unique_names
 from detoolkit.analysis.grouping import Group, Grouping, counted
-from detoolkit.analysis.overview import front_grid, least_violating, unmet
+from detoolkit.analysis.overview import designs_grid, least_violating, unmet
 from detoolkit.analysis.pick import pick_index
-from detoolkit.analysis.pooling import log_of, pooled_front
+from detoolkit.analysis.pooling import log_of, minimised, pooled_front
+from detoolkit.kernels import prune_by_crowding
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.variables import Choice, Integer, Permutation, Real
 from detoolkit.results import Run
@@ -26,6 +27,7 @@ from detoolkit.results.designs import Column, Designs, is_order, repeats_objecti
 _FRONT, _FEASIBLE, _INFEASIBLE, _FAILED = range(4)
 # A page stays quick, and under about 20 MB, with this much of the log.
 _MOST_LOGGED, _MOST_CELLS = 50_000, 1_500_000
+_MOST_FRONT = 2_000  # Of several runs pooled. One run's front is always whole.
 _MOST_AXES = 13
 _REASON_LENGTH = 600
 _LEFT_TO_RIGHT = ("variable", "answer", "let", "objective", "constraint", "equality")
@@ -36,13 +38,13 @@ class Explorer:
     """What the page shows of one problem.
 
     Attributes:
-        grid: Stands in where scripts do not run.
+        grid: Stands in where scripts do not run, if there is a front.
         data: For the scripts, as JSON.
     """
 
     summary: str
     findings: list[Finding]
-    grid: Grid
+    grid: Grid | None
     notes: list[str]
     data: dict[str, Any]
 
@@ -61,10 +63,14 @@ class _Rows:
 def explorer(grouping: Grouping, groups: Sequence[Group], page: Path) -> Explorer | None:
     """The explorer of one problem's configurations, for the page at this path. None if there is no point to show."""
     runs, name = [run for group in groups for run in group.runs], grouping.problem_label(groups[0])
-    front, sources = pooled_front(runs)
-    rows = _Rows(front, [_FRONT] * len(front), sources, [math.nan] * len(front))
-    notes = _add_logs(rows, runs)
-    said = findings(front, runs)
+    whole, sources = pooled_front(runs)
+    most = max(_MOST_FRONT, *(run.configuration.settings.get("archive", 0) for run in runs))
+    kept = np.sort(prune_by_crowding(minimised(whole), most)) if len(whole) > most else np.arange(len(whole))
+    front = whole[kept]
+    rows = _Rows(front, [_FRONT] * len(front), [sources[i] for i in kept], [math.nan] * len(front))
+    notes = [f"The page holds {most:,} designs that are spread over the front; `export` has all."] * (len(whole) > most)
+    notes += _add_logs(rows, runs)
+    said = findings(whole, runs)
     if not len(front) and len(nearest := least_violating(runs)):
         said = [unmet(nearest, runs[0])]
         rows = rows if rows.kinds else _Rows(nearest, [_INFEASIBLE], runs[:1], [math.nan])
@@ -92,7 +98,8 @@ def explorer(grouping: Grouping, groups: Sequence[Group], page: Path) -> Explore
         "folders": {row: _folder(each, page) for row, each in enumerate(rows.designs.folders) if each},
         "file": re.sub(r"\W+", "-", f"{name} designs").strip("-") + ".csv",
     }
-    return Explorer(_summary(front, groups, grouping), said, front_grid(name, runs), notes, data)
+    grid = designs_grid("", whole) if len(whole) else None
+    return Explorer(_summary(whole, groups, grouping), said, grid, notes, data)
 
 
 def _summary(front: Designs, groups: Sequence[Group], grouping: Grouping) -> str:

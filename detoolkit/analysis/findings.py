@@ -22,6 +22,7 @@ _NEAR_LIMIT = 0.02  # Of the constraint's usual margin.
 _NOTABLE_SHARE = 0.1  # Of the front's designs.
 _NOTABLE_GAIN = 0.005
 _EARLIER = 0.75  # The share of the evaluations after which the front is compared with the last.
+_FEW_EVALUATIONS = 10  # So few can fail to gain anything by chance.
 _MOST_CLAUSES = 5
 _MOST_SEARCHED = 5_000  # Evaluations. A longer run has reached the limits that hold it back.
 _EXACT_OBJECTIVES = 5
@@ -195,6 +196,8 @@ def _progress(runs: Sequence[Run]) -> list[str]:
     amount = f"{gain:.1%}" if gain >= 0.0005 else "under 0.1%"
     effect = f"added {amount} of its hypervolume" if several else f"improved it by {amount}"
     effect = "found the first feasible design" if math.isinf(gain) else effect
+    if not advancing and evaluations < _FEW_EVALUATIONS:
+        return [f"too few evaluations to tell whether the {subject} has settled"]
     if not advancing:
         return [f"the {subject} {'had' if run.finished else 'has'} settled", f"{last} {effect}"]
     if not run.finished:

@@ -19,7 +19,9 @@ _ALGORITHM = re.compile(r"(algorithm|algo|alg|method|scheme|solver|optimi[sz]er)
 _PROBLEM = re.compile(r"(problem|instance)[ _.-]?(id|name)?")
 _COUNTER = re.compile(r"|id|index|unnamed: 0")
 _VARIABLE = re.compile(r"x_?\[?\d+\]?")
-_EXPORTED = {"problem", "scheme", "run", "violation"}
+_VIOLATION = re.compile(r"(constraint[ _]?)?violation")
+_EXPORTED_POINTS = {"problem", "scheme", "run", "violation"}
+_EXPORTED_LOG = {"problem", "scheme", "run", "order", "status"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ class Front:
     Attributes:
         algorithm: What made it, if the file says.
         run: What the file calls it, if anything.
-        f: (n, objectives), in the user's signs. Empty if an export has no feasible point for the run.
+        f: (n, objectives), in the user's signs. Empty if the file has no feasible point for the run.
         mixed: The columns of text that were left out, though they differ within the run.
     """
 
@@ -52,7 +54,7 @@ def read_fronts(
     """
     table = read_table(path)
     header = [name.casefold() for name in table.header or ()]
-    exported = set(header) >= _EXPORTED
+    exported = set(header) >= _EXPORTED_POINTS or set(header) >= _EXPORTED_LOG
     if not columns and known and set(known) <= set(table.header or ()):
         columns = known
     asked, naming = ([_column(table, name) for name in names] for names in (columns, by))
@@ -66,15 +68,20 @@ def read_fronts(
     else:
         runs, problems = headed(_RUN), headed(_PROBLEM)
         naming = naming or headed(_ALGORITHM)
-    labelling = runs + problems + naming
+    violations = headed(_VIOLATION)
+    labelling = runs + problems + naming + violations
     chosen = asked or (
         _exported_objectives(table, header) if exported else _likely_objectives(table, header, labelling)
     )
     names = tuple(table.header[j] if table.header else f"f{i}" for i, j in enumerate(chosen, 1))
-    f, values = np.concatenate(table.numbers(chosen)), np.concatenate(table.blocks)
-    lines = [line for block in table.lines for line in block]
+    values, lines = table.rows, table.row_lines
+    feasible = (np.concatenate(table.numbers(violations)) <= 0).all(axis=1)
+    if set(header) >= _EXPORTED_LOG:
+        feasible &= np.array(table.text_column(header.index("status"))) == "ok"
+    f = values[:, chosen]
+    if np.isnan(f[feasible]).any():
+        table.numbers(chosen)  # It names the cell.
     blocks = [i for i, block in enumerate(table.lines) for _ in block]
-    feasible = values[:, header.index("violation")] == 0 if exported else np.ones(len(f), dtype=bool)
 
     def label(row: int, among: list[int]) -> str:
         cells = [table.texts.get((lines[row], j), f"{values[row, j]:.15g}") for j in among]
@@ -108,7 +115,8 @@ def _column(table: DataTable, name: str) -> int:
 
 
 def _exported_objectives(table: DataTable, header: list[str]) -> list[int]:
-    own = range(header.index("run") + 1, header.index("violation"))
+    first, last = ("run", "violation") if "violation" in header else ("order", "status")
+    own = range(header.index(first) + 1, header.index(last))
     objectives = [j for j in own if not _VARIABLE.fullmatch(header[j])]
     if not all(re.fullmatch(r"f\d+", header[j]) for j in objectives):
         names = ", ".join((table.header or ())[j] for j in objectives)
@@ -119,7 +127,7 @@ def _exported_objectives(table: DataTable, header: list[str]) -> list[int]:
 def _likely_objectives(table: DataTable, header: list[str], labelling: list[int]) -> list[int]:
     if not header:
         return [j for j in range(table.width) if j not in labelling]
-    numeric = [np.isfinite(column).any() for column in np.concatenate(table.blocks).T]
+    numeric = [np.isfinite(column).any() for column in table.rows.T]
     named = [j for j, name in enumerate(header) if j not in labelling and not _COUNTER.fullmatch(name)]
     values = [j for j in named if numeric[j]]
     if len(values) == 1 < len(named):

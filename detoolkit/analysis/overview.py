@@ -44,21 +44,17 @@ def overview(grouping: Grouping) -> list[Grid]:
 
 
 def front_grid(name: str, runs: Sequence[Run]) -> Grid:
-    """The runs' pooled front: a row for each objective and variable, and a column for each design worth naming."""
+    """The runs' pooled front, with the findings beneath."""
     designs = pooled_front(runs).designs
     spent = counted(sum(run.evaluations for run in runs), "evaluation")
     spent += "" if all(run.finished for run in runs) else " so far (unfinished)"
     if len(designs):
         found = f"{counted(len(designs), 'design')} on the front" if len(designs) > 1 else "the best design"
         notes = list(map(str, findings(designs, runs)))
-        return _grid(f"{name}: {found}, from {spent}", designs, _named_rows(designs), notes)
+        return designs_grid(f"{name}: {found}, from {spent}", designs, notes)
     nearest = least_violating(runs)
     title = f"{name}: no feasible design in {spent}"
-    return (
-        _grid(title, nearest, {"nearest": 0}, [str(unmet(nearest, runs[0]))])
-        if len(nearest)
-        else Grid(title, (), (), ())
-    )
+    return designs_grid(title, nearest, [str(unmet(nearest, runs[0]))]) if len(nearest) else Grid(title, (), (), ())
 
 
 def least_violating(runs: Sequence[Run]) -> Designs:
@@ -81,14 +77,16 @@ def unmet(design: Designs, run: Run) -> Finding:
 def _named_rows(designs: Designs) -> dict[str, int]:
     """The design that is best in each objective, and the knee: between them if there are two."""
     if len(designs) == 1:
-        return {"value": 0}
+        return {"nearest" if designs.violation[0] else "value": 0}
     objectives = [column for column in designs.columns if column.role == "objective"][:_MOST_EXTREMES]
     named = [(extreme_name(column), best_in(designs, column)) for column in objectives]
     named.insert(int(len(named) == 2), ("knee", pick_index(designs.f, designs.schema.maximize)))
     return dict(named)
 
 
-def _grid(title: str, designs: Designs, named: dict[str, int], notes: list[str]) -> Grid:
+def designs_grid(title: str, designs: Designs, notes: Sequence[str] = ()) -> Grid:
+    """A row for each objective and variable, and a column for each design worth naming."""
+    named = _named_rows(designs)
     objectives = [column for column in designs.columns if column.role == "objective"]
     variables = [column for column in designs.columns if column.role == "variable" and not is_order(column)]
     cells = [designs.cells(row) for row in named.values()]

@@ -89,6 +89,7 @@ def test_a_short_run_is_judged_by_its_log(run_of, said):
     text = said(run_of(one, [[0.7]], [[10]], [log[:5], log[5:]], finished=False))
     assert "so far (unfinished)" in text
     assert "the best value is still advancing; the last 2 of 8 evaluations improved it by 20.0%" in text
+    assert "too few evaluations to tell" in said(run_of(one, [[0.5]], [[3]], [log[:5]]))
 
 
 def test_the_log_shows_which_limit_was_in_the_way_of_a_short_run(run_of, said):

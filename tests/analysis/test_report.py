@@ -1,9 +1,12 @@
 import dataclasses
 from html.parser import HTMLParser
 
+import numpy as np
+
 from detoolkit.analysis import perform
 from detoolkit.errors import DetoolkitError
 from detoolkit.plan.outputs import Report
+from detoolkit.problem.schema import Schema
 from detoolkit.results import Results, Run
 
 
@@ -53,3 +56,21 @@ def test_a_large_study_draws_its_leaders_and_an_absent_metric_leaves_a_note(make
     text = Page(tmp_path / "r.html").text
     assert "Fronts, for the best 5 of 8 by err" in text
     assert "There is no convergence plot: the plugin of err is not installed." in text
+
+
+def test_the_explorer_leads_for_one_scheme_on_a_users_problem_and_is_left_out_of_a_benchmark(make, pipe, saved):
+    rival = dataclasses.replace(pipe, configuration=dataclasses.replace(pipe.configuration, scheme="t"))
+    alone, rivals = saved(Report, ".html", [pipe]), saved(Report, ".html", [pipe, rival])
+    assert alone.index('class="explorer"') < alone.index("<img")
+    assert rivals.index('class="explorer"') > rivals.index("<img")
+    assert "<script" not in saved(Report, ".html", make([1], "p") + make([1], "q"))
+
+
+def test_a_large_pooled_front_is_thinned_and_the_script_is_highlighted(run_of, tmp_path):
+    t = np.linspace(0, 1, 2500)
+    runs = [run_of(Schema.of_names("x", "ab", [False] * 2), t[:, None], np.column_stack([t, 1 - t]))]
+    perform(Report(path=tmp_path / "r.html"), runs, Results(runs, {}, "solve zdt1"))
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "2,500 designs on the front" in page
+    assert "The page holds 2,000 designs" in page
+    assert '<span class="k">solve</span>' in page

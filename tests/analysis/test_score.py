@@ -39,6 +39,7 @@ def metrics(score):
         ("1 1\n2 3\n", "--reference 3,0 --maximize 2", [4]),
         ("a;b\n1,5;2\n", "--reference -1,0 --maximize a,2", [5]),
         (",name,x1,f1,f2,run\n0,u,9,1,3,1\n1,v,9,3,1,1\n2,w,9,2,2,2\n", "--reference 4,4", [5, 4]),
+        ("f1,f2,violation\n1,1,0.5\n2,2,0\n", "--reference 4,4", [4]),
         ("a,b,c\n1,9,2\n", "--reference 4,4 --columns c,1", [6]),
     ],
 )
@@ -111,6 +112,11 @@ def test_without_a_true_front_the_pooled_one_is_used_and_named(score, metrics):
 def test_our_own_export_is_split_into_its_runs(make, show, metrics, tmp_path):
     show(Export(path=tmp_path / "a.csv"), make([1, None], F=1) + make([1], F=2, fronts=[[[1, 1]]]))
     assert metrics((tmp_path / "a.csv").read_text(), "--reference 2,2") == [{"hv": 3.25}, {"hv": None}, {"hv": 1}]
+
+
+def test_only_the_feasible_rows_of_an_exported_log_are_scored(pipe, saved, metrics):
+    log = saved(Export, ".csv", [pipe], what="evaluations")
+    assert metrics(log, "--columns cost,f2 --maximize f2 --reference 4,0") == [{"hv": 10 + 2 * 30}]
 
 
 def test_dominated_points_suggest_a_forgotten_direction(score):

@@ -1,6 +1,6 @@
 // The place of a value along an axis, and the colour of a design.
 
-const WORD_COLOURS = ["#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#d55e00"];
+const WORD_COLOURS = ["#0072b2", "#009e73", "#d55e00", "#56b4e9", "#000000", "#cc79a7", "#e69f00"];
 const RAMP = [[48, 38, 122], [24, 106, 176], [16, 158, 150], [128, 190, 60]];
 
 /** Maps a column's values from `low` to `high` onto 0 to 1. */

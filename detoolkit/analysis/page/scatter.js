@@ -113,7 +113,7 @@ class Scatter {
         const [x, y] = [this.x(xs[row]), this.y(ys[row])];
         if (Number.isNaN(xs[row] + ys[row])) missing += 1;
         if (!crowded || model.kinds[row] === FRONT) {
-          this.drawMark(context, row, x, y, 2.4);
+          this.drawMark(context, row, x, y, model.shown.length > 300 ? 2.4 : 3.2);
         } else if (x >= 0 && x < width) {
           // In a crowd, one mark serves for each square of two by two pixels.
           const square = (y >> 1) * (width >> 1) + (x >> 1);

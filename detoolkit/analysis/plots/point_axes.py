@@ -21,7 +21,9 @@ _MOST_VECTOR_POINTS = 20_000
 
 def chosen_columns(asked: Sequence[int | str], schema: Schema, role: Role) -> list[Column]:
     """The variables or objectives that `axes=` gives by name or by number from 1. All of them if it gives none."""
-    columns = [column for column in columns_of(schema) if column.role == role]
+    # An objective such as `minimize R` takes the log scale of its variable.
+    logs = {column.name: column.variable for column in columns_of(schema) if column.log}
+    columns = [x._replace(variable=logs.get(x.label, x.variable)) for x in columns_of(schema) if x.role == role]
     known: dict[int | str, Column] = {column.label: column for column in columns}
     known |= {column.name: column for column in columns} | dict(enumerate(columns, 1))
     for each in asked:
