@@ -1,17 +1,17 @@
 """A problem's data: columns by their headings, or a vector or matrix without its header and labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from detoolkit.errors import DetoolkitError, did_you_mean
-from detoolkit.io.headers import loosely
+from detoolkit.io.headers import is_word, loosely
 from detoolkit.io.tables import DataTable, is_summary, read_table
 from detoolkit.kernels.arrays import Array
 
 # Under one of these headings, a first column of numbers names the rows.
-_LABEL_HEADINGS = ("", "id", "no", "nr", "index", "row", "label", "name", "unnamed0")
+_LABEL_HEADINGS = ("", "id", "no", "nr", "index", "row", "label", "name", "item", "unnamed0")
 
 
 @dataclass(frozen=True)
@@ -39,35 +39,15 @@ class DataFile:
 
     def numbers(self) -> Array:
         """All but the header and the labels: (n,) for one row or one column, else (rows, columns)."""
-        table = self.table
-        if table.header is None and self._first_row_is_header():
-            headings = tuple(table.source[0].cells)
-            table = DataTable(table.path, headings, table.rows[1:], table.source[1:])
-        first = _label_columns(table)
-        values = table.columns(range(first, table.width))
-        if first and table.header:
-            _check_order(table, first)
+        columns = _number_columns(self.table)
+        values = self.table.columns(columns)
+        _check_order(self.table, columns)
         return values.ravel() if 1 in values.shape else values
 
-    def _first_row_is_header(self) -> bool:
-        """Whether a first row of numbers names the columns, as in `,1,2,3` or `city,1,2,3`."""
-        rows, cells = self.table.rows, self.table.source[0].cells
-        if len(rows) < 2 or self.table.width < 2:
-            return False
-        if np.isnan(rows[0, 0]):
-            labels = rows[1:, 0]
-            return not cells[0] or np.array_equal(labels, rows[0, 1:]) or (_counts(labels) and _counts(rows[0, 1:]))
-        if not _counts(rows[0]) or not all(map(str.isdecimal, cells)):
-            return False
-        if np.array_equal(rows[1:], rows[1:].T):
-            return True
-        # pandas heads unnamed columns 0, 1, 2, but a row of data may hold just these too.
-        if not rows[0, 0] and not any(cell.isdecimal() for row in self.table.source[1:] for cell in row.cells):
-            raise DetoolkitError(
-                f"{self.table.path}:{self.table.source[0].line}: this row could be a header or data; "
-                "delete it, or put a row of names above it"
-            )
-        return False
+    @property
+    def headings(self) -> tuple[str, ...]:
+        """Those of `names` that stand over the columns of `numbers`."""
+        return tuple(self.names[j] for j in _number_columns(self.table)) if self.names else ()
 
 
 def read_data(path: Path, sheet: str | int | None = None) -> DataFile:
@@ -80,7 +60,35 @@ def read_data(path: Path, sheet: str | int | None = None) -> DataFile:
             f"{path}:{table.source[-1].line}: this row is called a total or a mean, but is not that of the rows "
             "above; delete it, or rename it if it is data"
         )
+    if table.header is None and _first_row_is_header(table):
+        table = replace(table, header=tuple(table.source[0].cells), rows=table.rows[1:], source=table.source[1:])
     return DataFile(table)
+
+
+def _first_row_is_header(table: DataTable) -> bool:
+    """Whether a first row of numbers names the columns, as in `,1,2,3` or `city,2024,2025`."""
+    rows, (line, cells, _) = table.rows, table.source[0]
+    if len(rows) < 2 or table.width < 2 or not all(map(str.isdecimal, cells[1:])):
+        return False
+    top, side = rows[0, 1:], rows[1:, 0]
+    if np.isnan(side).all():
+        years = (np.diff(top) > 0).all() and 1900 <= top[0] < top[-1] <= 2100
+        return bool(years or loosely(cells[0]) in _LABEL_HEADINGS or (_counts(top) and _is_symmetric(rows[1:, 1:])))
+    if np.isnan(rows[0, 0]):
+        return bool((np.diff(top) > 0).all() and (np.array_equal(side, top) or _counts(side)))
+    if not _counts(rows[0]):
+        return False
+    # pandas heads unnamed columns 0, 1, 2, but a row of data may hold just these too.
+    all_fractions = not any(cell.isdecimal() for row in table.source[1:] for cell in row.cells)
+    if not _is_symmetric(rows[1:]) and cells[0] == "0" and all_fractions:
+        raise DetoolkitError(
+            f"{table.path}:{line}: this row could be a header or data; delete it, or put a row of names above it"
+        )
+    return _is_symmetric(rows[1:])
+
+
+def _is_symmetric(values: Array) -> bool:
+    return np.array_equal(values, values.T)
 
 
 def _counts(values: Array) -> bool:
@@ -88,25 +96,32 @@ def _counts(values: Array) -> bool:
     return any(np.array_equal(values, first + np.arange(len(values))) for first in (0, 1))
 
 
-def _label_columns(table: DataTable) -> int:
-    """How many leading columns name the rows."""
-    worded = [
-        np.isnan(table.rows[:, j]).all() and len(set(table.text_column(j))) > (len(table.rows) > 1)
-        for j in range(min(table.width - 1, 3))
-    ]
-    if any(worded[:1]) or not table.header or table.width == 1:
-        return [*worded, False].index(False)
-    labels = table.text_column(0)
-    is_label = loosely(table.header[0]) in _LABEL_HEADINGS or labels == list(table.header[1:])
-    is_label |= table.width - 1 == len(labels) > 2 and _counts(table.rows[:, 0])
-    return 1 + [*worded[1:], False].index(False) if is_label else 0
+def _number_columns(table: DataTable) -> range:
+    """The columns between the labels on the left and the remarks on the right."""
+    first, end = 0, table.width
+    while end > 1 and table.header and len(table.rows) > 1 and _is_text(table, end - 1):
+        end -= 1
+    if end > 1 and table.header:
+        labels = table.text_column(0)
+        named = loosely(table.header[0]) in _LABEL_HEADINGS or labels == list(table.header[1:end])
+        first += named or (end - 1 == len(labels) > 2 and _counts(table.rows[:, 0]))
+    while first < end - 1 and _is_text(table, first):
+        first += 1
+    return range(first, end)
 
 
-def _check_order(table: DataTable, first: int) -> None:
-    labels, headings = table.text_column(first - 1), list((table.header or ())[first:])
-    if labels != headings and sorted(labels) == sorted(headings):
-        i = next(i for i, (label, heading) in enumerate(zip(labels, headings, strict=True)) if label != heading)
-        raise DetoolkitError(
-            f"{table.path}:{table.source[i].line}: row {i + 1} is '{labels[i]}' but column {i + 1} is '{headings[i]}'; "
-            "put the rows and the columns in one order"
-        )
+def _is_text(table: DataTable, column: int) -> bool:
+    """Whether a column holds words, and not numbers that are missing."""
+    return bool(np.isnan(table.rows[:, column]).all()) and any(map(is_word, table.text_column(column)))
+
+
+def _check_order(table: DataTable, columns: range) -> None:
+    """Refuse a matrix whose rows and columns have the same names in different orders."""
+    headings = [table.header[j] for j in columns] if table.header else []
+    for labels in (table.text_column(j) for j in range(table.width) if j not in columns):
+        if labels != headings and sorted(labels) == sorted(headings):
+            i = next(i for i, label in enumerate(labels) if label != headings[i])
+            raise DetoolkitError(
+                f"{table.path}:{table.source[i].line}: row {i + 1} is '{labels[i]}' but column {i + 1} is "
+                f"'{headings[i]}'; put the rows and the columns in one order"
+            )

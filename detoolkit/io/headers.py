@@ -3,12 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Collection
+from itertools import pairwise
 from pathlib import Path
 
 from detoolkit.errors import DetoolkitError
 from detoolkit.io.cells import SPACES, Row
 from detoolkit.io.numbers import is_number
 
+_MOST_ROWS_ABOVE = 50
 _NO_VALUE = re.compile(r"[+-]?(nan|inf|infinity|na|n/a|null|none)", re.IGNORECASE)
 _LOOK_LIKE_DIGITS = str.maketrans("OolI", "0011")
 _NUMBERED_NAME = re.compile(r"[A-Za-z]+[_\[(]?\d+[\])]?")
@@ -32,6 +34,11 @@ def without_unit(heading: str) -> str:
     return re.sub(r"(?<=\S)\s*[\[(][^\d\[\]()][^\[\]()]*[\])]$", "", heading)
 
 
+def is_word(cell: str) -> bool:
+    """Whether a cell that is no number is meant as text, rather than as a missing or mistyped number."""
+    return any(map(str.isalpha, cell)) and not (cell.startswith("#") or _NO_VALUE.fullmatch(cell) or _is_mistyped(cell))
+
+
 def take_header(path: Path, rows: list[Row], separator: str, names: Collection[str]) -> tuple[Row | None, list[Row]]:
     """The header, if there is one, and the rows of data. `names` are those that the header is expected to hold."""
     rows = _without_footnotes(rows)
@@ -49,7 +56,8 @@ def _named_header(rows: list[Row], names: Collection[str]) -> int | None:
     if not wanted:
         return None
     counts = [
-        len(wanted & {loosely(without_unit(cell)) for cell in row.cells if not is_number(cell)}) for row in rows[:50]
+        len(wanted & {loosely(without_unit(cell)) for cell in row.cells if not is_number(cell)})
+        for row in rows[:_MOST_ROWS_ABOVE]
     ]
     most = max(counts, default=0)
     # One name among many words is more likely a title.
@@ -65,6 +73,7 @@ def _guessed_header(path: Path, rows: list[Row], separator: str) -> tuple[Row | 
     if not numeric:
         raise DetoolkitError(f"{path}:{rows[-1].line if rows else 1}: found no rows of numbers")
     width = Counter(row.width for row in reversed(numeric)).most_common(1)[0][0]
+    rows = _without_details(rows, width)
     labelled = not is_number(numeric[-1].filled[0])
     first = next(
         i for i, row in enumerate(rows) if row is numeric[-1] or not _is_above_data(row, width, separator, labelled)
@@ -86,6 +95,18 @@ def _guessed_header(path: Path, rows: list[Row], separator: str) -> tuple[Row | 
     return rows[place], rows[min(first, above[-1] + 1) if place == above[-1] else first :]
 
 
+def _without_details(rows: list[Row], width: int) -> list[Row]:
+    """The rows, less any such as `Rows,24` above the header: they would pass for labelled data."""
+    for i, (previous, row) in enumerate(pairwise(rows[:_MOST_ROWS_ABOVE]), 1):
+        if len(previous.filled) > 2 or is_number(previous.filled[0]):
+            break
+        is_header = row.width >= width and all(map(is_word, row.filled)) and not row.has_number
+        stands_out = width > 2 or row.line > previous.line + previous.height
+        if is_header and stands_out and any(each.has_number for each in rows[:i]) and rows[-1].has_number:
+            return rows if any(each.cells == row.cells for each in rows[:i]) else rows[i:]
+    return rows
+
+
 def _is_above_data(row: Row, width: int, separator: str, labelled: bool) -> bool:
     """Whether the row is a title, a detail of the export, a header or units, and no damaged row of numbers."""
     cells = row.filled
@@ -94,7 +115,7 @@ def _is_above_data(row: Row, width: int, separator: str, labelled: bool) -> bool
     if not cells[0][0].isalpha() or _NO_VALUE.fullmatch(cells[0]) or is_number(cells[0].translate(_LOOK_LIKE_DIGITS)):
         return False
     if labelled:
-        return row.width < width and len(row.cells) != width and row.width == 2 < width - 1
+        return False
     if row.width != width:
         return True
     # Between spaces, "Run 1" is as wide as two numbers.

@@ -136,6 +136,10 @@ def read_table(
     if header and _lacks_corner(header, rows):
         header = Row(header.line, ["", *header.cells])
     width = header.width if header else Counter(row.width for row in rows).most_common(1)[0][0]
+    if header and any(row.width > width for row in rows):
+        # Remarks may stand under an empty heading.
+        remarks = not any(is_number(cell) for row in rows for cell in row.cells[width:])
+        width = min(len(header.cells), max(row.width for row in rows)) if remarks else width
     if short_rows and header and separator != SPACES:
         rows = [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
     for row in rows:

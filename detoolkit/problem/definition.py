@@ -1,5 +1,6 @@
 """What is to be optimised."""
 
+import inspect
 import numbers
 import os
 from collections import Counter
@@ -95,6 +96,8 @@ class Problem:
         self.space = Space(variables)
         self.objectives, self.objective_names, self.maximize = len(objective_names), objective_names, schema.maximize
         self.constraints, self.equalities = len(schema.constraints), len(schema.equalities)
+        if evaluate is not None and named:
+            _check_keywords(evaluate, variables)
         # `function` is the user's own; `evaluate` always takes an array.
         self.function = evaluate
         self.evaluate = partial(_by_keyword, evaluate, schema) if evaluate is not None and named else evaluate
@@ -168,6 +171,15 @@ def _numbers_from_text(declared: Any) -> Any:
         with suppress(ValueError):
             return Choice([float(str(each)) for each in declared.values])
     return declared
+
+
+def _check_keywords(function: Callable[..., Any], names: Iterable[str]) -> None:
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(**dict.fromkeys(names))
+    except TypeError as error:
+        raise ProblemError(f"with named=True the function takes each variable by its name, but: {error}") from None
+    except ValueError:
+        pass  # A compiled function may have no signature.
 
 
 def _by_keyword(function: Callable[..., Any], schema: Schema, x: Array) -> Any:

@@ -26,8 +26,6 @@ Outcome: TypeAlias = Array | Failure
 class Evaluator:
     """Evaluates points, and turns an exception into a `Failure`. A costly problem is asked for no point twice."""
 
-    width = 1
-
     def __init__(self, problem: Problem) -> None:
         if problem.evaluate is None and problem.simulator is None:
             raise ProblemError("this problem has no function to evaluate: drive it with an Optimizer")
@@ -55,10 +53,6 @@ class Evaluator:
         """One call for each row, made when its turn comes. Gives the row's index with its outcome."""
         return enumerate(map(self.point, x))
 
-    def points(self, x: Array) -> list[Outcome]:
-        """The outcome of each row."""
-        return [self.point(row) for row in x]
-
     def _simulate(self, simulator: Simulator, x: Array) -> Outcome:
         key = point_key(x)
         if key not in self._simulated:
@@ -74,8 +68,3 @@ class Evaluator:
         if answer is None:
             return Failure("the function returned None")
         return as_outputs(self.problem.schema, answer, rows)
-
-
-def as_outcome(problem: Problem, answer: Any, rows: tuple[int, ...]) -> Array:
-    """A new table from a function's answer. `rows` is (n,) for a batch and () for one point."""
-    return as_outputs(problem.schema, answer, rows)

@@ -11,6 +11,8 @@ from detoolkit.errors import ProblemError
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.schema import Schema
 
+_SEQUENCES = (tuple, list)
+_FLOATS = frozenset({float, np.float64})
 _HOLDS_WHEN = {
     "constraints": "a constraint is a number that holds when it is at most 0: write x - 0.15 for x <= 0.15",
     "equalities": "an equality is a number that holds when it is 0: write a - b for a == b",
@@ -22,9 +24,8 @@ def as_outputs(schema: Schema, answer: Any, rows: tuple[int, ...]) -> Array:
 
     `rows` is (n,) for a batch and () for one point. An answer that cannot be read raises `ProblemError`.
     """
-    constrained = schema.constraints or schema.equalities
-    if not constrained and _is_table(answer, (*rows, len(schema.objectives))):
-        return np.array(answer, order="C")  # The common case, by the shortest way.
+    if (plain := _plain(schema, answer, rows)) is not None:
+        return plain
     try:
         return _read(schema, answer, rows)
     except ProblemError:
@@ -32,6 +33,34 @@ def as_outputs(schema: Schema, answer: Any, rows: tuple[int, ...]) -> Array:
         if _is_nothing(answer) and (not rows or rows == (1,) or not np.iterable(answer)):
             return np.full((*rows, len(schema.outputs)), np.nan)
         raise
+
+
+def _plain(schema: Schema, answer: Any, rows: tuple[int, ...]) -> Array | None:
+    """The common cases, by the shortest way: nothing but floats, in the declared shapes."""
+    widths = schema.widths
+    if len(widths) == 1:
+        return np.array(answer, order="C", ndmin=1) if _is_plain(answer, rows, widths[0]) else None
+    if type(answer) not in _SEQUENCES or len(answer) != len(widths):
+        return None
+    table, first = np.empty((*rows, sum(widths))), 0
+    for part, width in zip(answer, widths, strict=True):
+        if _is_plain(part, rows, width):
+            table[..., first : first + width] = part
+        elif width == 1 and _is_table(part, rows):
+            table[..., first] = part
+        else:
+            return None
+        first += width
+    return table
+
+
+def _is_plain(part: Any, rows: tuple[int, ...], width: int) -> bool:
+    kind = type(part)
+    if rows or kind is np.ndarray:
+        return _is_table(part, (*rows, width))
+    if kind in _SEQUENCES:
+        return len(part) == width and _FLOATS.issuperset(map(type, part))
+    return width == 1 and kind in _FLOATS
 
 
 def _read(schema: Schema, answer: Any, rows: tuple[int, ...]) -> Array:
@@ -72,8 +101,6 @@ def _parts(answer: Any, groups: Mapping[str, Sequence[str]], rows: tuple[int, ..
 def _numbers(part: Any, kind: str, names: Sequence[str], rows: tuple[int, ...]) -> Array:
     """One of the three parts, of shape (*rows, names)."""
     shape = (*rows, len(names))
-    if _is_table(part, shape):
-        return np.ascontiguousarray(part)
     fields = _fields(part, rows)
     if fields is not None and (_has_no_order(part) or _names_match(fields, names)):
         return _by_name(fields, {kind: names}, rows)
@@ -176,7 +203,7 @@ def _holds_boolean(thing: Any) -> bool:
 
 
 def _converted(thing: Any) -> Array:
-    if isinstance(thing, list | tuple) and not all(isinstance(each, float) for each in thing):
+    if isinstance(thing, list | tuple) and not all(isinstance(each, float | int) for each in thing):
         return np.array([_converted(each) for each in thing])  # One by one, or NumPy would drop the masks.
     if isinstance(thing, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(thing), np.nan, _converted(thing.data))

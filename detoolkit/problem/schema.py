@@ -66,6 +66,11 @@ class Schema:
         """The name of each column of an evaluation's outputs."""
         return self.objectives + self.constraints + self.equalities
 
+    @cached_property
+    def widths(self) -> tuple[int, ...]:
+        """How many objectives there are, then constraints and equalities if there are any."""
+        return tuple(len(names) for names in (self.objectives, self.constraints, self.equalities) if names)
+
     def cells(self, row: ArrayLike) -> list[Value]:
         """One point by column, as the user wrote it: a word as text, a whole number as an int."""
         numbers = np.asarray(row, dtype=float).tolist()

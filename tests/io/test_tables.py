@@ -1,3 +1,7 @@
+import bz2
+import gzip
+import lzma
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,6 +9,7 @@ from hypothesis import strategies as st
 
 from detoolkit.errors import DetoolkitError
 from detoolkit.io.tables import read_table
+from detoolkit.io.writing import write_csv, writing
 
 
 @pytest.fixture(scope="module")
@@ -113,3 +118,51 @@ def test_any_text_gives_a_table_or_a_message(read, text):
     else:
         assert [len(block) for block in table.blocks] == [len(lines) for lines in table.lines]
         assert table.header is None or len(table.header) == table.width
+
+
+@pytest.mark.parametrize(
+    "first", ["O.1 0.9", "O.1 O.9", "l 2", "x 0.9", "abc 0.9", "0.1x 0.9y", "O.1 0.9 3", "f g\nO.1 0.9"]
+)
+def test_a_slip_in_the_first_row_is_not_taken_for_a_title(read, first):
+    with pytest.raises(DetoolkitError, match=rf"t\.csv:{1 + first.count(chr(10))}: "):
+        read(f"{first}\n0.5 0.5\n0.9 0.1\n").numbers([0, 1])
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", " "])
+@pytest.mark.parametrize("units", ["kg|EUR", "[t]|[k$]", "(-)|N/mm^2", "1|m/s", "%|\u00b0C", "-|-"])
+def test_a_row_of_units_is_left_out(read, separator, units):
+    table = read(f"mass|cost\n{units}\n1.5|2\n3|4\n".replace("|", separator))
+    assert (table.header, table.rows.tolist()) == (("mass", "cost"), [[1.5, 2], [3, 4]])
+
+
+def test_fortran_drops_the_letter_before_a_long_exponent(read):
+    assert read("0.1234-100 0.5+101\n1.0 2.0\n").rows.tolist() == [[1.234e-101, 5e100], [1, 2]]
+
+
+@pytest.mark.parametrize("packer", [gzip, lzma, bz2])
+def test_a_compressed_file_is_read_within_a_limit(packer, tmp_path, monkeypatch):
+    path, packed = tmp_path / "front.dat", packer.compress(b"1 2\n" * 1000)
+    path.write_bytes(packed)
+    assert read_table(path).rows.tolist() == [[1, 2]] * 1000
+    monkeypatch.setattr("detoolkit.io.files.MOST_BYTES", 3999)
+    with pytest.raises(DetoolkitError, match="3,999 bytes when unpacked"):
+        read_table(path)
+    path.write_bytes(packed[:-12])
+    monkeypatch.undo()
+    with pytest.raises(DetoolkitError, match="damaged or cut short"):
+        read_table(path)
+
+
+def test_a_file_past_the_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "big.csv").open("wb") as file:
+        file.truncate(100_000_001)
+    with pytest.raises(DetoolkitError, match="limit for a table is 100,000,000 bytes"):
+        read_table(tmp_path / "big.csv")
+
+
+def test_written_text_stays_text_and_reads_back(tmp_path):
+    words = ["=1+1", "-x", 'a "b", c', "two\nlines"]
+    with writing(tmp_path / "t.csv") as stream:
+        write_csv(stream, [["word", "x"], *([word, -0.1] for word in words)])
+    assert "\n'=1+1,-0.1\n" in (tmp_path / "t.csv").read_text()
+    assert read_table(tmp_path / "t.csv").text_column(0) == words

@@ -15,6 +15,8 @@ from detoolkit.problem.variables import Permutation, Real
 _MARGIN = 1e-12
 # The values of a log scale are rounded to 12 digits afterwards.
 _LOG_MARGIN = 1e-10
+# Within this share of its range from a bound, a variable moves less, as in Dikin's affine scaling.
+_NEAR_BOUND, _READINESS_AT_BOUND = 0.03, 1e-3
 _ATTEMPTS = 3
 
 
@@ -40,10 +42,9 @@ class LinearRepair:
         real = movable & np.array([isinstance(each, Real) and each.step is None for each in variables])
         self._log = movable & np.array([getattr(each, "log", False) for each in variables])
         self._margin = _LOG_MARGIN if self._log.any() else _MARGIN
-        width = self._implied[1] - self._implied[0]
-        self._unit = max(width[movable].max(initial=0), np.finfo(float).tiny)
-        self._weights = np.maximum(width / self._unit, 1e-100) ** 2
-        self._loose = np.flatnonzero(movable & (2 * width < self._high - self._low))
+        self._width = self._implied[1] - self._implied[0]
+        self._widest = self._width[movable].max(initial=0)
+        self._loose = np.flatnonzero(movable & (2 * self._width < self._high - self._low))
         self._real, self._stepped, self._all = self._part(real), self._part(movable & ~real), self._part(movable)
         self._grid = Grid([each for j in self._stepped.columns if not isinstance(each := variables[j], Permutation)])
         if len(self._stepped.columns):
@@ -109,15 +110,21 @@ class LinearRepair:
         margin = self._rounding_error(values) + self._margin * np.abs(np.clip(0, rows.lower, rows.upper))
         inward = np.minimum(margin, (rows.upper - rows.lower) / 2)
         lower, upper = self._bounds_for(values, part, rows.lower + inward, rows.upper - inward)
-        weights = np.broadcast_to(self._weights[part.columns], own.shape)
-        if self._log.any():
-            weights = np.where(self._log[part.columns], np.maximum(own / self._unit, 1e-100) ** 2, weights)
-        own = part.projection(own, weights, lower, upper, margin[:, part.rows] / 4)
+        own = part.projection(own, self._weights(own, part.columns), lower, upper, margin[:, part.rows] / 4)
         if whole:
             return own
         values = values.copy()
         values[:, part.columns] = own
         return values
+
+    def _weights(self, values: Array, columns: Indexes) -> Array:
+        """How readily each value moves: by its range, and less near a bound, so that a weight of 0 stays near 0."""
+        width = self._width[columns]
+        clearance = np.minimum(values - self._low[columns], self._high[columns] - values) / (_NEAR_BOUND * width)
+        if self._log.any():
+            width = np.where(self._log[columns], values, width)
+        readiness = np.minimum(clearance, 1) + _READINESS_AT_BOUND
+        return np.asarray(readiness * np.maximum(width / self._widest, 1e-100) ** 2)
 
     def _bounds_for(self, values: Array, part: _Part, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The bounds of a part's rows, less what the other variables add to them."""

@@ -1,0 +1,93 @@
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from detoolkit.errors import DetoolkitError
+from detoolkit.io.data import read_data
+
+MATRIX = [[0, 5.5, 7], [5.5, 0, 1.234], [7, 1.234, 0]]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        (tmp_path / "d.csv").write_text(text, encoding="utf-8")
+        return read_data(tmp_path / "d.csv")
+
+    return read
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "csv.gz"])
+@pytest.mark.parametrize("names", [None, [1, 2, 3], ["Rome", "New York", "Oslo"]])
+@pytest.mark.parametrize(("header", "index"), [(True, True), (True, False), (False, False)])
+def test_a_matrix_saved_by_pandas_loses_its_header_and_labels(tmp_path, suffix, names, header, index):
+    frame, path = pd.DataFrame(MATRIX, names, names), tmp_path / f"m.{suffix}"
+    (frame.to_excel if suffix == "xlsx" else frame.to_csv)(path, header=header, index=index)
+    assert read_data(path).numbers().tolist() == MATRIX
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a 1 2 3\nb 4 5 6\n",
+        "  x y z\na 1 2 3\nb 4 5 6\n",
+        '"x","y","z"\n"a",1,2,3\n"b",4,5,6\n',
+        "city,2023,2024,2025\na,1,2,3\nb,4,5,6\n",
+        "id,x,y,z,remarks\n7,1,2,3,checked\n8,4,5,6,\n",
+        "| | x | y | z |\n|---|---|---|---|\n| a | 1 | 2 | 3 |\n| b | 4 | 5 | 6 |\n",
+        "part,x,y,z\na,1,2,3\nb,4,5,6\nTotal,5,7,9\n\nSource: our own tests\n",
+        "1,2,3\n4,5,6\n",
+    ],
+)
+def test_what_stands_around_a_matrix_is_no_part_of_it(read, text):
+    assert read(text).numbers().tolist() == [[1, 2, 3], [4, 5, 6]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,Unit cost (EUR)\nA,0.07\nB,1200.5\n",
+        "name;unit_cost\n;\u20ac/kg\nA;0,07 \u20ac\nB;1.200,5 \u20ac\n",
+        'name,UNIT COST\n"A, b",$0.07\n"B\nc","$1,200.50"\n',
+        "name,unit_cost\nA,7%\nB,120050%\n",
+        "# n unit_cost\n1 0.07\n2 1200.5\n",
+        "Exported by,me\nRows,2\n\nname,unit_cost\nA,0.07\nB,1200.5\n",
+        "Prices,,\nRows,2,\nname,n,unit_cost\nA,1,0.07\nB,2,1200.5\n",
+    ],
+)
+def test_a_column_is_found_by_its_heading(read, text):
+    assert read(text).column("unit_cost").tolist() == [0.07, 1200.5]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (",a,b\nb,1,2\na,3,4\n", ":2: row 1 is 'b' but column 1 is 'a'"),
+        (",2.5,3\n2.5,0,1\n3,1,0\n", ":1: column 1 is empty"),
+        ("0,1,2\n0.5,0.1,0.2\n0.3,0.2,0.1\n", ":1: this row could be a header or data"),
+        ("n,x\na,about 1\nb,2\n", ":2: column 'x' holds 'about 1'"),
+        ("n,x\na,80\nb,85%\n", ":3: column 'x' holds '85%' among numbers with no percent sign"),
+        ("n,x\na,1\nb,2\nTotal,4\n", ":4: this row is called a total"),
+        ("x,y\n1,n/a\n2,n/a\n", ":2: column 'y' holds 'n/a'"),
+    ],
+)
+def test_data_that_could_be_misread_is_refused(read, text, message):
+    with pytest.raises(DetoolkitError, match=message):
+        read(text).numbers()
+
+
+def test_a_workbook_gives_its_sheet_of_numbers_or_the_one_asked_for(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "w.xlsx"
+    book.active.append(["Read me first"])
+    for title, rows in {"Costs": [["x"], [1], [np.pi]], "Sums": [["x", "y"], [1, 2], [2, "=B2*2"]]}.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    assert read_data(path).column("x") == pytest.approx([1, np.pi], rel=1e-15)
+    assert read_data(path, "sums").column("x").tolist() == [1, 2]
+    with pytest.raises(DetoolkitError, match=r":3: column 'y' holds the formula '=B2\*2' but not its value"):
+        read_data(path, 3).column("y")
+    with pytest.raises(DetoolkitError, match="no sheet 'Cost'; it has Sheet, Costs, Sums"):
+        read_data(path, "Cost")

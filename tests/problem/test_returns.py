@@ -1,0 +1,151 @@
+"""The table in docs/problems.md of what a function may return."""
+
+from collections import namedtuple
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import detoolkit
+from detoolkit import DetoolkitError, DetoolkitWarning, Problem
+from detoolkit.problem.returns import as_outputs
+
+NAN = np.nan
+FREE = Problem(None, [(0, 1)], ["cost", "mass"]).schema
+BOUND = Problem(None, [(0, 1)], ["cost", "mass"], ["fits"], equalities=["level"]).schema
+Swapped = namedtuple("Swapped", "mass cost")
+
+
+@dataclass
+class Record:
+    mass: float
+    cost: float
+
+
+@pytest.mark.parametrize(
+    ("answer", "row"),
+    [
+        ((1.0, 2.0), [1, 2]),
+        ([1, np.float32(2)], [1, 2]),
+        ([Decimal(1), Fraction(4, 2)], [1, 2]),
+        ([True, 2 + 0j], [1, 2]),
+        ({"mass": 2, "cost": 1}, [1, 2]),
+        ({"Mass": np.array([2]), "COST": 1}, [1, 2]),
+        (pd.Series({"mass": 2, "cost": 1}), [1, 2]),
+        (pd.Series([1, 2]), [1, 2]),
+        (Swapped(2, 1), [1, 2]),
+        (Record(2, 1), [1, 2]),
+        (np.array([(2, 1)], dtype=[("mass", float), ("cost", int)])[0], [1, 2]),
+        ([1, None], [1, NAN]),
+        ([1, pd.NA], [1, NAN]),
+        ([1, np.ma.masked], [1, NAN]),
+        ([1, 2j], [1, NAN]),
+        ([1, 10**400], [1, NAN]),
+        ({"cost": 1, "mass": None}, [1, NAN]),
+        *[(nothing, [NAN, NAN]) for nothing in (None, NAN, np.inf, [NAN], np.ma.masked, pd.NA, np.float32("nan"))],
+    ],
+)
+def test_one_point(answer, row):
+    np.testing.assert_array_equal(as_outputs(FREE, answer, ()), row)
+
+
+@pytest.mark.parametrize(
+    ("answer", "last"),
+    [
+        (np.array([[1, 3, 5], [2, 4, 6]]).T, [5, 6]),
+        (pd.DataFrame({"mass": [2, 4, 6], "cost": [1, 3, 5]}), [5, 6]),
+        (pd.DataFrame({"a": [1, 3, 5], "b": [2, 4, 6]}), [5, 6]),
+        (pd.DataFrame({"mass": pd.array([2, 4, None], dtype="Int64"), "cost": [1, 3, 5]}), [5, NAN]),
+        ({"mass": [2, 4, 6], "cost": np.array([1, 3, 5])}, [5, 6]),
+        ([{"mass": 2, "cost": 1}, {"cost": 3, "mass": 4}, None], [NAN, NAN]),
+        ([Swapped(2, 1), Swapped(4, 3), Swapped(6, 5)], [5, 6]),
+        ([(1, 2), (3, 4), NAN], [NAN, NAN]),
+        (np.ma.masked_greater([[1.0, 2], [3, 4], [5, 6]], 5), [5, NAN]),
+        (list(np.ma.masked_greater([[1.0, 2], [3, 4], [5, 6]], 5)), [5, NAN]),
+    ],
+)
+def test_a_batch(answer, last):
+    np.testing.assert_array_equal(as_outputs(FREE, answer, (3,)), [[1, 2], [3, 4], last])
+
+
+@pytest.mark.parametrize(
+    ("answer", "row"),
+    [
+        (([1.0, 2.0], [3.0], 4.0), [1, 2, 3, 4]),
+        (({"mass": 2, "cost": 1}, 3, {"level": 4}), [1, 2, 3, 4]),
+        ({"level": 4, "fits": 3, "mass": 2, "cost": 1}, [1, 2, 3, 4]),
+        (([1, 2], None, 4), [1, 2, NAN, 4]),
+        ((None, None), [NAN] * 4),
+        (NAN, [NAN] * 4),
+    ],
+)
+def test_one_point_with_constraints(answer, row):
+    np.testing.assert_array_equal(as_outputs(BOUND, answer, ()), row)
+
+
+@pytest.mark.parametrize(
+    ("schema", "answer", "rows", "message"),
+    [
+        (BOUND, ([1, 2], True, 0), (), "holds when it is at most 0"),
+        (BOUND, ([1, 2], [np.False_], 0), (), "holds when it is at most 0"),
+        (BOUND, ([1, 2], 0, True), (), "holds when it is 0"),
+        (BOUND, {"cost": 1, "mass": 2, "fits": True, "level": 0}, (), "at most 0"),
+        (BOUND, (np.ones((2, 2)), np.ones(2) > 0, np.ones(2)), (2,), "at most 0"),
+        (BOUND, (np.ones((2, 2)), [[0.5], [True]], np.ones(2)), (2,), "at most 0"),
+        (BOUND, (np.ones((2, 2)), pd.DataFrame({"g": [True, False]}), np.ones(2)), (2,), "at most 0"),
+        (BOUND, {"cost": 1, "mass": 2}, (), "returned cost, mass, but declares cost, mass, fits, level"),
+        (FREE, {"cost": 1, "weight": 2}, (), "returned cost, weight, but declares cost, mass"),
+        (FREE, {"cost": 1, "mass": 2, "stress": 3}, (), "returned cost, mass, stress"),
+        (FREE, pd.DataFrame({"mass": [1], "price": [2]}), (1,), "returned mass, price"),
+        (FREE, {"cost": [1, 2], "mass": 2}, (), "cost must be one number"),
+        (FREE, {1.0, 2.0}, (), "must be numbers"),
+        (FREE, ["1", "2"], (), "must be numbers"),
+        (FREE, [np.datetime64("2020"), 1], (), "must be numbers"),
+        (FREE, 1e9, (), r"shape \(\), but declares \(2,\)"),
+        (FREE, np.ones((2, 3)), (3,), r"shape \(2, 3\), but declares \(3, 2\)"),
+    ],
+)
+def test_what_could_be_misread_is_refused(schema, answer, rows, message):
+    with pytest.raises(DetoolkitError, match=message):
+        as_outputs(schema, answer, rows)
+
+
+def test_the_table_is_never_the_functions_own_array():
+    kept = np.ones((3, 2))
+    assert not np.shares_memory(as_outputs(FREE, kept, (3,)), kept)
+
+
+def test_a_run_refuses_a_boolean_constraint():
+    problem = Problem(lambda x: ([x[0], 1 - x[0]], x[0] <= 0.15), [(0, 1)], 2, 1, vectorized=False)
+    with pytest.raises(DetoolkitError, match="at most 0"):
+        detoolkit.solve(problem, "de.nsga", generations=1)
+
+
+def test_a_run_matches_a_data_frame_by_name():
+    problem = Problem(lambda x: pd.DataFrame({"mass": 10 - x[:, 0], "cost": x[:, 0]}), [(0, 1)], ["cost", "mass"])
+    result = detoolkit.solve(problem, "de.nsga", generations=1)
+    assert np.array_equal(result.f[:, 0], result.x[:, 0])
+
+
+def test_a_masked_point_fails():
+    with pytest.warns(DetoolkitWarning, match="failed to evaluate"):
+        result = detoolkit.solve(Problem(lambda x: np.ma.sqrt(0.5 - x), [(0, 1)], 1), "de.nsga", generations=20)
+    assert 0.49 < result.x.item() <= 0.5
+
+
+@pytest.mark.parametrize("remember", [False, True])
+@pytest.mark.parametrize("nothing", [None, NAN])
+def test_a_late_call_that_returns_nothing_fails_one_point(nothing, remember):
+    calls = iter(range(10_000))
+
+    def function(x):
+        return nothing if next(calls) == 300 else (x[0], 1 - x[0] + x[1])
+
+    with pytest.warns(DetoolkitWarning, match="1 of 500 points failed"):
+        result = detoolkit.solve(
+            Problem(function, [(0, 1)] * 2, 2, vectorized=False, remember=remember), "de.nsga", evals=500
+        )
+    assert result.status == "ok"
