@@ -10,6 +10,7 @@ import numpy as np
 from detoolkit.engine import stall
 from detoolkit.engine.budget import Budget
 from detoolkit.engine.constraint_values import ConstraintValues
+from detoolkit.engine.final_selection import FrontArchive
 from detoolkit.engine.population import Population, Trials
 from detoolkit.engine.ranking import Ranking
 from detoolkit.engine.repair import repair_for
@@ -39,6 +40,7 @@ class RunState:
     Attributes:
         told: The points that the scheme has been told of. Every `pop` of them make a generation.
         marks, stalled: The points that last counted as progress, and the generations since then.
+        found: The large archive of the run option `final_selection`.
     """
 
     marks: Population
@@ -50,6 +52,7 @@ class RunState:
     unarchived: list[Population] = field(default_factory=list)
     history: list[tuple[int, Array]] = field(default_factory=list)
     constraints: ConstraintValues = field(default_factory=ConstraintValues)
+    found: FrontArchive | None = None
 
 
 class Driver:
@@ -141,7 +144,7 @@ class Driver:
     def front(self) -> Population:
         """The non-dominated points that the scheme puts forward, of any number."""
         search = self.search
-        front = self.scheme.front(search) if len(search.lower) and self.state.started else search.archive
+        front = self._candidates()
         if front is search.archive:
             return front
         if not (front.violation == 0).any():
@@ -178,6 +181,11 @@ class Driver:
         self.search.rng.bit_generator.state = saved["rng"]
         if self._repair:
             self._repair.restore(saved["repair"])
+
+    def _candidates(self) -> Population:
+        if self.state.found:
+            return self.state.found.points()
+        return self.scheme.front(self.search) if self.search.lower.size and self.state.started else self.search.archive
 
     def _checked(self, proposed: Any, method: str) -> Array:
         space = self.problem.space
@@ -222,12 +230,15 @@ class Driver:
             archive = search.archive
             rows = update_archive(archive.f, archive.violation, fresh.f, fresh.violation, search.archive_size)
             search.archive = archive.merge(fresh, rows)
+        if state.found:
+            state.found.add(fresh)
+        elif settings.final_selection and search.lower.size:
+            state.found = FrontArchive.of(search, fresh)
         if self._repair:
             self._repair.fit()
         if state.constraints.size > state.constraints.capacity:
-            front = self.scheme.front(search)
             state.constraints.measure_scales(self.problem.constraints)
-            state.constraints.keep_only(front.join(search.population, search.archive))
+            state.constraints.keep_only(self._candidates().join(search.population, search.archive))
         if settings.stall:
             marks = stall.advance(state.marks, fresh)
             state.marks, state.stalled = (state.marks, state.stalled + 1) if marks is None else (marks, 0)

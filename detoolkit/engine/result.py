@@ -7,6 +7,7 @@ import numpy as np
 
 from detoolkit.engine.constraint_values import ConstraintValues
 from detoolkit.engine.driver import Driver, Failures
+from detoolkit.engine.final_selection import final_selection
 from detoolkit.engine.population import Population
 from detoolkit.engine.trials import Trial
 from detoolkit.errors import PluginError
@@ -76,6 +77,8 @@ def _chosen(driver: Driver, front: Population, quick: bool) -> Population:
         return front
     if quick or not driver.state.started:
         return front[prune_by_crowding(front.f, search.keep)]
+    if driver.settings.final_selection:
+        return final_selection(front, search.keep)
     front = driver.scheme.choose(search, front)
     if not 0 < len(front) <= search.keep:
         raise PluginError(f"{type(driver.scheme).__name__}.choose gave {len(front)} points, not 1 to {search.keep}")

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from detoolkit.engine.population import Population, Trials
-from detoolkit.kernels import thin
+from detoolkit.kernels import prune_by_crowding
 from detoolkit.kernels.arrays import Array, Mask
 
 
@@ -139,7 +139,7 @@ class Scheme(ABC):
 
     def choose(self, search: Search, front: Population) -> Population:
         """At most `search.keep` points of a larger last front. It must change nothing."""
-        return front[thin(front.f, search.keep)]
+        return front[prune_by_crowding(front.f, search.keep)]
 
     def notes(self, search: Search) -> tuple[str, ...]:
         """What the user should be told of how the run searched. It must change nothing."""

@@ -27,6 +27,7 @@ class Settings:
         asynchronous: Give a free worker a new point at once. The result then depends on timing.
         project: Move points onto equalities and linear constraints, and evaluate none of a costly
             problem that breaks a constraint which needs no answer. False leaves all that to the scheme.
+        final_selection: Choose the result from all that was evaluated, by hypervolume and spacing, as de.auto does.
     """
 
     seed: Annotated[int, Range(0, 2**63 - 1)] = 1
@@ -39,6 +40,7 @@ class Settings:
     tolerance: Annotated[float, Range(0)] = 1e-4
     asynchronous: bool = False
     project: bool = True
+    final_selection: bool = False
 
     def __post_init__(self) -> None:
         if self.generations is None and self.evals is None and self.time is None:

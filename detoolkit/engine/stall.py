@@ -3,7 +3,7 @@
 import numpy as np
 
 from detoolkit.engine.population import Population
-from detoolkit.kernels import non_dominated, thin
+from detoolkit.kernels import non_dominated, prune_by_crowding
 
 _GAIN = 0.005
 _MOST_MARKS = 2000
@@ -27,4 +27,4 @@ def advance(marks: Population, trials: Population) -> Population | None:
         return None
     marks = marks.join(trials)
     marks = marks[non_dominated(marks.f, marks.violation)]
-    return marks[thin(marks.f, _MOST_MARKS)]
+    return marks[prune_by_crowding(marks.f, _MOST_MARKS)]

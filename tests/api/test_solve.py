@@ -22,8 +22,8 @@ def test_solve_is_run_1_of_a_script():
 
 
 def test_a_drawn_seed_is_recorded_and_gives_the_run_again():
-    drawn = detoolkit.solve("zdt1", seed="random", generations=3)
-    assert np.array_equal(drawn.x, detoolkit.solve("zdt1", seed=drawn.seed, generations=3).x)
+    drawn = detoolkit.solve("zdt1", "gde3", seed="random", generations=3)
+    assert np.array_equal(drawn.x, detoolkit.solve("zdt1", "gde3", seed=drawn.seed, generations=3).x)
 
 
 def test_the_global_random_state_is_left_alone(every_scheme):
@@ -60,7 +60,7 @@ def test_execute_runs_a_file_prints_its_tables_and_stores_runs_that_load(tmp_pat
 
 def test_a_broken_expectation_raises_and_keeps_the_results():
     with pytest.raises(detoolkit.ExpectationError, match="igd") as raised:
-        detoolkit.execute("solve zdt1 generations=1 metrics=igd\nexpect mean(igd) < 0")
+        detoolkit.execute("solve zdt1 with gde3 generations=1 metrics=igd\nexpect mean(igd) < 0")
     assert raised.value.results.runs[0].status == "ok"
 
 
@@ -173,3 +173,7 @@ def test_a_warning_is_issued_once(where):
     with pytest.warns(detoolkit.DetoolkitWarning, match="failed to evaluate") as issued:
         detoolkit.solve(problem, "de.nsga", generations=1, **where)
     assert len(issued) == 1
+
+
+def test_the_default_scheme_takes_a_budget_below_pop():
+    assert detoolkit.execute("solve zdt1 evals=60").runs[0].evaluations == 60

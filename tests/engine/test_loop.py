@@ -225,3 +225,13 @@ def test_the_projection_onto_equalities_can_be_turned_off(project, least, most):
 def test_the_history_ends_by_the_method_that_it_began_with():
     _, hv = detoolkit.execute("solve dtlz2 with de.auto metrics=hv").runs[0].curve("hv")
     assert hv[-1] == pytest.approx(hv[-4:-1].mean(), rel=0.015)
+
+
+@pytest.mark.parametrize("scheme", ["nsga2", "de.nsga"])
+def test_any_scheme_can_take_the_final_selection(scheme):
+    plain, chosen = (
+        detoolkit.solve("dtlz2", scheme, objectives=3, generations=100, metrics="hv", final_selection=each)
+        for each in (False, True)
+    )
+    whole = 1.1**3 - np.pi / 6  # The cube up to the reference point, less an eighth of the unit ball.
+    assert plain.metrics["hv"] < 0.89 * whole < 0.91 * whole < chosen.metrics["hv"]

@@ -19,7 +19,7 @@ def quickly(scheme, options):
     """Models take milliseconds a point and need few, so de.surrogate gets a small budget and de.auto goes without."""
     if scheme == "de.surrogate":
         return options | {"evals": min(options.get("evals", 40), 60)}
-    return options | ({"surrogate": False} if "surrogate" in Registry.installed().get("scheme", scheme).options else {})
+    return options | ({"surrogate": False} if scheme == "de.auto" else {})
 
 
 @pytest.fixture
@@ -236,8 +236,10 @@ def test_a_run_resumed_twice_equals_the_unbroken_one(every_scheme):
 
     def run(breaks):
         def fresh():
-            scheme = Registry.installed().scheme(Call(every_scheme))
-            generations = 2 if every_scheme in ("de.auto", "de.surrogate") else 10
+            scheme = Registry.installed().scheme(
+                Call(every_scheme, {"surrogate": False} if every_scheme == "de.auto" else {})
+            )
+            generations = 2 if every_scheme == "de.surrogate" else 10
             return Loop(problem, scheme, Settings(pop=12, generations=generations, archive=6, stall=9, tolerance=0.01))
 
         loop = fresh()
