@@ -123,10 +123,12 @@ def active_margins(designs: Designs, runs: Sequence[Run]) -> dict[Column, float]
     """
     columns = [column for column in designs.columns if column.role == "constraint"]
     scales = runs[0].load().constraint_scales if columns else ()
-    widest = [float(np.nanmax(-designs.values[:, column.place], initial=0.0)) for column in columns]
-    return {
-        column: _NEAR_LIMIT * ((scales[j] if j < len(scales) else 0.0) or widest[j]) for j, column in enumerate(columns)
-    }
+    limits = {}
+    for column, scale in zip(columns, scales or [0.0] * len(columns), strict=True):
+        margins = -designs.values[:, column.place]
+        widest = float(margins[np.isfinite(margins)].max(initial=0.0))
+        limits[column] = _NEAR_LIMIT * (scale if 0 < scale < math.inf else widest)
+    return limits
 
 
 def _constraints(designs: Designs, runs: Sequence[Run]) -> list[str]:

@@ -75,7 +75,7 @@ def read_fronts(
     )
     names = tuple(table.header[j] if table.header else f"f{i}" for i, j in enumerate(chosen, 1))
     values, lines = table.rows, table.row_lines
-    feasible = (np.concatenate(table.numbers(violations)) <= 0).all(axis=1)
+    feasible = np.concatenate(table.numbers(violations)).max(axis=1, initial=0) == 0
     if set(header) >= _EXPORTED_LOG:
         feasible &= np.array(table.text_column(header.index("status"))) == "ok"
     f = values[:, chosen]
