@@ -1,5 +1,6 @@
 """`detool lsp`."""
 
+import gc
 import importlib.util
 import os
 import sys
@@ -20,4 +21,8 @@ def lsp() -> None:
 
     # Whatever an installed plugin prints must stay out of the protocol.
     with os.fdopen(os.dup(sys.stdout.fileno()), "wb") as protocol, terminal.results_only():
-        make_server().start_io(stdout=protocol)
+        server = make_server()
+        # Each check makes many small objects, and the collector need not look through the libraries for them.
+        gc.freeze()
+        gc.set_threshold(50_000)
+        server.start_io(stdout=protocol)

@@ -275,5 +275,8 @@ def _take(value: tree.Expression, column: int | str | None) -> str:
 def _files_under(top: Path) -> Iterator[Path]:
     """The files in a folder and below it, in a fixed order. None if it is no folder."""
     for folder, folders, names in os.walk(top, followlinks=True):
-        folders[:] = sorted(set(folders) - {"__pycache__"})
+        # A link to a folder above would lead round for ever.
+        above = {os.path.realpath(each) for each in (Path(folder), *Path(folder).parents)}
+        wanted = set(folders) - {"__pycache__"}
+        folders[:] = sorted(each for each in wanted if os.path.realpath(Path(folder, each)) not in above)
         yield from (Path(folder, name) for name in sorted(names))

@@ -52,6 +52,9 @@ class Placeholders:
                 if not self._scope.declares(match["name"]):
                     self._warn_of_near_miss(match, span)
                     return match[0]
+                if not _FORMAT.fullmatch(match["spec"]) and _MEANT_AS_FORMAT.fullmatch(match["spec"]):
+                    self._findings.warn(span, f"'{match['spec']}' is no format, so {match[0]} stays as it is")
+                    return match[0]
             return self._slot(match, span)
 
         return _pattern(argument, part)

@@ -1,6 +1,8 @@
 """The Language Server Protocol, on pygls."""
 
+import asyncio
 import re
+import time
 from bisect import bisect_right
 from pathlib import Path
 
@@ -26,6 +28,8 @@ _KINDS = {
 _SEVERITIES = {"error": types.DiagnosticSeverity.Error, "warning": types.DiagnosticSeverity.Warning}
 # The encoding of each way to count columns, and the bytes of its unit.
 _UNITS = {"utf-8": ("utf-8", 1), "utf-16": ("utf-16-le", 2), "utf-32": ("utf-32-le", 4)}
+# After a check that took longer, as with a large data file, the next waits this long for typing to pause.
+_SLOW_SECONDS = 0.25
 
 
 class Positions:
@@ -64,11 +68,14 @@ class _Server(LanguageServer):
         # Whole texts are sent, since pygls counts lines in its own way when it applies a part.
         super().__init__("detool", __version__, text_document_sync_kind=types.TextDocumentSyncKind.Full)
         self.open: dict[str, tuple[Document, Positions]] = {}
+        self.is_slow = False
 
     def check(self, uri: str) -> None:
         """Check a script anew, and send its diagnostics."""
         source, path = self.workspace.get_text_document(uri), to_fs_path(uri) if uri.startswith("file:") else None
+        began = time.perf_counter()
         document = Document(source.source, Path(path) if path else None)
+        self.is_slow = time.perf_counter() - began > _SLOW_SECONDS
         encoding = self.workspace.position_encoding or "utf-16"
         positions = Positions(document.script.text, getattr(encoding, "value", encoding))
         self.open[uri] = document, positions
@@ -77,7 +84,7 @@ class _Server(LanguageServer):
 
     def at(self, uri: str, position: types.Position) -> tuple[Document, Positions, int]:
         """A script, and the offset of a position in it."""
-        if uri not in self.open:
+        if uri not in self.open or self.open[uri][0].script.text != self.workspace.get_text_document(uri).source:
             self.check(uri)
         document, positions = self.open[uri]
         return document, positions, positions.offset(position)
@@ -92,8 +99,12 @@ def make_server() -> LanguageServer:
         server.check(params.text_document.uri)
 
     @server.feature(types.TEXT_DOCUMENT_DID_CHANGE)
-    def changed(params: types.DidChangeTextDocumentParams) -> None:
-        server.check(params.text_document.uri)
+    async def changed(params: types.DidChangeTextDocumentParams) -> None:
+        uri = params.text_document.uri
+        if server.is_slow:
+            await asyncio.sleep(_SLOW_SECONDS)
+        if uri in server.open and server.workspace.get_text_document(uri).version == params.text_document.version:
+            server.check(uri)
 
     @server.feature(types.TEXT_DOCUMENT_DID_SAVE)
     def saved(params: types.DidSaveTextDocumentParams) -> None:

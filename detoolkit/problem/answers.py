@@ -21,6 +21,7 @@ _SAYS_NO_VALUE = r"(?:failed|error|none|null|undefined|n/a)\b"
 # After these, the digits alone would be the wrong number.
 _CHANGES_THE_VALUE = re.compile(r",\d|\.\d|/\d|(?:[fpnu\u00b5\u03bcmkMGT]|(?i:meg))\b(?![/^])")
 _EXCERPT_LINES = 4
+_PIECE_CHARACTERS = 20_000
 
 
 class NoAnswer(Exception):
@@ -114,13 +115,15 @@ def _named(output: str, answer: Answer, any_case: bool) -> list[float] | None:
     label = rf"""(?<![\w./])(?<!\w-){name}["']?[ \t]*+[=:][ \t]*+"""
     after = rf"{label}(?P<bracket>[\[(])?[ \t]*(?P<after>{NUMBER}|{_SAYS_NO_VALUE})"
     before = rf"^[ \t]*(?P<before>(?>{NUMBER})(?:[ \t]+(?>{NUMBER}))*+)[ \t]+{name}[ \t]*$"
-    matches = deque(re.finditer(f"{after}|{before}", output, re.IGNORECASE | re.MULTILINE), maxlen=1)
-    if not matches:
+    pattern, folded = re.compile(f"{after}|{before}", re.IGNORECASE | re.MULTILINE), answer.name.lower()
+    pieces = (piece for piece in _pieces_from_the_end(output) if folded in piece.lower())
+    match = next((each for piece in pieces for each in deque(pattern.finditer(piece), maxlen=1)), None)
+    if match is None:
         return None
-    start = matches[0].start(matches[0].lastgroup or 0)
-    line = _line_at(output, start)
-    rest = output[start:].partition("\n")[0]
-    is_list = answer.size or matches[0]["bracket"]
+    start = match.start("after" if match["after"] else "before")
+    line = _line_at(match.string, start)
+    rest = match.string[start:].partition("\n")[0]
+    is_list = answer.size or match["bracket"]
     # A list ends at the first thing that is no number.
     listed = re.match(rf"(?>{NUMBER})(?:[ \t,;]*+(?>{NUMBER}))*+" if is_list else NUMBER, rest, re.IGNORECASE)
     if listed is None:
@@ -131,6 +134,15 @@ def _named(output: str, answer: Answer, any_case: bool) -> list[float] | None:
     if len(numbers) != answer.width:
         raise NoAnswer(f"the line {line!r} gives {answer.name} {len(numbers)} number(s), not {answer.width}")
     return numbers
+
+
+def _pieces_from_the_end(text: str) -> Iterator[str]:
+    """Runs of whole lines, the last first. Answers tend to stand at the end of a long output."""
+    end = len(text)
+    while end > 0:
+        start = text.rfind("\n", 0, max(0, end - _PIECE_CHARACTERS)) + 1
+        yield text[start:end]
+        end = start - 1
 
 
 def end_of_last(text: str, marker: str) -> int:

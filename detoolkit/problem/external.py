@@ -34,7 +34,7 @@ class ExternalSimulator(Simulator):
     external = True
 
     def __init__(self, steps: Sequence[Step], inputs: Inputs, formulas: Formulas, home: Path) -> None:
-        super().__init__(formulas, sum(answer.width for step in steps for answer in step.answers))
+        super().__init__(formulas, sum(step.width for step in steps))
         self._steps, self._inputs, self._home = tuple(steps), inputs, home
         self._programs = Programs()
 
@@ -120,7 +120,7 @@ class _Progress:
 
     def add(self, step: Step, raw: dict[str, Array]) -> Array:
         """Count a step as done, and return its answers."""
-        width = sum(answer.width for answer in step.answers)
+        width = step.width
         numbers = np.concatenate(list(raw.values()))[-width:] if width else np.empty(0)
         self.answers[self._known : self._known + width] = numbers
         self._known += width

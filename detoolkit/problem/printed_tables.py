@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from detoolkit.io.numbers import NUMBER as DIGITS
 from detoolkit.problem.answers import NUMBER, NoAnswer, end_of_last, value_of
 
 # What `take=` can make of a column. A NaN in any row passes through all but the first and the last.
@@ -113,8 +114,13 @@ def _under_header(lines: list[str], name: str, place: str, last: bool) -> tuple[
 def _rows(lines: list[str]) -> Iterator[list[str]]:
     """The cells of each line that is laid out as the first is, up to the next text. Blank lines and rules pass."""
     shape, after_gap = _shape(lines[0]), False
+    # The usual row, of numbers between blanks, is known by one match.
+    plain = re.compile(rf"(?:[ \t]*+(?>{DIGITS})(?!\S)){{{len(shape)}}}\s*") if all(shape) else None
     for line in lines:
-        if not (own := _shape(line)):
+        if plain and plain.fullmatch(line):
+            after_gap = False
+            yield line.split()
+        elif not (own := _shape(line)):
             after_gap = True
         elif own == shape:
             after_gap = False

@@ -30,6 +30,8 @@ from detoolkit.problem.workspace import Workspace
 
 # Stands for the evaluation's folder in a key. No argument can hold a NUL.
 _ANY_FOLDER = "\0"
+# A last line of at most this many numbers is stored even if `gives` does not ask for them.
+_SPARE_NUMBERS = 100
 
 
 class InputFile(NamedTuple):
@@ -54,6 +56,11 @@ class Step(ABC):
     """
 
     answers: tuple[Answer, ...]
+
+    @property
+    def width(self) -> int:
+        """How many numbers its answers have."""
+        return sum(each.width for each in self.answers)
 
     @property
     def uses_folder(self) -> bool:
@@ -142,7 +149,7 @@ class Run(Step):
         # Under the call's own key are the numbers of its last line, which serve under any names.
         if (in_order := paid.get(key)) is None:
             return None
-        if len(in_order) == sum(each.width for each in self.answers) or not self.answers:
+        if len(in_order) == self.width or not self.answers:
             return {key: in_order}
         by_name = {name: paid.get(name) for name in self._name_keys(key)}
         found = {name: numbers for name, numbers in by_name.items() if numbers is not None}
@@ -155,7 +162,9 @@ class Run(Step):
             words = self._brought_into(cwd, words, workspace)
         workspace.run(words, cwd, self.timeout)
         output = workspace.output()
-        raw = {key: np.array(numbers_of_line(last_line(output)))}
+        in_order = numbers_of_line(last_line(output))
+        is_kept = len(in_order) <= _SPARE_NUMBERS or len(in_order) == self.width
+        raw = {key: np.array(in_order if is_kept else [])}
         if self.recall(key, raw) is None:
             try:
                 raw |= zip(self._name_keys(key), map(np.array, answers_by_name(output, self.answers)), strict=True)
@@ -214,22 +223,18 @@ class Read(Step):
             names, source = ", ".join(each.name for each in self.answers), f"the output of {workspace.program}"
             raise workspace.failure(f"cannot read {names} from {self.file or source}: {error}") from None
 
-    @property
-    def _width(self) -> int:
-        return sum(each.width for each in self.answers)
-
     def _own_key(self, key: str) -> str:
-        return key_of(key, "read", self.file, self.after, self.skip, self.column, self.take, self._width)
+        return key_of(key, "read", self.file, self.after, self.skip, self.column, self.take, self.width)
 
     def _numbers(self, text: str) -> Array:
         if self.column is None:
-            return np.array(numbers_after(text, self.after, self.skip, self._width))
+            return np.array(numbers_after(text, self.after, self.skip, self.width))
         rows = np.array(read_column(text, self.after, self.column)[self.skip :])
         if self.take and len(rows):
             return np.array([TAKE[self.take](rows)])
-        if len(rows) != self._width:
+        if len(rows) != self.width:
             hint = f"; choose one value with take=, which is one of {', '.join(TAKE)}" if len(rows) > 1 else ""
-            raise NoAnswer(f"the table has {len(rows)} row(s) to read, not {self._width}{hint}")
+            raise NoAnswer(f"the table has {len(rows)} row(s) to read, not {self.width}{hint}")
         return rows
 
 

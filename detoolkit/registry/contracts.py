@@ -228,7 +228,7 @@ def _scheme_inputs(scheme: Scheme) -> str | None:
     first = scheme.first(search)
     if not _same(first, np.clip(first, lower, upper)):
         return "its first points are out of bounds"
-    search.population = search.archive = evaluated(first)
+    search.population = search.archive = search.first_trials = evaluated(first)
     scheme.start(search)
     for _ in range(3):
         scheme.tell(search, evaluated(scheme.ask(search)))

@@ -48,7 +48,7 @@ class Option:
     default: Any = REQUIRED
     help: str = ""
 
-    @property
+    @cached_property
     def takes_list(self) -> bool:
         """Whether a list is one value. Given to any other option, a list makes a grid."""
         return any((typing.get_origin(kind) or kind) in _LISTS for kind, _ in _branches(self.annotation))

@@ -4,12 +4,9 @@ import contextlib
 import copy
 import dataclasses
 import os
-import re
 import sys
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
-from typing import Any, Literal, TypeAlias, get_args
+from functools import lru_cache, partial
+from typing import Any
 
 import pluggy
 
@@ -18,61 +15,10 @@ from detoolkit.engine.scheme import Scheme
 from detoolkit.errors import DetoolkitError, OptionError, PluginError, did_you_mean, explain
 from detoolkit.problem.definition import Problem
 from detoolkit.registry import hookspecs
-from detoolkit.registry.docstrings import description
+from detoolkit.registry.entries import BUILT_IN, KINDS, Entry, Kind, Owner, checked_entry
 from detoolkit.registry.local_files import SourceFile, activate, forget_sources
 from detoolkit.registry.options import REQUIRED, Call, Option, find_option, options_of, unknown_option
 from detoolkit.results.metric import Metric
-
-Kind: TypeAlias = Literal["problem", "mutation", "scheme", "metric"]
-KINDS: tuple[Kind, ...] = get_args(Kind)
-_BUILT_IN = "detoolkit_standard"
-_NAME = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*")
-# The run options of release 0.1. Later ones are not reserved, as a plugin may have taken the name first.
-_RESERVED = {
-    *("seed", "pop", "generations", "evals", "archive", "time", "stall", "tolerance"),
-    *("runs", "metrics", "reference", "start"),
-}
-
-
-@dataclass(frozen=True)
-class Owner:
-    """Where a plugin came from: an installed package, or the script and its `use` files (`local`)."""
-
-    name: str
-    version: str = ""
-    module: str = ""
-    local: bool = False
-    folder: str = ""
-
-    def __str__(self) -> str:
-        return f"{self.name} {self.version}".strip()
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One registered name."""
-
-    kind: Kind
-    name: str
-    plugin: Any
-    owner: Owner
-
-    @property
-    def function(self) -> Callable[..., Any]:
-        """The function or class whose signature and docstring describe the plugin."""
-        function: Callable[..., Any]
-        function = self.plugin.function if isinstance(self.plugin, Mutation | Metric) else self.plugin
-        return function
-
-    @cached_property
-    def options(self) -> dict[str, Option]:
-        """The declared options, by name."""
-        return options_of(self.function, skip=2 if self.kind in ("mutation", "metric") else 0)
-
-    @property
-    def description(self) -> str:
-        """The docstring, without the options' help."""
-        return description(getattr(self.function, "func", self.function))
 
 
 class Registry:
@@ -134,7 +80,7 @@ class Registry:
 
     def add(self, kind: Kind, name: str, plugin: Any, owner: Owner) -> None:
         """Register one plugin. Of two with one name, the script's own serves, or else the first."""
-        entry = _checked(kind, name, plugin, owner)
+        entry = checked_entry(kind, name, plugin, owner)
         first = self._entries[kind].get(name.casefold())
         if first:
             entry = entry if owner.local else first
@@ -239,7 +185,7 @@ class Registry:
             if value is option.default and not option.plugin_kind:
                 continue
             # A caller's own class may use its annotations loosely.
-            if option.is_restricted or type(scheme).__module__.startswith(_BUILT_IN):
+            if option.is_restricted or type(scheme).__module__.startswith(BUILT_IN):
                 usable = self._with_plugin(option, value if value is option.default else option.convert(value))
                 if type(usable) is not type(value) or (isinstance(value, str) and usable != value):
                     checked = copy.copy(scheme) if checked is scheme else checked
@@ -309,7 +255,7 @@ def _installed(_stamp: object) -> Registry:
 
     registry = Registry()
     # The built-ins come first, so that no package takes their names.
-    for point in sorted(entry_points(group="detoolkit"), key=lambda each: (each.module != _BUILT_IN, each.value)):
+    for point in sorted(entry_points(group="detoolkit"), key=lambda each: (each.module != BUILT_IN, each.value)):
         about = point.dist.metadata if point.dist else None
         owner = Owner(about["Name"], about["Version"], point.module) if about else Owner(point.name)
         try:
@@ -317,29 +263,3 @@ def _installed(_stamp: object) -> Registry:
         except (Exception, SystemExit) as error:
             registry.warnings.append(f"plugin '{point.name}' of {owner} is left out: {explain(error)}")
     return registry
-
-
-def _checked(kind: Kind, name: str, plugin: Any, owner: Owner) -> Entry:
-    """The entry for a registration, if it keeps the contract of its kind."""
-    who = f"{kind} {name!r} of {owner}"
-    if not isinstance(name, str) or not _NAME.fullmatch(name):
-        raise PluginError(f"{who} needs a name that a script can write: letters, digits, _ and .")
-    if not callable(plugin):
-        raise PluginError(f"{who} must be a function or a class, not a {type(plugin).__name__}")
-    if kind == "mutation" and not isinstance(plugin, Mutation):
-        raise PluginError(f"{who} must declare its donors with @detoolkit.mutation(donors=N)")
-    entry = Entry(kind, name, Metric(plugin) if kind == "metric" and not isinstance(plugin, Metric) else plugin, owner)
-    # Reading the built-ins' signatures here would slow every start; their tests hold them to this.
-    if owner.module != _BUILT_IN:
-        check_options(entry.options, who, reserved=kind in ("problem", "scheme"))
-    return entry
-
-
-def check_options(options: Mapping[str, Option], who: str, reserved: bool) -> None:
-    """Refuse option names that a script could not tell apart, from each other or from run options."""
-    folded = [name.casefold() for name in options]
-    for name in folded:
-        if folded.count(name) > 1:
-            raise PluginError(f"{who} has two options called '{name}'; option names ignore letter case")
-        if reserved and name in _RESERVED:
-            raise PluginError(f"{who} cannot have an option '{name}', which is a run option")

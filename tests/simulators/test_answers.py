@@ -44,6 +44,11 @@ def test_a_value_that_is_not_finite_is_seen(value):
     assert numbers_after(f"here 1 {value} 3", "here", 2, 1) == [3]
 
 
+@pytest.mark.parametrize("lines", [0, 2857, 2858, 9000])
+def test_an_answer_is_found_however_much_is_printed_after_it(lines):
+    assert answers_by_name("gain = 9\n" * 5000 + "gain = 1.5" + "\nstep 1" * lines, GAIN) == [[1.5]]
+
+
 def test_vectors_and_names_that_differ_only_in_case():
     wanted = [Answer("u", 3), Answer("r", None), Answer("R", None), Answer("v", 2)]
     assert answers_by_name("U = [1, -2, 3e0] mm\nR = 4\nr = 5\n6 7 v\nend", wanted) == [[1, -2, 3], [5], [4], [6, 7]]

@@ -69,6 +69,7 @@ def test_copies_of_files_and_folders_arrive_and_the_originals_are_safe(folder):
     (folder.path / "parts" / "case" / "system").mkdir(parents=True)
     (folder.path / "parts" / "mesh").write_text("3")
     (folder.path / "parts" / "case" / "system" / "control").write_text("4")
+    (folder.path / "parts" / "case" / "system" / "loop").symlink_to("..", target_is_directory=True)
     folder.program("sim.py", "print(open('mesh').read(), open('case/system/control').read()); open('mesh', 'w')")
     lines = 'var x in [0, 1]; copy "parts/mesh", "parts/case"; run "PYTHON sim.py" gives y[2] cwd="{dir}"; minimize x'
     assert [folder.evaluate(lines).answers.tolist() for _ in range(2)] == [[[3, 4]]] * 2

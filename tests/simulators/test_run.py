@@ -66,7 +66,7 @@ def test_formats_are_pythons(folder):
 
 
 def test_objects_and_shell_defaults_are_no_formats(folder):
-    texts = ["{x:1}", "{x: 1}", "${x:-5}", "{a:.b}", "{x: true, y: 2}", "{print $1}"]
+    texts = ["{x:1}", "{x: 1}", "${x:-5}", "{a:.b}", "{x:.x}", "{x: true, y: 2}", "{print $1}"]
     assert arguments(folder, "var x in [0, 1]", " ".join(f"'{each}'" for each in texts), [0.5]) == texts
 
 

@@ -1,0 +1,90 @@
+"""One registered plugin, and the contract that it must keep to be registered."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, TypeAlias, get_args
+
+from detoolkit.engine.mutation import Mutation
+from detoolkit.errors import PluginError
+from detoolkit.registry.docstrings import description
+from detoolkit.registry.options import Option, options_of
+from detoolkit.results.metric import Metric
+
+Kind: TypeAlias = Literal["problem", "mutation", "scheme", "metric"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+BUILT_IN = "detoolkit_standard"
+_NAME = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*")
+# The run options of release 0.1. Later ones are not reserved, as a plugin may have taken the name first.
+_RESERVED = {
+    *("seed", "pop", "generations", "evals", "archive", "time", "stall", "tolerance"),
+    *("runs", "metrics", "reference", "start"),
+}
+
+
+@dataclass(frozen=True)
+class Owner:
+    """Where a plugin came from: an installed package, or the script and its `use` files (`local`)."""
+
+    name: str
+    version: str = ""
+    module: str = ""
+    local: bool = False
+    folder: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.version}".strip()
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One registered name."""
+
+    kind: Kind
+    name: str
+    plugin: Any
+    owner: Owner
+
+    @property
+    def function(self) -> Callable[..., Any]:
+        """The function or class whose signature and docstring describe the plugin."""
+        function: Callable[..., Any]
+        function = self.plugin.function if isinstance(self.plugin, Mutation | Metric) else self.plugin
+        return function
+
+    @cached_property
+    def options(self) -> dict[str, Option]:
+        """The declared options, by name."""
+        return options_of(self.function, skip=2 if self.kind in ("mutation", "metric") else 0)
+
+    @property
+    def description(self) -> str:
+        """The docstring, without the options' help."""
+        return description(getattr(self.function, "func", self.function))
+
+
+def checked_entry(kind: Kind, name: str, plugin: Any, owner: Owner) -> Entry:
+    """The entry for a registration, if it keeps the contract of its kind."""
+    who = f"{kind} {name!r} of {owner}"
+    if not isinstance(name, str) or not _NAME.fullmatch(name):
+        raise PluginError(f"{who} needs a name that a script can write: letters, digits, _ and .")
+    if not callable(plugin):
+        raise PluginError(f"{who} must be a function or a class, not a {type(plugin).__name__}")
+    if kind == "mutation" and not isinstance(plugin, Mutation):
+        raise PluginError(f"{who} must declare its donors with @detoolkit.mutation(donors=N)")
+    entry = Entry(kind, name, Metric(plugin) if kind == "metric" and not isinstance(plugin, Metric) else plugin, owner)
+    # Reading the built-ins' signatures here would slow every start; their tests hold them to this.
+    if owner.module != BUILT_IN:
+        check_options(entry.options, who, reserved=kind in ("problem", "scheme"))
+    return entry
+
+
+def check_options(options: Mapping[str, Option], who: str, reserved: bool) -> None:
+    """Refuse option names that a script could not tell apart, from each other or from run options."""
+    folded = [name.casefold() for name in options]
+    for name in folded:
+        if folded.count(name) > 1:
+            raise PluginError(f"{who} has two options called '{name}'; option names ignore letter case")
+        if reserved and name in _RESERVED:
+            raise PluginError(f"{who} cannot have an option '{name}', which is a run option")
