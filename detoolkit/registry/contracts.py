@@ -179,7 +179,10 @@ def _line(x: Array) -> tuple[Array, Array]:
 
 
 def _loop(scheme: Scheme) -> Loop:
-    return Loop(Problem(_line, [(2, 3), (-1, 5), (-4, 1)], 2, 1), scheme, Settings(pop=20, evals=410, archive=10))
+    # A scheme that needs no whole population is one for small budgets, and may be slow on larger ones.
+    least = scheme.least_evaluations(20)
+    settings = Settings(pop=20, evals=70 if least < 20 else max(410, least), archive=10)
+    return Loop(Problem(_line, [(2, 3), (-1, 5), (-4, 1)], 2, 1), scheme, settings)
 
 
 def _finish(loop: Loop) -> Result:
