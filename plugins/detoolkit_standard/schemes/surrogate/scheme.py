@@ -9,7 +9,7 @@ import numpy as np
 from detoolkit import Population, Range, Scheme, Search, Trials
 from detoolkit.toolbox import Array
 from detoolkit.toolbox.models import single_threaded
-from detoolkit.toolbox.subsets import extent, prune_by_hypervolume, scaled
+from detoolkit.toolbox.subsets import final_selection
 from detoolkit_standard.schemes.surrogate.acquisition import Acquisition
 from detoolkit_standard.schemes.surrogate.design import farthest_points, latin_hypercube
 from detoolkit_standard.schemes.surrogate.encoding import Encoding
@@ -18,18 +18,21 @@ from detoolkit_standard.schemes.surrogate.models import Models, training_rows
 from detoolkit_standard.schemes.surrogate.outputs import modelled_outputs
 from detoolkit_standard.schemes.surrogate.proposals import Proposer
 
-LEAST_DESIGN = 10
-SEARCHES = 100  # On a cheap problem, a run searches the models about this many times, whatever its budget.
-MOST_BATCH = 32
+LEAST_DESIGN, MOST_DESIGN = 10, 50
+# Past a few hundred evaluations, differential evolution gains as fast without models.
+COSTLY_MODELLED, CHEAP_MODELLED = 400, 300
+# On a cheap problem the models take longer than all the rest, so a longer run gets less of them.
+CHEAP_FULL_BUDGET, CHEAP_MOST_BUDGET, CHEAP_MOST_VARIABLES = 1000, 5000, 100
+CHEAP_BATCHES, CHEAP_MOST_BATCH = 70, 8
 
 
 def modelled_evaluations(search: Search) -> int:
     """For how many of a run's first evaluations the models are worth their time. It may be 0."""
     if search.costly:
-        return 1000
-    if search.budget is None or search.budget > 1000 or len(search.lower) > 100:
+        return COSTLY_MODELLED
+    if search.budget is None or search.budget > CHEAP_MOST_BUDGET or len(search.lower) > CHEAP_MOST_VARIABLES:
         return 0
-    return min(search.budget, 300)
+    return round(CHEAP_MODELLED * math.sqrt(min(CHEAP_FULL_BUDGET / search.budget, 1)))
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,8 @@ class DeSurrogate(Scheme):
 
     Args:
         batch: How many points are chosen before any of them is evaluated, and so how many workers a run can use.
-            Smaller batches need fewer evaluations. By default 8 for a costly problem (4 below 64 evaluations, and 16
-            from 1,000), and otherwise a hundredth of the budget.
+            Smaller batches need fewer evaluations. By default 8 for a costly problem, or 4 below 64 evaluations; for
+            other problems 1 below 140 evaluations, and up to 8.
     """
 
     batch: Annotated[int, Range(1, 10_000)] | None = None
@@ -59,12 +62,12 @@ class DeSurrogate(Scheme):
         if self.batch:
             return self.batch
         if search.costly:
-            return 4 if budget < 64 else 8 if budget < 1000 else 16
-        return max(round(min(budget / SEARCHES, MOST_BATCH)), 1)
+            return 4 if budget < 64 else 8
+        return max(int(min(budget / CHEAP_BATCHES, CHEAP_MOST_BATCH)), 1)
 
     def first(self, search: Search) -> Array:
         encoding, step = Encoding(search), search.wanted or self.batch_size(search)
-        n = min(max(LEAST_DESIGN, len(search.lower) + 1), max((search.budget or 400) // 4, 3), 50)
+        n = min(max(LEAST_DESIGN, len(search.lower) + 1), max((search.budget or 400) // 4, 3), MOST_DESIGN)
         return latin_hypercube(search, encoding, int(min(max(round(n / step), 1) * step, encoding.size())))
 
     def start(self, search: Search) -> None:
@@ -114,7 +117,7 @@ class DeSurrogate(Scheme):
         return points[points.violation < np.inf]
 
     def choose(self, search: Search, front: Population) -> Population:
-        return front[prune_by_hypervolume(scaled(front.f, extent(front.f)), search.keep)]
+        return final_selection(front, search.keep)
 
     def notes(self, search: Search) -> tuple[str, ...]:
         if not search.costly or search.wanted or self.batch:
