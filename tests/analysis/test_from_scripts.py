@@ -2,6 +2,8 @@
 
 import csv
 import json
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -89,3 +91,22 @@ def test_recorded_evaluations_are_exported_with_the_values_of_their_formulas(det
     r, h, volume = (np.array([float(row[name]) for row in rows]) for name in ("r", "h", "volume"))
     assert volume == pytest.approx(np.pi * r**2 * h)
     assert [row["status"] for row in rows] == np.where(h / r <= 1.5, "ok", "infeasible").tolist()
+
+
+def test_pick_names_the_folder_in_which_its_design_ran(detool, tmp_path):
+    (tmp_path / "in.tpl").write_text("{n}")
+    (tmp_path / "double.py").write_text("print(2 * int(open('in.txt').read()))")
+    script = f"""
+    problem p
+        var n in 1..3
+        write "in.txt" from "in.tpl"
+        run "'{Path(sys.executable).as_posix()}' -S '{tmp_path.as_posix()}/double.py'" gives twice cwd="{{dir}}"
+        minimize n
+        maximize twice
+    end
+    solve p with de.nsga pop=8 generations=2 keep_files=front
+    pick by n where twice >= 4
+    """
+    [pick] = json.loads(detool(script, "--out", "out", "--format", "json").stdout)["outputs"][0]["picks"]
+    assert (pick["variables"], pick["answers"]) == ({"n": 2}, {"twice": 4})
+    assert Path(pick["folder"], "in.txt").read_text() == "2"
