@@ -1,7 +1,7 @@
 """How long an editor waits for the diagnostics of a 200-line script: python benchmarks/editor.py
 
 Each figure is the median from sending an edit to `detool lsp` until its diagnostics arrive. The peer is Lark,
-which only parses the same text.
+which only parses the same text. The server's processor time is given too, as a busy machine changes that less.
 """
 
 import json
@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import psutil
 from lark import Lark
 from timing import interleaved_medians
 
@@ -36,6 +37,7 @@ compare study{n} by F
 plot front study{n} to "front{n}.png"
 """
 SCRIPT = "".join(PART.format(n=n) for n in range(10))
+ROUNDS = 31
 
 
 class Client:
@@ -72,6 +74,9 @@ if __name__ == "__main__":
             "with a slip": lambda k: edit(SCRIPT.replace("* area", f"* are{k}", 1), 1, k),
             "Lark": lambda k: lark.parse(SCRIPT),
         }
-        seconds = interleaved_medians(contenders, 31)
+        used = sum(psutil.Process(client.server.pid).cpu_times()[:2])
+        seconds = interleaved_medians(contenders, ROUNDS)
+        used = sum(psutil.Process(client.server.pid).cpu_times()[:2]) - used
     for name, each in seconds.items():
         print(f"{name:<12} {1000 * each:5.1f} ms   {each / seconds['Lark']:.1f} times Lark's parse")
+    print(f"processor time of an edit: {1000 * used / (2 * (ROUNDS + 1)):.1f} ms")

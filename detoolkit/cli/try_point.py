@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from detoolkit.plan import Plan
     from detoolkit.problem.definition import Problem
     from detoolkit.problem.evaluations import Evaluations
+    from detoolkit.problem.workspace import Trace
 
 # Of a longer text, this many lines are shown from its start and from its end.
 _FIRST_LINES, _LAST_LINES = 40, 80
@@ -23,7 +24,12 @@ _FIRST_LINES, _LAST_LINES = 40, 80
 @script_options
 @click.argument("values", metavar="[NAME=VALUE]...", nargs=-1)
 @click.option("--problem", "name", metavar="NAME", help="Which problem, if the script has several.")
-@click.option("--keep", metavar="DIR", type=click.Path(path_type=Path), help="Keep the evaluation's folder in DIR.")
+@click.option(
+    "--keep",
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    help="Keep the point's folder in DIR; `--out` keeps it too.",
+)
 @click.option("--full", is_flag=True, help="Show long files and outputs whole.")
 @click.pass_context
 def try_point(
@@ -34,7 +40,8 @@ def try_point(
     It shows the files written, the commands, their output and every value read. A variable that no NAME=VALUE
     sets takes the middle of its range. No stored answer is used, and none is stored.
     """
-    from detoolkit.problem.trial_point import trial_point
+    from detoolkit.cli.try_values import point_to_try
+    from detoolkit.engine.settings import Settings
 
     if script["text"] is not None and script["file"]:
         script["file"], values = None, (script["file"], *values)
@@ -53,15 +60,15 @@ def try_point(
             # A program's output may hold codes that a terminal would obey.
             click.echo("    " + "".join(each if each.isprintable() or each == "\t" else "?" for each in line))
 
-    x = trial_point(problem, values)
+    tolerance = next((task.settings for task in plan.tasks if task.problem.name == name), Settings()).tolerance
+    x = point_to_try(problem, values, tolerance)
     show(f"point of {name}", _listing(problem.schema.design(x)))
-    evaluation = _evaluate(problem, x, keep, show)
+    evaluation = _evaluate(problem, x, keep or (script["out"] and script["out"] / "try"), show)
     if evaluation.folders:
         show(f"the folder is kept as {evaluation.folders[0]}")
     if evaluation.reasons:
         terminal.error(evaluation.reasons[0])
         context.exit(terminal.FAILED)
-    tolerance = next((task.settings.tolerance for task in plan.tasks if task.problem.name == name), None)
     for heading, text in _results(problem, evaluation, tolerance):
         if text:
             show(heading, text)
@@ -91,7 +98,7 @@ def _chosen_problem(plan: "Plan", name: str | None) -> tuple[str, "Problem"]:
     return chosen
 
 
-def _evaluate(problem: "Problem", x: "Array", keep: Path | None, show: Any) -> "Evaluations":
+def _evaluate(problem: "Problem", x: "Array", keep: Path | None, show: "Trace") -> "Evaluations":
     import numpy as np
 
     from detoolkit.problem.evaluations import Evaluations
@@ -107,21 +114,18 @@ def _evaluate(problem: "Problem", x: "Array", keep: Path | None, show: Any) -> "
     return Evaluations.of(x[None], outcome[None])
 
 
-def _results(problem: "Problem", evaluation: "Evaluations", tolerance: float | None) -> list[tuple[str, str]]:
+def _results(problem: "Problem", evaluation: "Evaluations", tolerance: float) -> list[tuple[str, str]]:
     import numpy as np
-
-    from detoolkit.engine.settings import Settings
 
     schema, outputs = problem.schema, evaluation.outputs[0].tolist()
     with np.errstate(all="ignore"):
         lets = problem.details(evaluation.x, evaluation.answers)[0].tolist() if problem.details else []
-    allowed = Settings().tolerance if tolerance is None else tolerance
     inequalities, equalities = np.split(outputs[problem.objectives :], [problem.constraints])
     verdicts = [
         f"{name}: holds, with {abs(value):.6g} to spare" if value <= 0 else f"{name}: broken by {value:.6g}"
         for name, value in zip(schema.constraints, inequalities, strict=True)
     ] + [
-        f"{name}: {'holds, within' if abs(value) <= allowed else 'broken by'} {abs(value):.6g}"
+        f"{name}: {'holds, within' if abs(value) <= tolerance else 'broken by'} {abs(value):.6g}"
         for name, value in zip(schema.equalities, equalities, strict=True)
     ]
     return [

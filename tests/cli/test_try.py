@@ -58,8 +58,9 @@ def test_any_problem_can_be_tried(detool):
 
 
 def test_the_point_meets_the_constraints_that_need_no_answer(detool):
-    block = 'problem p; var a in [0, 1]; require a <= 0.1; run "python -c print({a})" gives y; minimize y; end'
-    assert "holds" in detool("-c", block)
+    block = 'problem p; var a in [0, 1]; require LEFT; run "python -c print({a})" gives y; minimize y; end'
+    assert "holds" in detool("-c", block.replace("LEFT", "a^2 <= 0.01"))
+    assert "answer y = 0.125" in detool("-c", block.replace("LEFT", "8 * a == 1"))
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from detoolkit.engine.repair import repair_for
 from detoolkit.errors import OptionError, did_you_mean
 from detoolkit.io.numbers import parse_number
 from detoolkit.kernels.arrays import Array
@@ -18,8 +19,8 @@ from detoolkit.problem.variables import Choice
 _DRAWN_CELLS = 100_000
 
 
-def trial_point(problem: Problem, assignments: Sequence[str]) -> Array:
-    """The middle of the box, with these NAME=VALUE put in.
+def point_to_try(problem: Problem, assignments: Sequence[str], tolerance: float) -> Array:
+    """The middle of the box, moved onto the linear constraints, with these NAME=VALUE put in.
 
     If that breaks a constraint that needs no answer, it is the nearest of some random points that breaks none.
     """
@@ -27,7 +28,10 @@ def trial_point(problem: Problem, assignments: Sequence[str]) -> Array:
     drawn = _DRAWN_CELLS // (problem.variables + problem.constraints) if problem.free else 0
     shares = np.vstack([np.full(columns, 0.5), np.random.default_rng(0).random((drawn, columns))])
     shares = shares[np.argsort(np.square(shares - 0.5).sum(axis=1), kind="stable")]
-    points = space.decode(space.lower + shares * (space.upper - space.lower))
+    box = space.lower + shares * (space.upper - space.lower)
+    if problem.linear and columns and (repair := repair_for(problem, tolerance)):
+        box[:1] = repair.project(box[:1])
+    points = space.decode(box)
     for assignment in assignments:
         places, numbers = _assigned(problem.schema, assignment)
         points[:, places] = numbers
