@@ -1,10 +1,8 @@
 """The check of `problem ... end` blocks."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple
 
 from detoolkit.language import tree
 from detoolkit.language.context import Context
@@ -12,50 +10,15 @@ from detoolkit.language.diagnostics import AlreadyReported, CheckError
 from detoolkit.language.domains import check_domain
 from detoolkit.language.expressions import Scope
 from detoolkit.language.grammar import KEYWORDS, number_of, unquote
+from detoolkit.language.problem_block import Objective, ProblemBlock, Sized
 from detoolkit.language.requirements import Requirements
 from detoolkit.language.simulation import Simulation, SimulatorChecker
 from detoolkit.language.terms import Term
 from detoolkit.problem import limits, program
-from detoolkit.problem.definition import Problem
-from detoolkit.problem.program import Program
 from detoolkit.problem.variables import Choice, Permutation, Variable
 
 # A longer vector is a step on the way, and no value to show beside a design.
 _LONGEST_SHOWN_LET = 20
-
-
-@dataclass(frozen=True, eq=False)
-class ProblemBlock:
-    """A checked block. It keeps the `Block` protocol of the plan.
-
-    Attributes:
-        arguments: Those of its `Problem`, but for the function and the simulator.
-        folder: Where its programs run, or None if it runs none.
-    """
-
-    name: str
-    definition: str
-    files: tuple[Path, ...]
-    arguments: Mapping[str, Any]
-    program: Program
-    simulation: Simulation | None
-    folder: Path | None
-
-    def moved(self, folder: Path) -> "ProblemBlock":
-        """The same block, with its programs running in another folder."""
-        return replace(self, folder=folder)
-
-    def __call__(self) -> Problem:
-        if self.simulation is None:
-            return Problem(self.program, **self.arguments)
-        simulator = self.simulation.simulator(self.program, self.folder)
-        return Problem(None, vectorized=False, simulator=simulator, **self.arguments)
-
-
-class _Objective(NamedTuple):
-    term: Term
-    label: str
-    maximized: bool
 
 
 def check_blocks(context: Context, statements: Sequence[tree.Block]) -> tuple[ProblemBlock, ...]:
@@ -80,10 +43,9 @@ class _BlockChecker:
         self._context, self._findings, self._scope = context, context.findings, scope
         self._simulator = SimulatorChecker(context, scope)
         self._requirements = Requirements(scope, context.findings)
-        self._variables: dict[str, Variable] = {}
-        self._variable_names: set[str] = set()
-        self._is_number: list[bool] = []  # For each column of x: no word, and no part of a permutation.
-        self._objectives: dict[str, _Objective] = {}
+        self._variables: dict[str, tuple[Sized, Sequence[Variable]]] = {}
+        self._width = 0
+        self._objectives: dict[str, tuple[Objective, Term]] = {}
         self._lets: dict[str, Term] = {}
         self._data_files: list[Path] = []
 
@@ -106,38 +68,34 @@ class _BlockChecker:
         simulation = self._simulator.finish()
         if self._findings.failures > failures or name is None:
             raise AlreadyReported
-        groups = [[each.term for each in self._objectives.values()], *self._requirements.terms]
+        return self._block(name.text, block.members, simulation)
+
+    def _block(self, name: str, members: list[tree.Statement], simulation: Simulation | None) -> ProblemBlock:
+        scope, requirements = self._scope, self._requirements
+        lets = {
+            let: term
+            for let, term in self._lets.items()
+            if term.constant is None and term.words is None
+            if term.width <= _LONGEST_SHOWN_LET and let not in self._objectives
+        }
+        tables = [[term for _, term in self._objectives.values()], *requirements.terms]
         return ProblemBlock(
-            name=name.text,
-            definition="\n".join(map(_canonical, block.members)),
+            name=name,
+            definition="\n".join(map(_canonical, members)),
             files=tuple(dict.fromkeys([*(simulation.files if simulation else ()), *self._data_files])),
-            arguments=self._arguments(costly=simulation is not None),
-            program=self._scope.program([terms for terms in groups if terms]),
+            variables=list(self._variables.values()),
+            objectives=[objective for objective, _ in self._objectives.values()],
+            constraints=requirements.names[0],
+            equalities=requirements.names[1],
+            answers=[Sized(each.name, each.size) for each in scope.answers],
+            lets=[Sized(let, term.size) for let, term in lets.items()],
+            formulas=scope.program([terms for terms in tables if terms]),
+            free=requirements.free() if simulation else None,
+            maybe_linear=None if self._context.editor else requirements.maybe_linear(),
+            details=scope.program(list(lets.values())) if lets else None,
             simulation=simulation,
             folder=simulation.folder if simulation else None,
         )
-
-    def _arguments(self, costly: bool) -> dict[str, Any]:
-        constraints, equalities = self._requirements.names
-        lets = {
-            name: term
-            for name, term in self._lets.items()
-            if term.constant is None and term.words is None
-            if term.width <= _LONGEST_SHOWN_LET and name not in self._objectives
-        }
-        return {
-            "bounds": self._variables,
-            "objectives": list(self._objectives),
-            "objective_labels": [each.label for each in self._objectives.values()],
-            "maximize": [each.maximized for each in self._objectives.values()],
-            "constraints": constraints,
-            "equalities": equalities,
-            "answers": [each for answer in self._scope.answers for each in _elements(answer.name, answer.size)],
-            "lets": [each for name, term in lets.items() for each in _elements(name, term.size)],
-            "details": self._scope.program([list(lets.values())]).outputs if lets else None,
-            "free": self._requirements.free() if costly else None,
-            "linear": None if self._context.editor else self._requirements.linear(self._is_number),
-        }
 
     def _member(self, member: tree.Statement) -> None:
         match member:
@@ -167,17 +125,15 @@ class _BlockChecker:
             if domain.size not in (None, size):
                 message = f"{name.text} has {size or 1} element{'s' * bool(size)}, but its domain has {domain.size}"
                 raise CheckError(name.span, message, f"write {name.text}[{domain.size}]")
-            if len(self._is_number) + (size or 1) > limits.VARIABLES:
+            if self._width + (size or 1) > limits.VARIABLES:
                 message = f"{name.text} takes the problem past the limit of {limits.VARIABLES:,} variables"
                 raise CheckError(name.span, message)
             if isinstance(first, Choice):
                 self._scope.spend((size or 1) * len(first.values), name.span)
-            term = self._scope.columns(Term(None, program.POINTS), len(self._is_number), size, name.span)
+            term = self._scope.columns(Term(None, program.POINTS), self._width, size, name.span)
             self._scope.define(name, term := domain.describe(term))
-            elements = _elements(name.text, None if isinstance(first, Permutation) else size)
-            self._variables |= zip_longest(elements, domain.variables, fillvalue=first)  # type: ignore[arg-type]
-            self._variable_names.add(name.text)
-            self._is_number += [term.words is None and not isinstance(first, Permutation)] * term.width
+            self._variables[name.text] = (Sized(name.text, size), domain.variables)
+            self._width += term.width
 
     def _data(self, member: tree.Data) -> None:
         from detoolkit.language.data import DataSource
@@ -194,7 +150,9 @@ class _BlockChecker:
                 raise CheckError(value.span, "sheet must be a name, or a number from 1")
         path = self._context.input_file(member.file.text, member.file.span, "data file", inside=True)
         with self._findings.part(member.file.span):
-            source = DataSource(path, sheet, cached=self._context.editor)
+            if (key := (path.resolve(), sheet)) not in self._context.data:
+                self._context.data[key] = DataSource(path, sheet, cached=self._context.editor)
+            source = self._context.data[key]
             self._scope.spend(source.cells, member.file.span)
             self._scope.define(member.name, source)
         self._data_files.append(path)
@@ -208,7 +166,7 @@ class _BlockChecker:
             raise CheckError(member.span, f"this objective is past the limit of {limits.OBJECTIVES}")
         # `minimize drag` takes the name of a `let` or an answer. A variable keeps its name, and lends only a label.
         alone = value.text if isinstance(value, tree.Name) and value.text in self._scope.names else None
-        borrowed = None if alone in self._variable_names else alone
+        borrowed = None if alone in self._variables else alone
         if name and name.text != borrowed:
             self._scope.define(name, term._replace(real=False))
         key = name.text if name else borrowed or f"f{len(self._objectives) + 1}"
@@ -216,9 +174,9 @@ class _BlockChecker:
             hint = f"give this objective a name of its own: {member.keyword} NAME = ..."
             raise CheckError((name or value).span, f"the name '{key}' is taken", hint)
         label = alone or _element_name(value)
-        if name or not label or any(label == each.label for each in self._objectives.values()):
+        if name or not label or any(label == each.label for each, _ in self._objectives.values()):
             label = key
-        self._objectives[key] = _Objective(term, label, member.keyword == "maximize")
+        self._objectives[key] = (Objective(key, label, member.keyword == "maximize"), term)
 
 
 def _element_name(node: tree.Expression) -> str | None:
@@ -226,10 +184,6 @@ def _element_name(node: tree.Expression) -> str | None:
         case tree.Element(operands=[tree.Number() as index]):
             return f"{node.name.text}[{index.value:.0f}]"
     return None
-
-
-def _elements(name: str, size: int | None) -> list[str]:
-    return [name] if size is None else [f"{name}[{i}]" for i in range(1, size + 1)]
 
 
 def _canonical(member: tree.Statement) -> str:

@@ -33,6 +33,7 @@ class DataSource:
                 raise CheckError(span, str(error)) from None
         return self._terms[heading]
 
+    @cached_property
     def rows(self) -> Term:
         """A vector that is as long as the table, or as its one row of numbers."""
         with suppress(DetoolkitError):
@@ -48,13 +49,15 @@ class DataSource:
 
     def _numbers(self) -> Term:
         values = np.ascontiguousarray(self._file.numbers())
-        headings = self._file.names[-values.shape[-1] :]
+        headings = self._file.headings
         labels = (headings, ()) if values.ndim == 1 and len(self._table.rows) == 1 else (self._row_labels, headings)
         return Term(values.size, constant=values, labels=labels)
 
     @cached_property
     def _row_labels(self) -> Words:
-        return next(filter(None, map(self._words, range(min(2, self._table.width)))), ())
+        """The first column of text, after at most one of numbers. With none, names such as 6061 stand first."""
+        worded = filter(None, map(self._words, range(min(2, self._table.width))))
+        return next(worded, ()) or (tuple(self._table.text_column(0)) if self._file.names else ())
 
     def _words(self, column: int) -> Words:
         """The cells of a column of text. In a column that is mostly numbers, text is a slip."""

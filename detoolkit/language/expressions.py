@@ -138,7 +138,7 @@ class Scope(Compiler):
         if isinstance(following, tree.Function) and following.name.text.casefold() == "len":
             source = self.names.get(node.text) if isinstance(node, tree.Name) and node in following.operands else None
             if source and not isinstance(source, Term):
-                return source.rows()
+                return source.rows
         return None
 
     def _combine(self, node: tree.Expression, terms: list[Term]) -> Term:

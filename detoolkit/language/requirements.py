@@ -1,8 +1,6 @@
 """The check of `require` statements, and what can be known of them before a run."""
 
-import math
 from bisect import bisect_left
-from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -10,10 +8,9 @@ import numpy as np
 from detoolkit.language import tree
 from detoolkit.language.diagnostics import AlreadyReported, CheckError, Findings
 from detoolkit.language.expressions import Scope
-from detoolkit.language.linearity import linear_constraints
+from detoolkit.language.problem_block import Sized
 from detoolkit.language.script import Span
 from detoolkit.language.terms import Term
-from detoolkit.problem.linear import LinearConstraints
 from detoolkit.problem.program import Program
 
 _LONGEST_NAME = 120
@@ -58,25 +55,25 @@ class Requirements:
         return [[term for term, _ in group] for group in (self._constraints, self._equalities)]
 
     @property
-    def names(self) -> list[list[str]]:
-        """A name for each constraint, and for each equality. That of a vector's element ends in its index."""
-        return [
-            [text + f" [{i + 1}]" * bool(term.size) for term, text in group for i in range(term.width)]
-            for group in (self._constraints, self._equalities)
-        ]
+    def names(self) -> list[list[Sized]]:
+        """The text and the size of each constraint, and of each equality."""
+        return [[Sized(text, term.size) for term, text in group] for group in (self._constraints, self._equalities)]
 
     def free(self) -> Program | None:
         """The program for those that need no answer, with NaN for the others. None if all need one."""
         terms = [term for group in self.terms for term in group]
         if all(term.needs_answer for term in terms):
             return None
-        unknown = [Term(term.size, constant=np.full(term.width, math.nan)) for term in terms]
-        return self._scope.program([[b if a.needs_answer else a for a, b in zip(terms, unknown, strict=True)]])
+        return self._scope.program([_unknown(term) if term.needs_answer else term for term in terms])
 
-    def linear(self, usable: Sequence[bool]) -> LinearConstraints | None:
-        """Those that are linear in the `usable` variables."""
+    def maybe_linear(self) -> Program | None:
+        """The program for the constraints, and the equalities, that need no answer."""
         groups = [[term for term in group if not term.needs_answer] for group in self.terms]
-        return linear_constraints(self._scope.program(groups), usable) if any(groups) else None
+        return self._scope.program(groups) if any(groups) else None
+
+
+def _unknown(term: Term) -> Term:
+    return Term(term.width, constant=np.full(term.width, np.nan))
 
 
 def _text(tokens: list[tree.Token], span: Span) -> str:

@@ -211,6 +211,7 @@ class Compiler:
         size, labels, what = whole.shape[axis], whole.labels[axis], ("row", "column")[axis]
         extent = f"{name} runs from {name}[1] to {name}[{size}]" if len(whole.shape) == 1 else f"{name} is {whole}"
         if index.words is not None:
+            self.spend(len(labels), span)
             places = {label: i for i, label in enumerate(labels, 1)}
             if len(places) < size:
                 raise CheckError(span, f"a word cannot be an index here: not every {what} of {name} has its own label")

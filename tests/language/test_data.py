@@ -29,6 +29,7 @@ def files(tmp_path):
         ("a[[1, 2, k], [3, k, 1]] @ x", lambda x, k: MATRIX[[0, 1, k - 1], [2, k - 1, 0]] @ x),
         ("a[k, 1..3] @ x + a[k] @ x + a[1] @ x", lambda x, k: (2 * MATRIX[k - 1] + MATRIX[0]) @ x),
         ('a["low", "v"] + sum(a.w)', lambda x, k: 5 + 9),
+        ('m["alu", "price"] + sum(m["steel"])', lambda x, k: 3 + 7851),
         ('m.density @ x + sum(m["price"])', lambda x, k: x @ [7850, 2700, 8500] + 10),
         ('sum(x * (m.note == "common"))', lambda x, k: x[0] + x[2]),
     ],
@@ -45,6 +46,12 @@ def test_a_word_looks_up_its_row(block):
                     "minimize m.density[metal]; minimize m.price[any]")  # fmt: skip
     assert problem.schema.cells([0, 1]) == ["brass", "alu"]
     assert problem.evaluate(np.array([[0.0, 1], [1, 2]])).tolist() == [[8500, 3], [7850, 6]]
+
+
+def test_labels_may_look_like_numbers_and_text_may_stand_between_columns(block, tmp_path):
+    (tmp_path / "b.csv").write_text("alloy,rho,size,temper,price\n6061,2700,1,T6,3\n7075,2810,2,T7,5\n")
+    problem = block('data b from "b.csv"; var alloy in {"7075", "6061"}; minimize b.price[alloy] * len(b)')
+    assert problem.evaluate(np.array([[0.0], [1]])).tolist() == [[10], [6]]
 
 
 def test_a_wrong_column_index_does_not_spill_into_the_next_row(block):
@@ -76,7 +83,6 @@ def test_a_sheet_is_chosen_by_name_or_number(block, tmp_path, sheet):
         ('data d from "nope.csv"; let b = d.x', '"nope.csv"', "cannot find the data file"),
         ('data d from "a.csv" shet=1', "shet", "sheet="),
         ("let b = m.prize", "m.prize", "did you mean 'price'"),
-        ("let b = m * 2", "m", "metals.csv:2"),
         ("let b = a + x", "+", "written with @"),
         ("let b = x[1] * a", "*", "use @ first"),
         ("let b = x @ a", "@", "a vector of 3 and a matrix of 2 by 3"),
