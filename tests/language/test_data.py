@@ -29,7 +29,7 @@ def files(tmp_path):
         ("a[[1, 2, k], [3, k, 1]] @ x", lambda x, k: MATRIX[[0, 1, k - 1], [2, k - 1, 0]] @ x),
         ("a[k, 1..3] @ x + a[k] @ x + a[1] @ x", lambda x, k: (2 * MATRIX[k - 1] + MATRIX[0]) @ x),
         ('a["low", "v"] + sum(a.w)', lambda x, k: 5 + 9),
-        ('m["alu", "price"] + sum(m["steel"])', lambda x, k: 3 + 7851),
+        ('m["alu", "price"] + sum(m[1])', lambda x, k: 3 + 7851),
         ('m.density @ x + sum(m["price"])', lambda x, k: x @ [7850, 2700, 8500] + 10),
         ('sum(x * (m.note == "common"))', lambda x, k: x[0] + x[2]),
     ],
