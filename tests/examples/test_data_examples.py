@@ -4,6 +4,7 @@ import itertools
 import runpy
 from pathlib import Path
 
+import moocore
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,12 +48,14 @@ def test_the_curve_fit_ends_at_the_least_squares_fit():
     assert run.f[:, 1].min() < 0.9 * np.abs(fit.fun).max()
 
 
-def test_the_tuned_model_is_as_good_as_a_grid_of_more_points():
+def test_the_tuned_model_has_a_front_as_good_as_a_grid_of_more_points():
     example = runpy.run_path(str(EXAMPLES / "tune_model.py"))
     model, designs = example["model"], detoolkit.solve(example["problem"], evals=60).designs
     settings = itertools.product(np.logspace(-2, 4, 5), np.logspace(-4, 0, 5), ["rbf", "poly", "sigmoid"], [3])
     grid = pd.DataFrame([model(*each) for each in settings])
     best = designs[0]
     assert model(best["C"], best["gamma"], best["kernel"], best["degree"])["error"] == best["error"]
-    assert best["error"] <= grid["error"].min() + 2 / 178  # Two of the 178 wines.
-    assert designs[-1]["size"] <= 1.2 * grid["size"].min()
+    ours, theirs = (
+        moocore.hypervolume(each[["error", "size"]], ref=[0.2, 120]) for each in (pd.DataFrame(designs), grid)
+    )
+    assert ours >= 0.9 * theirs

@@ -15,6 +15,7 @@ from detoolkit.problem.variables import Permutation, Real
 _MARGIN = 1e-12
 # The values of a log scale are rounded to 12 digits afterwards.
 _LOG_MARGIN = 1e-10
+_LEAST_MARGIN = 4 * np.finfo(float).eps
 # Within this share of its range from a bound, a variable moves less, as in Dikin's affine scaling.
 _NEAR_BOUND, _READINESS_AT_BOUND = 0.03, 1e-3
 _ATTEMPTS = 3
@@ -55,13 +56,16 @@ class LinearRepair:
         self._wide = self._part(wide)
         # Steps cannot aim: their rows hold as soon as the problem says that they do.
         self._is_stepped = ~np.isin(np.arange(len(rows)), self._real.rows)
+        self._leeway = np.where(rows.lower == rows.upper, tolerance, rows.upper - rows.lower) / 8
+        largest = self._sizes @ np.maximum(np.abs(self._low), np.abs(self._high))
+        self._may_be_coarse = bool(((self._leeway > 0) & (_LEAST_MARGIN * largest > self._leeway)).any())
         self._allowance = np.where(self._is_stepped & (rows.lower == rows.upper), tolerance / 2, 0.0)
 
     def __call__(self, x: Array) -> Array:
         """(n, columns of the box) points. Those that meet the rows stay as they are."""
         with np.errstate(all="ignore"):
             values = self._space.decode(x)
-            broken = np.flatnonzero(self._broken(values))
+            broken = np.flatnonzero(self._broken(values) | (self._coarseness(values) > 1))
             if not len(broken) or not len(self._all.columns):
                 return x
             x, before = x.copy(), values[broken]
@@ -78,12 +82,20 @@ class LinearRepair:
 
     def _rounding_error(self, values: Array) -> Array:
         """(n, rows), a generous bound on how far two ways of working out a row may differ."""
-        return self._margin * times(self._sizes, np.abs(values)) + self._rows.error
+        size = times(self._sizes, np.abs(values))
+        return np.maximum(np.minimum(self._margin * size, self._leeway), _LEAST_MARGIN * size) + self._rows.error
 
     def _broken(self, values: Array) -> Mask:
         rows, activity, error = self._rows, times(self._rows.matrix, values), self._rounding_error(values)
-        room = np.where(self._is_stepped | (rows.upper - rows.lower < 4 * error), error + self._allowance, 0.0)
+        room = np.where(self._is_stepped | (rows.upper - rows.lower < 2 * error), error + self._allowance, 0.0)
         return np.asarray(((activity < rows.lower - room) | (activity > rows.upper + room)).any(axis=1))
+
+    def _coarseness(self, values: Array) -> Array:
+        """For each point, the rounding of its sums over what its narrowest row allows."""
+        if not self._may_be_coarse:
+            return np.zeros(len(values))
+        ratios = _LEAST_MARGIN * times(self._sizes, np.abs(values)) / self._leeway
+        return np.asarray(ratios[:, self._leeway > 0].max(axis=1))
 
     def _within_implied_bounds(self, values: Array) -> Array:
         """From far outside, every projection ends in a corner. So loose bounds are scaled to the implied ones."""
@@ -97,6 +109,14 @@ class LinearRepair:
     def _exact(self, values: Array) -> Array:
         """Project the real variables. After a long way, a second time removes what rounding has left."""
         values = self._projected(values, self._real)
+        coarseness = self._coarseness(values)
+        if (far := coarseness > 1).any():
+            # Numbers near 1e20 cannot add up to 1 in floats. Such points are drawn in towards the smallest solution.
+            small = values[far]
+            small[:, self._real.columns] = np.clip(0, self._low, self._high)[self._real.columns]
+            small = self._projected(small, self._real)
+            share = np.where(self._coarseness(small) < 0.5, 0.5 / coarseness[far], 1.0)
+            values[far] = np.clip(small + (values[far] - small) * share[:, None], self._low, self._high)
         again = self._broken(values)
         if again.any():
             values[again] = self._projected(values[again], self._real)
@@ -107,7 +127,9 @@ class LinearRepair:
             return values
         rows, whole = self._rows, len(part.columns) == values.shape[1]
         own = values if whole else values[:, part.columns]
-        margin = self._rounding_error(values) + self._margin * np.abs(np.clip(0, rows.lower, rows.upper))
+        margin = self._rounding_error(values) + np.minimum(
+            self._margin * np.abs(np.clip(0, rows.lower, rows.upper)), self._leeway
+        )
         inward = np.minimum(margin, (rows.upper - rows.lower) / 2)
         lower, upper = self._bounds_for(values, part, rows.lower + inward, rows.upper - inward)
         own = part.projection(own, self._weights(own, part.columns), lower, upper, margin[:, part.rows] / 4)
@@ -149,7 +171,10 @@ class LinearRepair:
             own = self._projected(values[rows], self._all) if attempt else values[rows]
             places = self._grid.places(own[:, columns])
             # Rounding at random keeps a sum on average, where rounding to the nearest may lose all of it.
-            places = np.minimum(np.floor(np.round(places, 6) + noise.draw(rows, len(columns))), self._grid.last)
+            lift = noise.draw(rows, len(columns))
+            if attempt == _ATTEMPTS - 1:  # At last, a whole step wherever the relaxation took a part of one.
+                lift = np.where(own[:, columns] > values[rows][:, columns], 1 - 1e-7, 0.0)
+            places = np.minimum(np.floor(np.round(places, 6) + lift), self._grid.last)
             lower, upper = self._stepped_bounds(own)
             own[:, columns] = self._grid.values(
                 self._rounding(places, leaning[rows][:, columns], lower, upper, Noise(noise.draw(rows, 1)))

@@ -28,10 +28,15 @@ class Projection:
     """Projects onto `lower <= matrix @ x <= upper` within the box from `low` to `high`."""
 
     def __init__(self, matrix: Any, low: Array, high: Array) -> None:
-        self._matrix, self._transposed, self._squares = matrix, matrix.T.tocsr(), matrix.multiply(matrix)
-        self._dense = matrix.toarray() if matrix.shape[0] <= _MOST_ROWS_FOR_DIRECT else None
         self._low, self._high = low, high
         self.least, self.most = activity_range(matrix, low, high)
+        # A row with one variable, such as x <= 5 y once y is chosen, is only a bound.
+        self._is_bound = np.diff(matrix.indptr) == 1
+        self._bounds = matrix[np.flatnonzero(self._is_bound)]
+        matrix = matrix[np.flatnonzero(~self._is_bound)]
+        self._matrix, self._transposed, self._squares = matrix, matrix.T.tocsr(), matrix.multiply(matrix)
+        self._positive, self._negative = matrix.maximum(0), matrix.minimum(0)
+        self._dense = matrix.toarray() if matrix.shape[0] <= _MOST_ROWS_FOR_DIRECT else None
 
     def __call__(self, x: Array, weights: Array, lower: Array, upper: Array, tolerance: Array) -> Array:
         """The projections of (n, d) points; where there is none, the point at which that became clear.
@@ -40,14 +45,39 @@ class Projection:
             weights: (n, d), the square of each variable's unit of distance.
             lower, upper, tolerance: (n, m), for each point and row.
         """
-        lower, upper = np.clip(lower, self.least, self.most), np.clip(upper, self.least, self.most)
+        low, high = self._box(lower[:, self._is_bound], upper[:, self._is_bound])
+        lower, upper, tolerance = (each[:, ~self._is_bound] for each in (lower, upper, tolerance))
+        least = times(self._positive, low) + times(self._negative, high)
+        most = times(self._positive, high) + times(self._negative, low)
+        # A row that can only just be met holds its variables exactly at their bounds.
+        if (upper <= least).any() or (lower >= most).any():
+            at_least, at_most = 1.0 * (upper <= least), 1.0 * (lower >= most)
+            to_low = times(self._positive.T, at_least) - times(self._negative.T, at_most) > 0
+            to_high = times(self._positive.T, at_most) - times(self._negative.T, at_least) > 0
+            low, high = np.where(to_high & ~to_low, high, low), np.where(to_low, low, high)
+        return self._newton(x, weights, (low, high), np.clip([lower, upper], least, most), tolerance)
+
+    def _box(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Each point's bounds, given those of the rows that have one variable."""
+        if not lower.size:
+            return self._low[None], self._high[None]
+        ends = np.sort([lower / self._bounds.data, upper / self._bounds.data], axis=0)
+        low, high = np.tile(self._low, (len(lower), 1)), np.tile(self._high, (len(lower), 1))
+        np.maximum.at(low, (slice(None), self._bounds.indices), ends[0])
+        np.minimum.at(high, (slice(None), self._bounds.indices), ends[1])
+        between = np.where(high <= self._low, self._low, np.where(low >= self._high, self._high, (low + high) / 2))
+        return np.where(low < high, low, between), np.where(low < high, high, between)
+
+    def _newton(self, start: Array, weights: Array, box: tuple[Array, Array], ranges: Array, tolerance: Array) -> Array:
+        (low, high), (lower, upper) = box, ranges
+        x = np.clip(start, low, high)
         scale = times(self._squares, weights)
         slack_weights = np.where(lower < upper, _SLACK_WEIGHT * scale, 0.0)
         result = x.copy()
         rows: Indexes = np.arange(len(x))
         activity = times(self._matrix, x)
         # The variables and the slacks before they are clipped.
-        loose, slack = x, np.clip(activity, lower, upper)
+        loose, slack = start, np.clip(activity, lower, upper)
         stuck = np.zeros(len(x), dtype=bool)
         for _ in range(_MOST_STEPS):
             going = ((activity < lower - tolerance) | (activity > upper + tolerance)).any(axis=1) & ~stuck
@@ -57,29 +87,31 @@ class Projection:
                     return result
                 rows = rows[going]
                 x, loose, slack, activity = (each[going] for each in (x, loose, slack, activity))
+                low, high = _rows_of(low, going), _rows_of(high, going)
                 weights, slack_weights, scale = (each[going] for each in (weights, slack_weights, scale))
                 lower, upper, tolerance = (each[going] for each in (lower, upper, tolerance))
             residual = activity - np.clip(slack, lower, upper)
             # The damping serves rows that depend on others, or whose variables are all at a bound.
             damping = np.clip(np.abs(residual / np.sqrt(scale)).max(axis=1, keepdims=True) * 1e-4, 1e-13, 1e-6)
             diagonal = slack_weights * ((lower < slack) & (slack < upper)) + damping * scale
-            step = self._newton_step(weights * (x == loose), diagonal, residual)
+            step = self._newton_step(weights * ((x == loose) & (low < high)), diagonal, residual)
             pull = times(self._transposed, step)
             move, slack_move = weights * pull, slack_weights * step
-            x = np.clip(loose - move, self._low, self._high)
+            x = np.clip(loose - move, low, high)
             activity = times(self._matrix, x)
             slope = (step * residual).sum(axis=1)
             slope_after = (step * (activity - np.clip(slack + slack_move, lower, upper))).sum(axis=1)
             poor = np.flatnonzero((slope_after < -0.25 * slope) | (slope_after > 0.9 * slope))
             stuck = ~(slope > 0)
             if len(poor):
-                ends = [_ends(loose[poor], -move[poor], self._low, self._high)]
+                own_box = _rows_of(low, poor), _rows_of(high, poor)
+                ends = [_ends(loose[poor], -move[poor], *own_box)]
                 ends.append(_ends(slack[poor], slack_move[poor], lower[poor], upper[poor]))
                 curvature = np.hstack([pull[poor] * move[poor], step[poor] * slack_move[poor]])
                 length, stuck[poor] = _line_search(slope[poor], np.concatenate(ends, axis=2), curvature)
                 move[poor] *= length
                 slack_move[poor] *= length
-                x[poor] = np.clip(loose[poor] - move[poor], self._low, self._high)
+                x[poor] = np.clip(loose[poor] - move[poor], *own_box)
                 activity[poor] = times(self._matrix, x[poor])
             loose, slack = loose - move, slack + slack_move
         result[rows] = x
@@ -120,6 +152,11 @@ def activity_range(matrix: Any, low: Array, high: Array) -> tuple[Array, Array]:
     """The least and the most that each row can come to within a box."""
     positive, negative = matrix.maximum(0), matrix.minimum(0)
     return positive @ low + negative @ high, positive @ high + negative @ low
+
+
+def _rows_of(bounds: Array, rows: Mask | Indexes) -> Array:
+    """One row of bounds serves all points."""
+    return bounds if len(bounds) == 1 else bounds[rows]
 
 
 def _ends(start: Array, move: Array, low: Array, high: Array) -> Array:
