@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -130,7 +131,15 @@ def _signs_of_misreading(fronts: Sequence[Front], target: Target) -> list[str]:
         for labels in ({front.algorithm for front in own}, {front.run for front in own}):
             alike = [same for same in grouped(sorted(labels), _loosely).values() if len(same) > 1]
             signs += [f"{path}: {listed(map(repr, same))} are spelled differently, so scored apart" for same in alike]
+        if not all((front.algorithm + front.run).isascii() for front in own) and _has_legacy_text(path):
+            signs.append(f"{path} is not all UTF-8, so names in it may be misread; save it as UTF-8")
     return signs
+
+
+def _has_legacy_text(path: Path) -> bool:
+    """Whether the file is text with bytes that are not UTF-8. Wide and packed files have zero bytes."""
+    data = path.read_bytes() if path.is_file() else b""
+    return b"\0" not in data and data.decode(errors="ignore").encode() != data
 
 
 def _loosely(name: str) -> str:

@@ -73,6 +73,12 @@ def test_names_that_nearly_agree_are_warned_of(score):
     assert "'NSGA-II' and 'nsga II.' are spelled" in score("method,f1,f2\nNSGA-II,1,3\nnsga II.,3,1\n", "").stderr
 
 
+@pytest.mark.parametrize(("encoding", "warned"), [("cp1251", True), ("utf-8", False), ("utf-16", False)])
+def test_names_in_a_legacy_code_page_are_warned_of(score, tmp_path, encoding, warned):
+    (tmp_path / "a.txt").write_text("method,f1,f2\nДЭ,1,3\n", encoding=encoding)
+    assert ("save it as UTF-8" in score(None, "").stderr) == warned
+
+
 def test_a_column_of_text_that_may_split_a_run_is_warned_of(score):
     assert "--by variant keeps them apart" in score("variant,f1,f2\nA,1,3\nB,3,1\n", "").stderr
 
