@@ -95,8 +95,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a tenth of the sizes")
     scale = 10 if parser.parse_args().quick else 1
-    for size in (250_000, 1_000_000, 4_000_000):
+    for size in (250_000, 1_000_000):
         recorded(size // scale)
     under_way(1_000_000 // scale)
-    for size in (10_000, 40_000):
+    for size in (5_000, 20_000):
         committed(size // scale)

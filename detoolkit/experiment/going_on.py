@@ -203,6 +203,8 @@ def announce(study: Study, inheritances: Mapping[Place, Inheritance], notifier: 
     for key, runs in by_key.items():
         if counts := [len(each.paid) for each in runs if each.paid]:
             within = f" in {len(counts)} runs" if len(counts) > 1 else ""
+            failed = sum(int(each.paid.failed.sum()) for each in runs)
+            within += f" ({failed:,} failed)" if failed else ""
             spent = min(counts) == study.tasks[key].settings.budget
             budget = (
                 "which use up the budget; raise it to search further" if spent else "which count towards the budget"

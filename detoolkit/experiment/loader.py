@@ -173,7 +173,9 @@ class _Reader:
                 self._targets[name] = task["target"], self._stored_target(task, configuration)
             else:  # The script did not end, so its fronts were never pooled.
                 rivals = {run.id: run for each, runs in self._chosen if each["pool"] == task["pool"] for run in runs}
-                self._targets[name] = pooled(rivals.values(), configuration.maximize, task["reference"])
+                self._targets[name] = pooled(
+                    (run.load() for run in rivals.values()), configuration.maximize, task["reference"]
+                )
         return self._targets[name]
 
     def _stored_target(self, task: Row, configuration: Configuration) -> Target:

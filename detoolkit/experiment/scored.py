@@ -11,9 +11,11 @@ from detoolkit.results.scoring import Score, with_scores
 from detoolkit.results.target import Target
 
 
-def pooled(runs: Iterable[Run], maximize: Sequence[bool], reference: Sequence[float] | None) -> tuple[str, Target]:
-    """The target that these runs make together, and its key. Fronts are read one at a time."""
-    target = Target.pool((each.load().feasible_f for each in runs if each.status == "ok"), maximize, reference)
+def pooled(
+    results: Iterable[Result], maximize: Sequence[bool], reference: Sequence[float] | None
+) -> tuple[str, Target]:
+    """The target that these results make together, and its key. Fronts are read one at a time."""
+    target = Target.pool((each.feasible_f for each in results if each.status == "ok"), maximize, reference)
     front = hashlib.sha256(target.front.astype("<f8").tobytes()).hexdigest()
     return digest(front, maximize, target.reference_point, target.single_run), target
 

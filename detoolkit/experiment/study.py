@@ -95,7 +95,6 @@ class Study:
 
     def results(self, runs: Mapping[Place, Run], notifier: Notifier) -> Results:
         """Score what is not scored yet, once every run has ended."""
-        self.store.database.settle()
         self._pool_fronts(runs)
         made: list[Run] = []
         studies: dict[str, list[Run]] = {}
@@ -193,7 +192,8 @@ class Study:
             if row["pool"]:
                 shared = (row["pool"], row["reference"])
                 if shared not in targets:
-                    targets[shared] = pooled(rivals[row["pool"]], configuration.maximize, row["reference"])
+                    results = map(self.store.result, rivals[row["pool"]])
+                    targets[shared] = pooled(results, configuration.maximize, row["reference"])
                 row["target"], target = targets[shared]
                 self._rows[position] = row, _with_notes(dataclasses.replace(configuration, target=target))
 
@@ -201,7 +201,7 @@ class Study:
         known = self.scores.setdefault(run.id, {})
         pairs = {each["name"]: (each["key"], row["target"]) for each in row["metrics"]}
         if missing := [name for name, pair in pairs.items() if pair not in known]:
-            f = run.load().feasible_f
+            f = self.store.result(run).feasible_f
             fresh = {pairs[name]: score(configuration.metrics[name], f, configuration.target) for name in missing}
             known.update(fresh)
             self.store.add_scores(run.id, fresh)

@@ -146,11 +146,6 @@ class Database:
         with explained(self.path):
             return int(self._connection.execute(f"SELECT coalesce(max(id), 0) + 1 FROM {table}").fetchone()[0])
 
-    def settle(self) -> None:
-        """Move what is committed from the write-ahead log into the main file, where it is quickest to read."""
-        with explained(self.path):
-            self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
-
     def last_settled(self, table: str) -> float:
         """The highest id of a table in the main file. Later rows lie only in the log. Infinite if it cannot be told."""
         with contextlib.suppress(sqlite3.Error), connections.main_file(self.path) as (connection, _):

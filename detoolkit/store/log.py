@@ -124,12 +124,12 @@ def _page(key: str, id: int, first: int, database: Database) -> tuple[int, Evalu
         raise damage(database.path, f"the run with id {id} is missing or altered")
     found, size = [], 0
     for row in itertools.islice(database.stream("log", "id = ? AND first >= ? ORDER BY first", id, first), 10_000):
-        if row["first"] != first:
+        if row["first"] != first and database.damaged:  # Else a commit failed, as on a full disk.
             raise damage(
                 database.path, f"evaluations {first + 1} to {row['first']} of the run with id {id} are altered"
             )
         found.append(_batch(database, row))
-        first, size = first + row["count"], size + _size(found[-1])
+        first, size = row["first"] + row["count"], size + _size(found[-1])
         if size >= _PAGE_BYTES:
             break
     if database.damaged and not found:

@@ -68,10 +68,14 @@ class Store:
         rows = self.database.rows("runs", "configuration = ? ORDER BY id", configuration.key)
         return [self.run(configuration, row) for row in rows]
 
+    def result(self, run: Run) -> Result:
+        """What `run.load` gives for a run that has ended, without opening the store again."""
+        return _result(run.configuration, run.id, self.database) if self.folder else run.load()
+
     def at_hand(self, run: Run) -> Run:
-        """The run with its points read now and held, if they are sound."""
+        """The run with its points read now and held, if it has ended and they are sound."""
         with contextlib.suppress(StoreError):
-            return dataclasses.replace(run, load=partial(_held, _result(run.configuration, run.id, self.database)))
+            return dataclasses.replace(run, load=partial(_held, self.result(run)))
         return run
 
     def run(self, configuration: Configuration, row: Row, result: Result | None = None) -> Run:
@@ -130,14 +134,15 @@ class Store:
         """Commit a run that has ended. `id` is the one from `begin_run`, if that was called."""
         database, key = self.database, configuration.key
         with database.transaction():
+            if id:
+                database.delete("progress", "id = ?", id)
             id = id or database.next_id("runs")
             row = {"id": id, "configuration": key, "run": number, "script": script, **_outcome(result)}
             database.put("runs", **row)
-            database.delete("progress", "id = ?", id)
-            if result.history and result.finished:  # A run that was cut off, as by a dead worker, may yet go on.
-                self.drop_checkpoint(key, number)
             if self.folder:
                 self._put_points(id, result)
+            if self.folder and result.history and result.finished:  # One that was cut off may yet go on.
+                self.drop_checkpoint(key, number)
         return self.run(configuration, row, result)
 
     def scores(self, key: str) -> dict[int, Scores]:
@@ -153,7 +158,7 @@ class Store:
         """Keep scores of a run. One that raised is not kept, so that it is tried again."""
         with self.database.transaction():
             for (metric, target), each in scores.items():
-                if not each.raised:
+                if self.folder and not each.raised:
                     self.database.put(
                         "scores", id=id, metric=metric, target=target, value=each.value, warning=each.warning
                     )

@@ -23,7 +23,7 @@ problem bake
     maximize height
     minimize cost
 end
-solve bake pop=8 evals=12
+solve bake evals=12
 """
 EXAMPLE = Path(__file__).parents[2] / "examples/lab/bake.dex"
 
@@ -160,7 +160,7 @@ def test_words_stay_text_through_a_workbook(bench):
     [
         {"minimize cost": "minimize double = 2 * cost"},
         {"bake": "loaf"},
-        {"pop=8 evals=12": "with de.nsga pop=6 seed=9 evals=20"},
+        {"evals=12": "with de.nsga pop=6 seed=9 evals=20"},
     ],
 )
 def test_measurements_outlast_edits_of_the_script(bench, edits):
