@@ -31,7 +31,8 @@ _NO_ANSWERS = "the problem has changed, and format 1 kept no raw answers to comp
 _OUTSIDE = "they lie outside the bounds"
 _OVER_BUDGET = "they come after the end of the budget"
 _COMPARED = "runs that one script compares never feed each other"
-_OTHER_SCHEME = "they were made with another scheme, other options of it or another seed"
+_OTHER_SCHEME = "they were made with another scheme or seed"
+_OTHER_OPTIONS = "they were made with other options of the scheme, and would leave these no budget"
 # These the user may not have meant, so they are warned of.
 _LOSSES = (_CHANGED, _CHANGED_CODE, _NO_ANSWERS, _OUTSIDE)
 
@@ -111,7 +112,7 @@ class GoingOn:
 
     def _candidates(self, place: Place) -> Iterator[Chain]:
         new, since = self._study.configurations[place[0]], self._since(place)
-        # Where the script compares run options, none of its runs gets a start that another option made.
+        # Where the script compares options, none of its runs gets a start that another option made.
         compared = any(
             each is not new and _same_problem(each, new) and _same_search(each, new) and _differences(each, new)
             for each in self._study.configurations.values()
@@ -145,6 +146,9 @@ class GoingOn:
             if old := link.paid():
                 paid = paid.join(*self._carried(key, link, old, chain.since, aside))
         budget = self._study.tasks[key].settings.budget
+        new = self._study.configurations[key]
+        if budget and len(paid) >= budget and all(_other_options(link.configuration, new) for link in chain.links):
+            return Inheritance(paid[:0], set_aside=Counter({_OTHER_OPTIONS: len(paid)}))
         aside[_OVER_BUDGET] = len(paid) - len(paid[:budget])
         return Inheritance(paid[:budget], chain.origin, chain.since, +aside)
 
@@ -231,16 +235,18 @@ def _same_problem(one: Configuration, other: Configuration) -> bool:
 
 
 def _same_search(one: Configuration, other: Configuration) -> bool:
-    """Whether the scheme, its options and the seed are the same. A later release may add options."""
-    return (one.scheme, one.settings["seed"]) == (other.scheme, other.settings["seed"]) and all(
-        plain(one.options[name]) == plain(other.options[name]) for name in one.options.keys() & other.options.keys()
-    )
+    return (one.scheme, one.settings["seed"]) == (other.scheme, other.settings["seed"])
+
+
+def _other_options(one: Configuration, other: Configuration) -> int:
+    """How many of the scheme's options differ. A later release may add some."""
+    return sum(plain(one.options[name]) != plain(other.options[name]) for name in one.options.keys() & other.options)
 
 
 def _differences(one: Configuration, other: Configuration) -> int:
-    """How many run options differ, the budget and the seed apart."""
+    """How many options of the scheme and the run differ, the budget and the seed apart."""
     names = (one.settings.keys() & other.settings.keys()) - {"seed", *_BUDGET} | {"start", "known"}
-    return sum(one.settings.get(name) != other.settings.get(name) for name in names)
+    return _other_options(one, other) + sum(one.settings.get(name) != other.settings.get(name) for name in names)
 
 
 def _as_points_of(schema: Schema, x: Array, old: Schema) -> Array | None:

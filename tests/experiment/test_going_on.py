@@ -118,7 +118,7 @@ def test_a_changed_program_sets_its_answers_aside_and_says_so_first(lab):
     ("earlier", "compared"),
     [
         ("de.nsga evals=12", "de.nsga, nsga2 evals=12"),
-        ("de.nsga evals=12", "de.nsga F=[0.3, 0.9] evals=12"),
+        ("de.nsga evals=12", "de.nsga F=[0.3, 0.9] evals=15"),
         ("de.nsga evals=12", "de.nsga evals=12 runs=2"),
         ("de.nsga evals=12", "de.nsga evals=12 seed=[1, 2]"),
         ("de.nsga evals=12", "de.nsga evals=12 pop=[5, 7]"),
@@ -297,3 +297,12 @@ def test_a_changed_data_file_or_template_makes_a_run_stale(lab, name):
     assert (run.calls, run.f.T.tolist()) == (
         (0, [list(10 * a), list(1 - a)]) if name == "data.csv" else (6, [list(5 * a), list(4 - a)])
     )
+
+
+def test_other_options_of_the_scheme_go_on_only_if_they_get_some_of_the_budget(lab):
+    script = lab.block + "solve sim with de.nsga pop=6 "
+    lab.run(script + "F=0.3 evals=18")
+    assert lab.run(script + "F=0.6 evals=20").runs[0].calls <= 2
+    anew = lab.run(script + "F=0.9 evals=20")
+    assert "setting aside 20 paid evaluations: they were made with other options" in lab.heard.notes[0]
+    assert lab.bits(anew) == lab.bits(lab.run(script + "F=0.9 evals=20", store=False))
