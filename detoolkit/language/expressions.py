@@ -2,7 +2,7 @@
 
 import math
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from detoolkit.language.diagnostics import AlreadyReported, CheckError, Findings
 from detoolkit.language.script import Span
 from detoolkit.language.terms import Compiler, Term, need_numbers
 from detoolkit.problem import limits, program
+from detoolkit.problem.answers import Answer
 from detoolkit.problem.program import ELEMENTWISE, OPERATORS, REDUCTIONS
 
 if TYPE_CHECKING:
@@ -23,14 +24,6 @@ _CONSTANTS = {"pi": math.pi, "Pi": math.pi, "PI": math.pi, "\u03c0": math.pi, "e
 _OF_ONE_VECTOR = {*REDUCTIONS, "len", "cumsum"}
 FUNCTIONS = sorted({*ELEMENTWISE, *_OF_ONE_VECTOR})
 _NAMES_FOR_HINTS = 500
-
-
-class Answer(NamedTuple):
-    """A name for some columns of the answers. `size` is None for a number."""
-
-    name: str
-    size: int | None
-    columns: slice
 
 
 class Scope(Compiler):
@@ -46,6 +39,7 @@ class Scope(Compiler):
         self.names: dict[str, Term | DataSource | None] = {}
         self.members = block.members
         self.answers: list[Answer] = []
+        self._answer_columns = 0
         right = [each for each in block.members if not isinstance(each, tree.Unparsed)]
         self._places = {name.text: name.span for member in right[::-1] for name in member.defines[::-1]}
 
@@ -79,13 +73,11 @@ class Scope(Compiler):
 
     def answer(self, declaration: tree.Declaration) -> Answer:
         """Define a name as the next columns of the answers."""
-        name, size, first = (
-            declaration.name,
-            self.size(declaration),
-            self.answers[-1].columns.stop if self.answers else 0,
-        )
-        self.define(name, self.columns(Term(None, program.ANSWERS, needs_answer=True), first, size, name.span))
-        self.answers.append(Answer(name.text, size, slice(first, first + (size or 1))))
+        name, size = declaration.name, self.size(declaration)
+        answers = Term(None, program.ANSWERS, needs_answer=True)
+        self.define(name, self.columns(answers, self._answer_columns, size, name.span))
+        self._answer_columns += size or 1
+        self.answers.append(Answer(name.text, size))
         return self.answers[-1]
 
     def term(self, expression: tree.Expression) -> Term:

@@ -1,7 +1,6 @@
 """The parsers made from grammars/dex.lark, and the node of the tree that each rule makes."""
 
 import os
-import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +12,7 @@ from typing import Any, Literal, TypeAlias
 
 import lark
 from lark import Lark
+from lark.load_grammar import Grammar, load_grammar
 
 from detoolkit.language import tree
 from detoolkit.language.diagnostics import CheckError
@@ -134,6 +134,12 @@ _RULES: dict[str, Callable[..., Any]] = {
 
 
 @cache
+def _grammar(text: str) -> Grammar:
+    grammar: Grammar = load_grammar(text, "dex.lark", [], False)[0]  # type: ignore[no-untyped-call]
+    return grammar
+
+
+@cache
 def parser(level: Level) -> Lark:
     """The parser of one statement. That of members is built only when a block is met."""
     package = Path(__file__).parents[1]
@@ -141,16 +147,16 @@ def parser(level: Level) -> Lark:
     folder = package / "grammars" if (package / "grammars").is_dir() else package.parent / "grammars"
     text = (folder / "dex.lark").read_text(encoding="utf-8")
     rules = {name: lambda children, make=make: make(*children) for name, make in _RULES.items()}
-    build = partial(
-        Lark, text, parser="lalr", lexer="basic", start=level, transformer=SimpleNamespace(**_LEAVES, **rules)
-    )
+    build = partial(Lark, parser="lalr", lexer="basic", start=level, transformer=SimpleNamespace(**_LEAVES, **rules))
     # Making the tables takes longer than the rest of a check, so they are kept with this module's bytecode.
     version = zlib.crc32(f"{text} {lark.__version__}".encode())
     kept = Path(cache_from_source(__file__)).with_suffix(f".{level}-{version:x}.lark")
-    if kept.exists():
-        return build(cache=str(kept))
+    if os.access(kept, os.R_OK):
+        return build(text, cache=str(kept))
+    if not os.access(kept.parent, os.W_OK):
+        return build(_grammar(text))
     fresh = kept.with_suffix(f".{os.urandom(8).hex()}")  # Other processes must never see half a file.
-    made = build(cache=False if sys.dont_write_bytecode else str(fresh))
+    made = build(text, cache=str(fresh))
     with suppress(OSError):
         fresh.replace(kept)
     return made

@@ -1,10 +1,12 @@
 import re
+import sys
+from importlib.util import cache_from_source
 from pathlib import Path
 
 import pytest
 from lark import Lark
 
-from detoolkit.language import Script, diagnose
+from detoolkit.language import Script, diagnose, grammar
 from detoolkit.language.grammar import KEYWORDS, parser, terminals
 
 ROOT = Path(__file__).parents[2]
@@ -29,6 +31,21 @@ END"""
 def test_the_listed_keywords_are_those_that_begin_a_statement_in_the_grammar(level):
     first = parser(level).parse_interactive().accepts()
     assert {word for word, kind in terminals(level)[0].items() if kind in first} == set(KEYWORDS[level])
+
+
+def test_the_tables_are_kept_with_the_bytecode_and_made_anew_if_damaged(tmp_path, monkeypatch):
+    def first_words():
+        return parser.__wrapped__("statement").parse_interactive().accepts()
+
+    monkeypatch.setattr(sys, "pycache_prefix", str(tmp_path))
+    expected = first_words()
+    assert not list(tmp_path.rglob("*.lark"))
+    folder = Path(cache_from_source(grammar.__file__)).parent
+    folder.mkdir(parents=True, exist_ok=True)
+    assert first_words() == first_words() == expected
+    (kept,) = folder.glob("*.lark")
+    kept.write_bytes(kept.read_bytes()[:999])
+    assert first_words() == expected
 
 
 def test_lark_by_itself_finds_the_same_statements_in_whole_scripts():
