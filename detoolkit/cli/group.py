@@ -9,24 +9,31 @@ import click
 
 from detoolkit.cli.terminal import FAILED, INTERRUPTED, WRONG_CALL, error
 from detoolkit.errors import DetoolkitError
-from detoolkit.kernels import COMPILED
-from detoolkit.registry.version import __version__
 
 # A command's module is imported only when it is called, which keeps start-up short.
 _COMMANDS = {
-    "exec": "scripts:execute",
-    "check": "scripts:check",
-    "try": "try_point:try_point",
-    "list": "catalogue:list_plugins",
-    "describe": "catalogue:describe",
-    "status": "status:status",
-    "ask": "lab:ask",
-    "tell": "lab:tell",
-    "report": "report:report",
-    "score": "score:score",
-    "plugin": "plugin:plugin",
-    "lsp": "lsp:lsp",
+    "exec": ("scripts:execute", "Run a script: FILE, - for standard input, or -c TEXT."),
+    "check": ("scripts:check", "Show a script's errors, or the work that it would take."),
+    "try": ("try_point:try_point", "Evaluate one point, and show each step."),
+    "list": ("catalogue:list_plugins", "List the installed plugins."),
+    "describe": ("catalogue:describe", "Explain a plugin or a statement, with its options."),
+    "status": ("status:status", "Show how far the runs of a results folder are."),
+    "ask": ("lab:ask", "Print a sheet of points to measure, as CSV."),
+    "tell": ("lab:tell", "Take back a filled sheet, as CSV or a workbook."),
+    "report": ("report:report", "Show a results folder, and write its HTML report."),
+    "score": ("score:score", "Score fronts that other tools made."),
+    "plugin": ("plugin:plugin", "Start a plugin package, or check a plugin."),
+    "lsp": ("lsp:lsp", "Serve an editor, on standard input and output."),
 }
+
+
+def _show_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        from detoolkit.kernels import COMPILED
+        from detoolkit.registry.version import __version__
+
+        click.echo(f"detool {__version__} ({'compiled kernels' if COMPILED else 'NumPy fallback kernels'})")
+        context.exit()
 
 
 def _remember_debug(context: click.Context, _: click.Parameter, wanted: bool) -> None:
@@ -49,10 +56,14 @@ class _Detool(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        module, name = _COMMANDS[cmd_name].split(":")
+        module, name = _COMMANDS[cmd_name][0].split(":")
         command: click.Command = getattr(importlib.import_module(f"detoolkit.cli.{module}"), name)
         _offer_debug(command)
         return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, summary) for name, (_, summary) in _COMMANDS.items()])
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0].endswith(".dex"):
@@ -95,8 +106,13 @@ def _report(trouble: Exception) -> int:
 
 
 @click.group(cls=_Detool, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(
-    __version__, message=f"detool %(version)s ({'compiled kernels' if COMPILED else 'NumPy fallback kernels'})"
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and exit.",
 )
 def main() -> None:
     """Multi-objective optimisation by differential evolution.
