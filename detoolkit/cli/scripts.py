@@ -27,7 +27,9 @@ def script_options(command: Callable[..., None]) -> Callable[..., None]:
             "--out", metavar="DIR", type=click.Path(path_type=Path), help="Keep runs and write files in this folder."
         ),
         click.option("--set", "overrides", metavar="KEY=VALUE", multiple=True, help="Beat the script's `set`."),
-        click.option("--safe", is_flag=True, help="Refuse `use`, `run`, and writes outside the output folder."),
+        click.option(
+            "--safe", is_flag=True, help="Refuse `use`, `run`, and files outside the script's and output folders."
+        ),
     ]
     for option in reversed(options):
         command = option(command)

@@ -9,7 +9,7 @@ import os
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,7 @@ CONNECT_SECONDS = 5.0
 ANSWER_SECONDS = 60.0
 SILENT_SECONDS = 10.0
 _POLL_SECONDS = 0.5
+_DASKS_OWN = ("python", "dask", "distributed")
 
 
 class Cluster(Pool):
@@ -55,12 +56,13 @@ class Cluster(Pool):
         self._next_check, self._last_worker, self.size = 0.0, time.monotonic(), 0
         with contextlib.ExitStack() as stack:
             stack.enter_context(_hushed())
-            self._client: Any = where if isinstance(where, distributed.Client) else _connect(where, notifier, stack)
+            self._client: Any = where if isinstance(where, dask.Client) else _connect(where, notifier, stack)
             if self._client.status != "running" or self._client.asynchronous:
                 raise PoolError("the Dask client must be open, and not asynchronous")
             self._address = self._client.scheduler.address
             with self._talking():
-                _check_versions(f"the Dask scheduler at {self._address}", self._ask(self._client.scheduler.versions))
+                versions = self._ask(self._client.scheduler.versions)["packages"]
+            _check_versions(f"the Dask scheduler at {self._address}", versions)
             self._cleanup = stack.pop_all()
 
     def load(self, payload: bytes) -> None:
@@ -85,7 +87,7 @@ class Cluster(Pool):
         with self._talking():
             workers = self._ask(getattr(self._client.scheduler, self._name), what="workers")
         for address, worker in workers.items():
-            _check_versions(f"the Dask worker {address}", worker["versions"])
+            _check_versions(f"the Dask worker {address}", worker["versions"], (*_DASKS_OWN, "numpy"))
         stalled = {address: why for address, worker in workers.items() if (why := _why_stalled(worker))}
         able = [address for address in workers if address not in stalled]
         self.size, self._preferred = sum(workers[each]["threads"] for each in able), able if stalled else None
@@ -176,15 +178,16 @@ def _why_stalled(worker: dict[str, Any]) -> str | None:
     return "is paused, as Dask does when memory is short" if worker["paused"] else None
 
 
-def _check_versions(who: str, theirs: dict[str, Any]) -> None:
+def _check_versions(who: str, theirs: dict[str, str | None], names: Sequence[str] = _DASKS_OWN) -> None:
     """Dask's parts send each other pickles and byte code, and may crash or wait for ever if they differ."""
     ours = dask.versions.get_versions()["packages"]
-    for name in ("python", "dask", "distributed", *(["numpy"] if "worker" in who else [])):
-        there, here = (str(each.get(name)) for each in (theirs.get("packages", ours), ours))
+    for name in names:
+        there, here = theirs.get(name), ours[name]
         if name == "python":
-            name, there, here = "Python", *(".".join(each.split(".")[:2]) for each in (there, here))
+            name, there, here = "Python", *(".".join(str(each).split(".")[:2]) for each in (there, here))
         if there != here:
-            raise PoolError(f"{who} has {name} {there}, but this client has {name} {here}: install the same on both")
+            has = f"{name} {there}" if there else f"no {name}"
+            raise PoolError(f"{who} has {has}, but this client has {name} {here}: install the same on both")
 
 
 def _connect(where: Any, notifier: Notifier, cleanup: contextlib.ExitStack) -> Any:
@@ -240,7 +243,7 @@ async def _knock(address: str) -> Any:
         async with asyncio.timeout(CONNECT_SECONDS), dask.rpc(address, connection_args=arguments) as server:
             if (kind := (await server.identity())["type"]) != "Scheduler":
                 raise OSError(f"a Dask {kind} answers there")
-            return await server.versions()
+            return (await server.versions())["packages"]
     except TimeoutError:
         raise OSError(f"no answer in {CONNECT_SECONDS:g} s") from None
 

@@ -46,7 +46,7 @@ def scheduler_plugin(name: str, client_id: str, payload: bytes) -> Any:
 
             return {
                 "threads": worker.nthreads,
-                "versions": {"packages": worker.versions.get("packages", {})},
+                "versions": worker.versions.get("packages", {}),
                 "paused": worker.status.name == "paused",
                 "silent": distributed.metrics.time() - worker.last_seen,
                 "tasks": numbers([*worker.processing, *worker.has_what]),

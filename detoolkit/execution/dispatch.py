@@ -15,11 +15,12 @@ from functools import partial
 from typing import Any
 
 from detoolkit.errors import DetoolkitError
-from detoolkit.execution.jobs import Job, LockedRecorder, PoolError, Recorder, Report, WorkerContext, WorkerLost
+from detoolkit.execution.function_run import FunctionRun
+from detoolkit.execution.jobs import Job, LockedRecorder, PoolError, Recorder, RunReport, WorkerContext, WorkerLost
 from detoolkit.execution.observer import Notifier
 from detoolkit.execution.pools import Inline, Pool
 from detoolkit.execution.runs import failure, is_plain, run_whole
-from detoolkit.execution.shared_run import Callback, SharedRun, Work
+from detoolkit.execution.shared_run import Callback, CostlyRun, SharedRun, Work
 
 # Workers take some 0.3 s to start. Unless they were asked for, work is timed for a while to see if they would pay.
 _TIMED_SECONDS = 0.25
@@ -40,10 +41,10 @@ class Dispatcher:
         self._arrivals: queue.SimpleQueue[tuple[Work | None, Any]] = queue.SimpleQueue()
         self._waiting: deque[Job] = deque()
         self._shared: deque[SharedRun] = deque()
-        self._calls: set[str] = set()
+        self._calls: dict[str, list[Callable[[], None]]] = {}
         self._busy = 0
 
-    def post(self, report: Report) -> None:
+    def post(self, report: RunReport) -> None:
         """Take a worker's news, in any thread."""
         self._arrivals.put((None, report))
 
@@ -52,25 +53,24 @@ class Dispatcher:
         self._waiting.extend(jobs)
         self._pool, self._larger = pool, larger
         self._total = self._left = len(jobs)
-        self._began, offered = time.monotonic(), 0.0
-        self._worked: list[float] = []  # What the workers spent on each synchronous shared run.
+        self._began, self._idleness = time.monotonic(), _Idleness()
         try:
             while self._left:
-                began = time.monotonic()
+                self._idleness.update(self._pool.size, self._busy)
                 moved = [self._advance(run) for run in list(self._shared)]
                 self._shared.rotate()
                 self._grow()
                 started = self._start_jobs()
+                self._idleness.update(self._pool.size, self._busy)
                 self._take_arrivals(wait=bool(self._busy) and not (started or any(moved)))
                 self._pool.check()
-                offered += self._pool.size * (time.monotonic() - began)
         finally:
             try:
                 self._pool.close(now=bool(self._left))
             finally:
                 self._keep_the_rest()
-        if self._pool is pool:
-            self._note_idleness(offered)
+        if remark := self._idleness.remark():
+            self._notifier.note(remark)
 
     def _start_jobs(self) -> bool:
         """Send whole runs while the pool has room, or begin a shared one if a worker is free. True for the latter."""
@@ -89,7 +89,7 @@ class Dispatcher:
         return not self._callback and is_plain(job, self._context.problem(job.task.problem))
 
     def _send_whole(self, job: Job) -> None:
-        def finish(value: Report | BaseException) -> None:
+        def finish(value: RunReport | BaseException) -> None:
             report = failure(job, value) if isinstance(value, BaseException) else value
             self._report(report)
             if report.state:
@@ -98,25 +98,21 @@ class Dispatcher:
         self._submit(Work(job, run_whole, (job,), finish))
 
     def _share(self, job: Job) -> None:
+        arguments = (self._context, job, self._recorder, self._callback)
         try:
-            run = SharedRun(self._context, job, self._recorder, self._calls, self._callback)
+            problem = self._context.problem(job.task.problem)
+            if problem.simulator:
+                self._shared.append(CostlyRun(*arguments, calls=self._calls))
+            else:
+                in_place = isinstance(self._pool, Inline) and is_plain(job, problem)
+                self._shared.append(FunctionRun(*arguments, in_place=in_place))
         except (Exception, SystemExit) as error:
             self._report(failure(job, error))
-        else:
-            run.in_place = isinstance(self._pool, Inline) and is_plain(job, run.problem)
-            self._shared.append(run)
 
     def _advance(self, run: SharedRun) -> bool:
         """Give a shared run its turn. True if it has moved on with no worker, and so wants another."""
         pool, batches = self._pool, run.batches
-        # Begun before there were workers, a run does without them for as long as its batches are quick.
-        run.in_place &= isinstance(pool, Inline) or run.batch_seconds < _SLOW_BATCH_SECONDS
-        if run.in_place:
-            run.step_in_place()
-        elif run.proved_quick(pool) and self._can_go_whole(run.job) and (state := run.paused().state):
-            self._shared.remove(run)
-            self._send_whole(dataclasses.replace(run.job, state=state))
-        else:
+        if not (isinstance(run, FunctionRun) and self._advance_unshared(run)):
             run.ask(pool, self._busy)
             # With a time limit no work may wait in the pool, from where it could not be withdrawn.
             most = max(1, pool.size) if run.job.task.settings.time else pool.capacity
@@ -125,8 +121,22 @@ class Dispatcher:
         if run.over:
             self._shared.remove(run)
             self._report(run.ended(run.error))
-            self._worked += [] if run.asynchronous else [run.worked]
+            self._idleness.in_batches += 0 if run.asynchronous else run.worked
         return run.over or run.batches > batches
+
+    def _advance_unshared(self, run: FunctionRun) -> bool:
+        """Deal with a run whose batches are too quick to share. False if they are not."""
+        # One that began before there were workers does without them.
+        run.in_place &= isinstance(self._pool, Inline) or run.batch_seconds < _SLOW_BATCH_SECONDS
+        if run.in_place:
+            self._context.problem(run.job.task.problem)  # For its modules, if another folder's are active.
+            run.step_in_place()
+            return True
+        if run.proved_quick(self._pool) and self._can_go_whole(run.job) and (state := run.paused().state):
+            self._shared.remove(run)
+            self._send_whole(dataclasses.replace(run.job, state=state))
+            return True
+        return False
 
     def _submit(self, work: Work) -> None:
         future = self._pool.submit(work.function, *work.arguments)
@@ -152,7 +162,7 @@ class Dispatcher:
             self._take(*self._arrivals.get())
 
     def _take(self, work: Work | None, value: Any) -> None:
-        if work is None and isinstance(value, Report):
+        if work is None and isinstance(value, RunReport):
             self._recorder.take(value)
             return
         if work is None or isinstance(value, PoolError | KeyboardInterrupt):
@@ -169,7 +179,7 @@ class Dispatcher:
             arguments = (self._recorder.resumed(job),) if whole else work.arguments
             self._submit(dataclasses.replace(work, arguments=arguments, losses=work.losses + 1))
 
-    def _report(self, report: Report) -> None:
+    def _report(self, report: RunReport) -> None:
         self._recorder.take(report)
         self._left -= bool(report.result or report.error)
         for note in report.result.notes if report.result else ():
@@ -193,21 +203,38 @@ class Dispatcher:
                 self._pool = inline
                 self._notifier.warn(f"going on with one core, because {error}")
 
-    def _note_idleness(self, offered: float) -> None:
-        worked, size = sum(self._worked), self._pool.size
-        all_in_batches = len(self._worked) == self._total
-        if all_in_batches and size > 1 and _WORTHWHILE_SECONDS < worked < (1 - _MUCH_IDLE) * offered:
-            self._notifier.note(
-                f"the {size} workers were idle for {1 - worked / offered:.0%} of the time, as each batch waits for its "
-                "slowest evaluation; with asynchronous=true a free worker gets a new point at once"
-            )
-
     def _keep_the_rest(self) -> None:
         """After an interrupt or an error, keep the reports that were on their way, and each run's result so far."""
         values = [self._arrivals.get()[1] for _ in range(self._arrivals.qsize())]
         begun = [run for run in self._shared if run.loop.evaluations]
-        values += [Report(run.job.key, run.job.run, run.progress, so_far=run.so_far()) for run in begun]
+        values += [RunReport(run.job.key, run.job.run, run.progress, so_far=run.so_far()) for run in begun]
         for value in values:
-            if isinstance(value, Report):
+            if isinstance(value, RunReport):
                 with contextlib.suppress(DetoolkitError):
                     self._recorder.take(value)
+
+
+class _Idleness:
+    """Adds up the time for which workers had no work.
+
+    Attributes:
+        in_batches: The seconds of evaluation in synchronous shared runs, which are the ones that make workers wait.
+    """
+
+    def __init__(self) -> None:
+        self.in_batches = self._idle = self._all = 0.0
+        self._size, self._busy, self._since = 0, 0, time.monotonic()
+
+    def update(self, size: int, busy: int) -> None:
+        now = time.monotonic()
+        self._all += self._size * (now - self._since)
+        self._idle += max(0, self._size - self._busy) * (now - self._since)
+        self._size, self._busy, self._since = size, busy, now
+
+    def remark(self) -> str | None:
+        if self._size < 2 or self.in_batches <= _WORTHWHILE_SECONDS or self._idle < _MUCH_IDLE * self._all:
+            return None
+        return (
+            f"the {self._size} workers were idle for {self._idle / self._all:.0%} of the time, as each batch waits for "
+            "its slowest evaluation; with asynchronous=true a free worker gets a new point at once"
+        )

@@ -2,7 +2,6 @@
 
 import dataclasses
 import shutil
-import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,8 +17,8 @@ from detoolkit.problem.simulator import Paid
 from detoolkit.registry.options import Call
 
 
-class Evaluated(NamedTuple):
-    """A worker's reply. `files` holds a folder that was kept on another machine, by each file's path."""
+class Simulated(NamedTuple):
+    """A simulator's evaluation of one point. `files` holds, by path, a folder that was kept on another machine."""
 
     evaluations: Evaluations
     files: dict[str, bytes] | None = None
@@ -38,16 +37,16 @@ class Evaluated(NamedTuple):
         return dataclasses.replace(self.evaluations, folders={0: str(folder)})
 
 
-def evaluate_together(context: WorkerContext, problem: Call, x: Array) -> Evaluated | Failure:
+def evaluate_together(context: WorkerContext, problem: Call, x: Array) -> Evaluations | Failure:
     """One call of a vectorized function."""
     evaluator, began = Evaluator(context.problem(problem)), time.perf_counter()
     outputs = evaluator.batch(x.copy())
     if isinstance(outputs, Failure):
         return outputs
-    return Evaluated(Evaluations.of(x, outputs, seconds=(time.perf_counter() - began) / len(x), ended=time.time()))
+    return Evaluations.of(x, outputs, seconds=(time.perf_counter() - began) / len(x), ended=time.time())
 
 
-def evaluate_each(context: WorkerContext, problem: Call, x: Array) -> Evaluated:
+def evaluate_each(context: WorkerContext, problem: Call, x: Array) -> Evaluations:
     """A call for each point."""
     evaluator = Evaluator(context.problem(problem))
     outputs, seconds = np.full((len(x), len(evaluator.problem.schema.outputs)), np.nan), np.empty(len(x))
@@ -60,28 +59,28 @@ def evaluate_each(context: WorkerContext, problem: Call, x: Array) -> Evaluated:
             reasons[row] = outcome.reason
         else:
             outputs[row] = outcome
-    return Evaluated(Evaluations.of(x, outputs, seconds=seconds, ended=time.time(), reasons=reasons))
+    return Evaluations.of(x, outputs, seconds=seconds, ended=time.time(), reasons=reasons)
 
 
 def simulate(
     context: WorkerContext, problem: Call, x: Array, paid: Paid, keep: Path | None, only_failed: bool
-) -> Evaluated:
+) -> Simulated:
     """One point, (variables,), of a costly problem. Its folder is kept in `keep`, or sent to be kept there."""
     simulator = context.problem(problem).simulator
     assert simulator
-    if keep is None or context.scratch is None:
-        return Evaluated(simulator.evaluate(x, paid, keep))
-    context.scratch.mkdir(exist_ok=True)
-    own = Path(tempfile.mkdtemp(dir=context.scratch))
-    try:
-        evaluations = simulator.evaluate(x, paid, own)
-        if not evaluations.folders or (only_failed and not evaluations.failed.any()):
-            return Evaluated(dataclasses.replace(evaluations, folders={}))
-        folder = Path(evaluations.folders[0])
+    evaluations = simulator.evaluate(x, paid, context.scratch / "kept" if keep and context.scratch else keep)
+    if not evaluations.folders:
+        return Simulated(evaluations)
+    folder = Path(evaluations.folders[0])
+    if only_failed and not evaluations.failed[0]:
+        reply = Simulated(dataclasses.replace(evaluations, folders={}))
+    elif context.scratch:
         files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-        return Evaluated(dataclasses.replace(evaluations, folders={0: folder.name}), files)
-    finally:
-        shutil.rmtree(own, ignore_errors=True)
+        reply = Simulated(dataclasses.replace(evaluations, folders={0: folder.name}), files)
+    else:
+        return Simulated(evaluations)
+    shutil.rmtree(folder, ignore_errors=True)
+    return reply
 
 
 class TimedEvaluator(Evaluator):

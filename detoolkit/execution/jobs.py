@@ -58,7 +58,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Report:
+class RunReport:
     """News of a job. The last has a `result` or an `error`.
 
     Attributes:
@@ -78,6 +78,9 @@ class Report:
     scores: dict[tuple[str, str], Score] = field(default_factory=dict)
 
 
+Report = RunReport
+
+
 class Recorder(Protocol):
     """Keeps what runs produce. Its methods are called one at a time."""
 
@@ -93,7 +96,7 @@ class Recorder(Protocol):
     def evaluated(self, job: Job, ids: Indexes, evaluations: Evaluations) -> None:
         """Log these trials durably, before their run hears of them. It may be called from any thread."""
 
-    def take(self, report: Report) -> None:
+    def take(self, report: RunReport) -> None:
         """Keep whatever a report brings: progress, a checkpoint or the run's end."""
 
 
@@ -119,7 +122,7 @@ class LockedRecorder:
         with self._lock:
             self._recorder.evaluated(job, ids, evaluations)
 
-    def take(self, report: Report) -> None:
+    def take(self, report: RunReport) -> None:
         with self._lock:
             self._recorder.take(report)
 
@@ -139,7 +142,9 @@ class WorkerContext:
         scratch: On a cluster, a folder of this process's own. It has no line to the client, and so no `post`.
     """
 
-    def __init__(self, registry: Registry, post: Callable[[Report], None] | None = None, scratch: Path | None = None):
+    def __init__(
+        self, registry: Registry, post: Callable[[RunReport], None] | None = None, scratch: Path | None = None
+    ):
         self.registry, self.post, self.scratch = registry, post, scratch
         self._problems: dict[str, Problem] = {}
         self._targets: dict[str, Target] = {}

@@ -13,7 +13,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any, cast
 
-from detoolkit.execution.jobs import PoolError, Report, WorkerContext, WorkerLost
+from detoolkit.execution.jobs import PoolError, RunReport, WorkerContext, WorkerLost
 from detoolkit.execution.payload import pickled
 from detoolkit.execution.worker import GREETING, value_of
 from detoolkit.problem.system import GRACE_SECONDS, Programs, close_in_forks, describe_exit
@@ -97,7 +97,9 @@ class Processes(Pool):
         scratch: On a cluster, where the workers may write.
     """
 
-    def __init__(self, size: int, payload: bytes, post: Callable[[Report], None], scratch: str | None = None) -> None:
+    def __init__(
+        self, size: int, payload: bytes, post: Callable[[RunReport], None], scratch: str | None = None
+    ) -> None:
         self.size, self._post = size, post
         self._opening = pickle.dumps((payload, scratch))
         self._environment = dict.fromkeys(_BLAS_THREADS, str(max(1, available_cores() // size))) | dict(os.environ)
@@ -159,7 +161,7 @@ class Processes(Pool):
         try:
             pickle.dump(request, requests)
             requests.flush()
-            while isinstance(reply := pickle.load(replies), Report):
+            while isinstance(reply := pickle.load(replies), RunReport):
                 self._post(reply)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             raise WorkerLost(self._end(worker)) from None

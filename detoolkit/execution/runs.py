@@ -6,7 +6,7 @@ import time
 
 from detoolkit.engine.loop import Loop
 from detoolkit.errors import DetoolkitError, explain
-from detoolkit.execution.jobs import Job, Report, WorkerContext
+from detoolkit.execution.jobs import Job, RunReport, WorkerContext
 from detoolkit.problem.definition import Problem
 from detoolkit.problem.evaluator import Evaluator
 from detoolkit.results import Result
@@ -51,7 +51,7 @@ class ActiveRun:
         budget = self.job.task.settings.budget
         return max(self.loop.progress, min(1.0, self.loop.evaluations / budget) if budget else 0.0)
 
-    def news(self) -> Report | None:
+    def news(self) -> RunReport | None:
         """The run's progress, if it is time to tell of it; now and then with a checkpoint."""
         now, loop = time.monotonic(), self.loop
         if now < min(self._next_news, self._next_save) or loop.done:
@@ -59,12 +59,12 @@ class ActiveRun:
         self._next_news = now + _PROGRESS_SECONDS
         in_mid_batch = loop.pending and not self.asynchronous
         if now < self._next_save or not self.job.saving or in_mid_batch:
-            return Report(self.job.key, self.job.run, self.progress)
+            return RunReport(self.job.key, self.job.run, self.progress)
         report = self.paused()
         self._next_save = time.monotonic() + checkpoint_interval(now - self._began, len(report.state or b""))
         return report
 
-    def paused(self) -> Report:
+    def paused(self) -> RunReport:
         """A report from which the run can go on, if it can be saved."""
         # An asynchronous run would not ask again for what it paid after a checkpoint, so it goes on from its log.
         state = None if self.asynchronous and self.logged else self._checkpoint()
@@ -72,13 +72,13 @@ class ActiveRun:
         if self.job.saving and began >= self._next_front:
             so_far = self.so_far()
             self._next_front = began + 100 * (time.monotonic() - began)  # Choosing a front can be slow.
-        return Report(self.job.key, self.job.run, self.progress, state, so_far, self._unsavable)
+        return RunReport(self.job.key, self.job.run, self.progress, state, so_far, self._unsavable)
 
-    def ended(self, error: BaseException | None = None) -> Report:
+    def ended(self, error: BaseException | None = None) -> RunReport:
         """The last report."""
         if error is None:
             try:
-                return Report(self.job.key, self.job.run, 1.0, result=self.loop.result())
+                return RunReport(self.job.key, self.job.run, 1.0, result=self.loop.result())
             except (Exception, SystemExit) as trouble:
                 error = trouble
         return dataclasses.replace(failure(self.job, error), result=self.so_far())
@@ -103,12 +103,12 @@ class ActiveRun:
             return None
 
 
-def failure(job: Job, error: BaseException) -> Report:
+def failure(job: Job, error: BaseException) -> RunReport:
     """The last report of a run that broke."""
-    return Report(job.key, job.run, 1.0, error=explain(error))
+    return RunReport(job.key, job.run, 1.0, error=explain(error))
 
 
-def run_whole(context: WorkerContext, job: Job) -> Report:
+def run_whole(context: WorkerContext, job: Job) -> RunReport:
     """Make a run on a worker, and score it where the target is known.
 
     On a cluster, which carries no news, it stops after a few seconds with a checkpoint to go on from.

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from detoolkit.errors import DetoolkitError
+from detoolkit.registry.entries import Owner
 from detoolkit.registry.options import Call
-from detoolkit.registry.plugins import Owner
 from detoolkit.registry.version import __version__
 
 _ENGINE = ("detoolkit.problem", "detoolkit.engine", "detoolkit.kernels", "detoolkit.toolbox")

@@ -223,7 +223,10 @@ class Dask:
         self.site = folder / "site"  # Packages that only the workers have.
         self.site.mkdir()
         self.file = folder / "scheduler.json"
-        self.scheduler = self.start("scheduler", "--port=0", "--scheduler-file", self.file)
+        self.bare = folder / "bare"  # With this on its path, a process has no detoolkit.
+        self.bare.mkdir()
+        (self.bare / "detoolkit.py").write_text("raise ImportError('No module named detoolkit')")
+        self.scheduler = self.start("scheduler", "--port=0", "--scheduler-file", self.file, site=self.bare)
         self.address = None
         while not self.address:
             assert self.scheduler.poll() is None, (folder / "log").read_text()

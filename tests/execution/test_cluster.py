@@ -4,6 +4,7 @@ import shutil
 import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import psutil
 import pytest
@@ -14,6 +15,13 @@ from detoolkit.experiment import ExperimentError, Observer, run_plan
 from detoolkit.registry import digests as sources
 
 USE = 'use "probe.py"\n'
+DATA_FILE = """
+TABLE = Path(__file__).with_name("table.txt")
+
+@detoolkit.hookimpl(specname="register_problems")
+def register_table(register):
+    register("table", lambda: detoolkit.Problem(lambda x: x + float(TABLE.read_text()), [(0, 1)], 1, files=TABLE))
+"""
 PLUGIN = """
 import detoolkit
 
@@ -298,3 +306,34 @@ def test_a_killed_dask_worker_changes_no_bit(lab, dask):
         aside.submit(lambda: lab.stuck()[0].parent().kill())
         assert lab.bits(run(lab, SMALL, dask)) == lab.bits(one)
     assert lab.marks().count(marks[8]) == 2
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
+def test_the_beam_runs_on_workers_that_do_not_see_its_folder_and_its_files_come_back(lab, dask, no_shared_disk):
+    shutil.copytree(Path(__file__).parents[2] / "examples/beam", lab.folder, dirs_exist_ok=True)
+    block = (lab.folder / "beam.dex").read_text().partition("\nsolve")[0]
+    (far,) = run(lab, block + "\nsolve beam with de.nsga pop=6 evals=8 keep_files=front", dask).runs
+    result = far.load()
+    assert (far.status, far.failed_evaluations) == ("ok", 0)
+    w, h = result.x.T
+    # A cantilever's sag is F L^3 / (3 E I).
+    assert result.f[:, 1] == pytest.approx(1000 / (3 * 210e9 * w * h**3 / 12), rel=0.05)
+    assert sorted(lab.out.rglob("beam.dat")) == sorted(Path(folder, "beam.dat") for folder in result.folders)
+
+
+def test_data_travels_and_only_the_folders_of_failed_points_come_back(lab, dask, no_shared_disk):
+    lab.write("costs.csv", "cost\n7\n9\n")
+    lab.write("input.tpl", "{a}")
+    lab.write("sim.py", "import sys\na = float(open(sys.argv[1]).read())\nassert a < 0.5\nprint(a)")
+    lab.write("table.txt", "5")
+    lab.append("probe.py", DATA_FILE)
+    block = (
+        'problem sim\n data costs from "costs.csv"\n var a in [0, 1]\n write "in/put.txt" from "input.tpl"\n'
+        ' run "python -S sim.py {dir}/in/put.txt" gives p\n minimize p + sum(costs.cost)\nend\n'
+    )
+    script = USE + block + "set pop=8 generations=0\nsolve sim with de.nsga keep_files=failed\nsolve table with de.nsga"
+    sim, table = run(lab, script, dask).runs
+    assert (sim.f[0, 0], table.f[0, 0]) == (sim.x[0, 0] + 16, table.x[0, 0] + 5)
+    kept = [float(path.read_text()) for path in lab.out.rglob("put.txt")]
+    assert len(kept) == sim.failed_evaluations > 0
+    assert min(kept) >= 0.5

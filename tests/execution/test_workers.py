@@ -10,7 +10,7 @@ import pytest
 
 from detoolkit import DetoolkitError, OptionError, Problem
 from detoolkit.engine.settings import Settings
-from detoolkit.execution import dispatch, pools, queue, shared_run
+from detoolkit.execution import dispatch, function_run, pools, queue
 from detoolkit.experiment import run_plan
 from detoolkit.plan import Plan, Solve, Task
 from detoolkit.registry import Owner, Registry
@@ -59,7 +59,7 @@ def impatient(monkeypatch):
     monkeypatch.setattr(queue, "available_cores", lambda: 2)
     monkeypatch.setattr(dispatch, "_TIMED_SECONDS", 0)
     monkeypatch.setattr(dispatch, "_WORTHWHILE_SECONDS", 0)
-    monkeypatch.setattr(shared_run, "_TURN_SECONDS", 0)
+    monkeypatch.setattr(function_run, "_TURN_SECONDS", 0)
 
 
 def processes(lab):
