@@ -25,7 +25,7 @@ _RECOMPUTED = ("x", "outputs", "answers", "failed", "reasons")
 
 # Why paid evaluations are set aside.
 _FORCED = "--force starts anew"
-_CHANGED = "the program, its files or its inputs have changed"
+_CHANGED = "the program, its files, its inputs or what is read have changed"
 _CHANGED_CODE = "the problem's code or files have changed"
 _NO_ANSWERS = "the problem has changed, and format 1 kept no raw answers to compute it from"
 _OUTSIDE = "they lie outside the bounds"

@@ -193,6 +193,15 @@ class Lab:
             time.sleep(0.002)
 
     @staticmethod
+    def logged(run):
+        first, *others = run.log()
+        return first.join(*others)
+
+    @staticmethod
+    def front_of(f):
+        return sorted({tuple(p) for p in f.tolist() if not ((f <= p).all(axis=1) & (f < p).any(axis=1)).any()})
+
+    @staticmethod
     def bits(results):
         """All that must not depend on where, or in how many pieces, the runs were made."""
         return [

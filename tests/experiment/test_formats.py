@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from detoolkit import DetoolkitWarning
 from detoolkit.experiment import load
 from detoolkit.store import schema
 
@@ -112,3 +113,35 @@ def test_a_single_run_of_the_first_format_is_not_scored_against_itself(lab):
     (run,) = load(lab.out).runs
     assert run.metrics == {"igd": None, "gd": None, "ef": None, "hv": 4}
     assert "no true front" in run.configuration.notes["igd"]
+
+
+def test_the_second_format_still_opens(lab):
+    shutil.copytree(HERE / "format2", lab.out)
+    with pytest.warns(DetoolkitWarning, match=r"only 2 of the last script's 4 runs|also holds 1 "):
+        bake, sch, wire, killed = load(lab.out).runs
+    assert [(run.evaluations, run.finished) for run in (bake, sch, wire, killed)] == [
+        (3, False),
+        (12, True),
+        (12, True),
+        (3, False),
+    ]
+    assert (bake.x.tolist(), bake.f.tolist(), bake.failed_evaluations) == ([[180], [200]], [[7, 180], [9, 200]], 1)
+    recorded = lab.logged(sch)
+    assert np.array_equal(recorded.outputs, np.hstack([recorded.x**2, (recorded.x - 2) ** 2]))
+    front, every = wire.load(), lab.logged(wire)
+    a, letters = front.x[:, 0], [len(each["metal"]) for each in front.designs]
+    assert np.array_equal(front.answers.T, [a, letters])
+    assert np.array_equal(np.hstack([front.f, front.constraints, front.lets]).T, [2 * a, a + letters, a - 0.9, 2 * a])
+    assert [float((each / "run1.stdout").read_text().split()[0]) for each in front.folders] == a.tolist()
+    assert (every.failed == (every.x[:, 1] == 0)).all()
+    assert set(every.reasons.values()) == {"sh exited with status 1"}
+    assert killed.x.tolist() == [[0.3586036317752087, 1]]
+
+
+def test_what_the_second_format_paid_for_still_serves(lab):
+    shutil.copytree(HERE / "format2", lab.out)
+    shutil.copy(HERE / "format2/sim.sh", lab.folder)
+    bake, _, wire, killed = lab.run((HERE / "format2/study.dex").read_text().replace("2 * p", "3 * p")).runs
+    assert (bake.evaluations, wire.calls, killed.evaluations) == (3, 0, 12)
+    assert 0 < len(calls(lab)) <= 9
+    assert np.array_equal(wire.f[:, 0], 3 * wire.x[:, 0])

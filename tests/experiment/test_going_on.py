@@ -11,22 +11,13 @@ from detoolkit.experiment import load
 SOLVE = "solve sim with de.nsga pop=6 evals={}\n"
 
 
-def logged(run):
-    first, *others = run.log()
-    return first.join(*others)
-
-
-def front_of(f):
-    return sorted({tuple(p) for p in f.tolist() if not ((f <= p).all(axis=1) & (f < p).any(axis=1)).any()})
-
-
 @pytest.mark.parametrize("scheme", ["de.auto", "de.nsga", "de.moead T=5", "de.nsga asynchronous=true"])
 def test_a_larger_budget_pays_only_for_the_difference(lab, scheme):
     script = lab.block + f"solve sim with {scheme} pop=6 evals="
     lab.run(script + "15")
     before = lab.marks(clear=True)
     (run,) = lab.run(script + "20").runs
-    assert run.evaluations == len(logged(run)) == 20
+    assert run.evaluations == len(lab.logged(run)) == 20
     assert 0 < run.calls == len(lab.marks()) <= 5
     assert not set(lab.marks()) & set(before)
     assert "going on from 15 paid evaluations" in lab.heard.notes[0]
@@ -42,11 +33,11 @@ def test_going_on_does_not_depend_on_the_workers(lab):
 
 
 def test_a_smaller_budget_sees_the_first_evaluations_and_loses_none(lab):
-    whole = logged(lab.run(lab.block + SOLVE.format(24)).runs[0])
+    whole = lab.logged(lab.run(lab.block + SOLVE.format(24)).runs[0])
     lab.calls(clear=True)
     (run,) = lab.run(lab.block + SOLVE.format(9)).runs
-    assert np.array_equal(logged(run).x, whole.x[:9])
-    assert sorted(map(tuple, run.f.tolist())) == front_of(whole.outputs[:9])
+    assert np.array_equal(lab.logged(run).x, whole.x[:9])
+    assert sorted(map(tuple, run.f.tolist())) == lab.front_of(whole.outputs[:9])
     assert "setting aside 15 paid evaluations: they come after the end of the budget" in lab.heard.notes[1]
     lab.run(lab.block + SOLVE.format(26))
     assert len(lab.marks()) <= 2
@@ -72,11 +63,11 @@ def test_an_edit_around_the_program_makes_no_call(lab, edits, formula):
         script = script.replace(old, new)
     (run,) = lab.run(script).runs
     assert (lab.marks(), run.calls, run.evaluations, run.reused) == ([], 0, 14, False)
-    every = logged(run)
+    every = lab.logged(run)
     assert np.allclose(every.outputs.T, (formula or (lambda a, b: (a, 1 - a + b)))(*every.x.T))
     objectives = run.f.shape[1]
     feasible = (every.outputs[:, objectives:] <= 0).all(axis=1)
-    assert sorted(map(tuple, run.f.tolist())) == front_of(every.outputs[feasible, :objectives])
+    assert sorted(map(tuple, run.f.tolist())) == lab.front_of(every.outputs[feasible, :objectives])
 
 
 def test_words_go_on_by_their_spelling(lab):
@@ -86,18 +77,18 @@ def test_words_go_on_by_their_spelling(lab):
     lab.run(block.format('"oak", "ash"'))
     lab.calls(clear=True)
     (run,) = lab.run(block.format('"elm", "ash", "oak"')).runs
-    every = logged(run)
+    every = lab.logged(run)
     assert lab.marks() == []
     assert set(zip(every.x[:, 1], every.answers[:, 1], strict=True)) == {(2, 1), (1, 2)}
 
 
 def test_narrower_bounds_set_aside_the_points_outside(lab):
-    old = logged(lab.run(lab.block + SOLVE.format(18)).runs[0])
+    old = lab.logged(lab.run(lab.block + SOLVE.format(18)).runs[0])
     outside = int((old.x > 0.7).any(axis=1).sum())
     lab.calls(clear=True)
     (run,) = lab.run(lab.block.replace("[0, 1]", "[0, 0.7]") + SOLVE.format(18)).runs
     assert 0 < len(lab.marks()) <= outside
-    assert logged(run).x.max() <= 0.7
+    assert lab.logged(run).x.max() <= 0.7
     (warning,) = lab.heard.warnings
     assert f"setting aside {outside} paid evaluations: they lie outside the bounds" in warning
 
@@ -109,7 +100,10 @@ def test_a_changed_program_sets_its_answers_aside_and_says_so_first(lab):
     lab.at(first[0], "hang")
     process = lab.start(lab.block + SOLVE.format(12))
     family = lab.stuck()
-    assert "setting aside 12 paid evaluations: the program, its files or its inputs have changed" in lab.stderr
+    assert (
+        "setting aside 12 paid evaluations: the program, its files, its inputs or what is read have changed"
+        in lab.stderr
+    )
     process.kill()
     lab.wait_until_gone(family)
 
@@ -142,8 +136,8 @@ def test_a_run_that_went_on_from_another_is_made_anew_to_be_compared_with_it(lab
 
 
 def test_each_run_goes_on_from_the_run_of_its_own_number(lab):
-    before = [logged(run).x for run in lab.run(lab.block + "set runs=2\n" + SOLVE.format(8)).runs]
-    after = [logged(run).x[:8] for run in lab.run(lab.block + "set runs=2\n" + SOLVE.format(10)).runs]
+    before = [lab.logged(run).x for run in lab.run(lab.block + "set runs=2\n" + SOLVE.format(8)).runs]
+    after = [lab.logged(run).x[:8] for run in lab.run(lab.block + "set runs=2\n" + SOLVE.format(10)).runs]
     assert np.array_equal(before, after)
     assert "going on from 16 paid evaluations in 2 runs" in lab.heard.notes[0]
 
@@ -167,7 +161,7 @@ def test_failed_evaluations_count_and_are_not_made_again(lab):
     (edited,) = lab.run(lab.block.replace("first", "lift") + SOLVE.format(12)).runs
     assert edited.failed_evaluations == first.failed_evaluations > 0
     assert lab.marks() == []
-    assert all("status 1" in reason for reason in logged(edited).reasons.values())
+    assert all("status 1" in reason for reason in lab.logged(edited).reasons.values())
 
 
 def test_known_points_cost_nothing_and_bring_their_answers(lab):
@@ -195,7 +189,7 @@ def test_a_front_carries_its_answers_constraints_and_lets(lab, store):
 def test_kept_folders_are_pruned_and_move_with_the_results(lab, keep):
     lab.write("sim.sh", "case $1 in 0.[0-3]*) exit 1;; esac\necho $1 $2\n")
     (run,) = lab.run(lab.block + f"solve sim with de.nsga pop=6 evals=12 keep_files={keep}").runs
-    every, front = logged(run), len(run.x)
+    every, front = lab.logged(run), len(run.x)
     moved = lab.out.rename(lab.home / "moved")
     distinct = {
         "front": front,
@@ -225,7 +219,7 @@ def test_a_run_interrupted_again_and_again_has_the_same_bits_and_repeats_nothing
     resumed = lab.run(script)
     assert lab.bits(resumed) == lab.bits(unbroken)
     assert lab.marks() == [mark for i, mark in enumerate(marks) for _ in range(1 + (i in stops))]
-    assert np.array_equal(logged(resumed.runs[0]).x, logged(unbroken.runs[0]).x)
+    assert np.array_equal(lab.logged(resumed.runs[0]).x, lab.logged(unbroken.runs[0]).x)
 
 
 def test_a_replay_that_would_stray_goes_on_from_the_paid_points(lab):
@@ -247,7 +241,7 @@ def register_schemes(register):
     with pytest.raises(KeyboardInterrupt):
         lab.run(script)
     (run,) = lab.run(script).runs
-    assert run.evaluations == len(logged(run)) == len(set(lab.marks())) == len(lab.marks()) == 25
+    assert run.evaluations == len(lab.logged(run)) == len(set(lab.marks())) == len(lab.marks()) == 25
 
 
 @pytest.mark.parametrize("asynchronous", ["false", "true"])
@@ -263,11 +257,11 @@ def test_after_sigkill_no_logged_evaluation_is_made_again(lab, asynchronous):
         assert made
         assert not finished & set(made)
         with pytest.warns(UserWarning, match="unfinished"):
-            finished = {f"{a!r},{b!r}" for a, b in logged(load(lab.out).runs[0]).x.tolist()}
+            finished = {f"{a!r},{b!r}" for a, b in lab.logged(load(lab.out).runs[0]).x.tolist()}
         assert len(set(made) - finished) <= 3
     (run,) = lab.run(script, workers=3).runs
     assert not finished & set(lab.marks())
-    assert run.evaluations == len(logged(run)) == 60
+    assert run.evaluations == len(lab.logged(run)) == 60
 
 
 def test_another_problem_with_the_same_program_starts_anew(lab):

@@ -17,15 +17,6 @@ from detoolkit.experiment.status import status_of
 USE = 'use "probe.py"\n'
 
 
-def logged(run):
-    first, *others = run.log()
-    return first.join(*others)
-
-
-def front_of(f):
-    return sorted({tuple(p) for p in f.tolist() if not ((f <= p).all(axis=1) & (f < p).any(axis=1)).any()})
-
-
 @pytest.mark.parametrize(("store", "workers"), [(True, 1), (False, 1), (True, 2)])
 def test_record_logs_every_evaluation_of_a_cheap_problem_and_changes_no_bit(lab, store, workers):
     script = "solve sch with de.nsga pop=10 generations=6 runs=2"
@@ -33,7 +24,7 @@ def test_record_logs_every_evaluation_of_a_cheap_problem_and_changes_no_bit(lab,
     assert lab.bits(plain) == lab.bits(recorded)
     assert list(plain.runs[0].log()) == []
     for run in recorded.runs:
-        every = logged(run)
+        every = lab.logged(run)
         assert len(every) == 70
         assert np.allclose(every.outputs, np.hstack([every.x**2, (every.x - 2) ** 2]))
 
@@ -43,12 +34,12 @@ def test_an_interrupted_record_holds_each_evaluation_once(lab, checkpoints):
     if checkpoints:
         lab.checkpoint_every_batch()
     script = USE + "solve probe with de.nsga pop=8 generations=6 record=true"
-    unbroken = logged(lab.run(script, store=False).runs[0])
+    unbroken = lab.logged(lab.run(script, store=False).runs[0])
     lab.at(lab.marks()[4], "interrupt")
     with pytest.raises(KeyboardInterrupt):
         lab.run(script)
     assert status_of(lab.out)["runs"][0]["evaluations"] == 32
-    assert np.array_equal(logged(lab.run(script).runs[0]).x, unbroken.x)
+    assert np.array_equal(lab.logged(lab.run(script).runs[0]).x, unbroken.x)
 
 
 def test_a_long_log_is_written_and_read_in_flat_memory(lab):
@@ -75,7 +66,7 @@ def test_an_altered_log_is_not_read_as_a_shorter_one(lab):
 def test_status_load_and_report_show_a_costly_run_under_way(lab):
     script = lab.block + "solve sim with de.nsga pop=6 evals=18 runs=3"
     unbroken = lab.run(script, store=False)
-    lab.at(lab.marks()[len(set(map(tuple, logged(unbroken.runs[0]).x))) + 5], "hang")
+    lab.at(lab.marks()[len(set(map(tuple, lab.logged(unbroken.runs[0]).x))) + 5], "hang")
     process = lab.start(script)
     family = lab.stuck()
     done, running, waiting = status_of(lab.out)["runs"]
@@ -84,11 +75,11 @@ def test_status_load_and_report_show_a_costly_run_under_way(lab):
         ("running", 5),
         ("waiting", 0),
     ]
-    assert list(map(tuple, running["f"])) == front_of(logged(unbroken.runs[1]).outputs[:5])
+    assert list(map(tuple, running["f"])) == lab.front_of(lab.logged(unbroken.runs[1]).outputs[:5])
     assert (done["x"], waiting["x"]) == (unbroken.runs[0].x.tolist(), [])
     with pytest.warns(DetoolkitWarning, match="only 1 of the last script's 3 runs have ended; 1 unfinished"):
         _, unfinished = load(lab.out).runs
-    assert (unfinished.finished, unfinished.load().finished, len(logged(unfinished))) == (False, False, 5)
+    assert (unfinished.finished, unfinished.load().finished, len(lab.logged(unfinished))) == (False, False, 5)
     assert unfinished.metrics["hv"] > 0
     command = [sys.executable, "-m", "detoolkit"]
     report = subprocess.run([*command, "report", lab.out], capture_output=True, text=True, check=True)
