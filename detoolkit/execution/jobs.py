@@ -78,9 +78,6 @@ class RunReport:
     scores: dict[tuple[str, str], Score] = field(default_factory=dict)
 
 
-Report = RunReport
-
-
 class Recorder(Protocol):
     """Keeps what runs produce. Its methods are called one at a time."""
 

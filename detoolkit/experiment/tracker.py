@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from detoolkit.errors import DetoolkitError
-from detoolkit.execution.jobs import Job, Report
+from detoolkit.execution.jobs import Job, RunReport
 from detoolkit.execution.observer import Notifier
 from detoolkit.experiment.details import with_details
 from detoolkit.experiment.going_on import GoingOn, Inheritance, announce, scope_of, with_unknown_answers
@@ -107,7 +107,7 @@ class RunTracker:
             run_log.add(trials, evaluations)
         self._remember_failures(job, evaluations)
 
-    def take(self, report: Report) -> None:
+    def take(self, report: RunReport) -> None:
         """Keep whatever a report brings: progress, a checkpoint or the run's end."""
         self.began = True
         place = (report.key, report.run)
@@ -206,7 +206,7 @@ class RunTracker:
         if evaluations.failed.any():
             self._without_answers(job).update(_by_point(evaluations[evaluations.failed]))
 
-    def _save(self, place: Place, report: Report) -> None:
+    def _save(self, place: Place, report: RunReport) -> None:
         with self._store.database.transaction():
             id = self._begin(place)
             if report.state:
@@ -214,7 +214,7 @@ class RunTracker:
             if report.so_far and place not in self._logs:
                 self._store.add_progress(id, report.so_far)
 
-    def _finish(self, place: Place, report: Report) -> None:
+    def _finish(self, place: Place, report: RunReport) -> None:
         study, (key, number) = self._study, place
         task, run_log = study.tasks[key], self._logs.pop(place, None)
         result = report.result if report.result and not report.error else self._failed(report)
@@ -241,7 +241,7 @@ class RunTracker:
             run_log.prune(result)
         self.add(place, dataclasses.replace(run, reused=False))
 
-    def _failed(self, report: Report) -> Result:
+    def _failed(self, report: RunReport) -> Result:
         configuration, so_far = self._study.configurations[report.key], report.result
         counts = (so_far.evaluations, so_far.failed_evaluations, so_far.seconds) if so_far else (0, 0, 0.0)
         nothing = result_of(no_evaluations(configuration.schema), configuration, *counts)

@@ -266,6 +266,12 @@ def test_a_read_only_folder_can_be_loaded_but_is_refused_for_new_runs(lab, read_
             assert not isinstance(caught.value, ExperimentError)
 
 
+def test_the_first_format_opens_on_a_read_only_disk(lab, read_only):
+    bits = lab.bits(load(shutil.copytree(FIXTURE, lab.out)))
+    with read_only(lab.out) as copy:
+        assert lab.bits(load(copy)) == bits
+
+
 def test_a_second_command_is_refused_while_a_reader_is_not(lab):
     script = USE + "solve probe with de.nsga pop=8 generations=1 runs=2"
     unbroken = lab.run(script, store=False)
