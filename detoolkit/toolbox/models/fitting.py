@@ -17,10 +17,12 @@ _USUAL_NOISE, _NOISE_SPREAD = 1e-6, 6.0
 _BEND_COST = 0.3
 _STEPS = np.array([0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 12, 15, 18, 22, 26])
 _BENDS = np.concatenate([[0], _STEPS, -_STEPS])
-_TAIL = 0.15
+_TAIL = 0.15  # A bend may make the slope at the end of the range 1 + _SHARPEST times that at this quantile.
 _SHARPEST = 3.0
-_SUSPECT_NOISE, _SHORT_LENGTH, _MOST_SUSPECTS = 1e-4, 0.3, 8
-_REACH = 0.5
+# A fit with more noise than this, or a length below the usual, is tried again with one length short and the rest long.
+_SUSPECT_NOISE, _SHORT_LENGTH = 1e-4, 0.3
+_MOST_SUSPECTS = 8
+_REACH = 0.5  # That second search is not begun from a loss that is higher by more than this for each point.
 _MOST_STEPS = 20
 _LEAST_GAIN = 0.05
 _OFFSET = 1e6  # L-BFGS-B stops on a relative gain. Adding this to the loss makes that an absolute one.
@@ -61,7 +63,7 @@ def fit_hyperparameters(
     posterior = _Posterior(Likelihood(x, y, groups, warp), usual)
     rough = Hyperparameters(usual.lengths / 3, 1e-2, 0.0)
     loss, fit = posterior.climb([usual, rough, *([start] if start else [])])
-    if count > 1 and (fit.noise > _SUSPECT_NOISE or fit.lengths.min() < _SHORT_LENGTH):
+    if count > 1 and (fit.noise > _SUSPECT_NOISE or fit.lengths.min() < usual.lengths[0]):
         # Ripples along one variable look like noise, or like roughness in all, and no small step shows otherwise.
         suspects = np.argsort(fit.lengths, kind="stable")[:_MOST_SUSPECTS]
         ripples = [np.where(np.arange(count) == j, _SHORT_LENGTH, 4 * usual.lengths) for j in suspects]

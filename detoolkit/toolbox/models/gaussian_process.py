@@ -51,13 +51,14 @@ class GaussianProcess:
             Le Riche and Carraro (2010).
         lengths: (d,) length scales.
         noise: The variance of the noise, as a share of the model's.
+        least_level: A lower limit for `level`.
 
     Attributes:
         level, variance: The prior's constant mean and its variance, both by maximum likelihood.
         fitted: (n,), the mean at `x`.
     """
 
-    def __init__(self, x: Array, y: Array, lengths: Array, noise: float) -> None:
+    def __init__(self, x: Array, y: Array, lengths: Array, noise: float, least_level: float = -np.inf) -> None:
         from scipy.linalg import blas
 
         known = ~np.isnan(y)
@@ -71,7 +72,7 @@ class GaussianProcess:
         if not known.all():
             whiten = inverse_cholesky(correlation[known][:, known], noise)
         white, ones = whiten @ y[known], whiten.sum(axis=1)
-        self.level = float(white @ ones / (ones @ ones))
+        self.level = max(float(white @ ones / (ones @ ones)), least_level)
         residuals = white - self.level * ones
         self.variance = float(residuals @ residuals / len(residuals))
         self._weights = np.zeros(len(y))

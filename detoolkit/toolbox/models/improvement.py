@@ -79,10 +79,11 @@ class NonDominatedRegion:
 
     def expected_improvement(self, mean: Array, deviation: Array) -> Array:
         """(q,), the hypervolume that each of q predictions, (m, q), is expected to add. O(q m boxes)."""
-        scale = _LOGISTIC_SCALE * deviation
-        # How far a value is expected to fall below each edge, in units of its scale.
-        shortfall = _softplus((self._edges[:, :, None] - mean[:, None, :]) / scale[:, None, :])
-        volumes = 1.0
+        scale = _LOGISTIC_SCALE * deviation[:, None, :]
+        # (m, edges, q): how far a value is expected to fall below each edge.
+        shortfall = _softplus((self._edges[:, :, None] - mean[:, None, :]) / scale)
+        shortfall *= scale
+        volumes = np.ones((self._corners.shape[2], mean.shape[1]))
         for table, lower, upper in zip(shortfall, *self._corners, strict=True):
-            volumes = volumes * (table.take(upper, 0) - table.take(lower, 0))
-        return np.asarray(np.sum(volumes, axis=0) * scale.prod(axis=0))
+            volumes *= table.take(upper, 0) - table.take(lower, 0)
+        return np.asarray(volumes.sum(axis=0))

@@ -8,11 +8,13 @@ from detoolkit.toolbox import Array, Mask, non_dominated, prune_by_crowding
 from detoolkit.toolbox.models import NonDominatedRegion
 from detoolkit_standard.schemes.surrogate.models import Models
 
-MOST_FRONT = 150
-NEAR_MARGIN = 0.15  # The reference point lies this share of the front's extent beyond its nadir...
-FAR_MARGIN = 1.0  # ...and at least this share on the steps that try to widen the front.
-ALPHA = 0.01  # A point that pays over 1 / ALPHA for its gain in one objective does not set the nadir.
-FLOOR_TIES = 3  # A least value that this many points share is taken as the least possible, as 0 often is.
+MOST_FRONT = 200
+# Reference points, where the front's ideal is 0 and its nadir is 1. The far one is at the worst values seen,
+# within these limits.
+NEAR_REFERENCE = 1.15
+FAR_REFERENCE = (2.0, 1000.0)
+ALPHA = 0.01  # A dominance-resistant point, which pays over 1 / ALPHA for its gain, does not set the nadir.
+BELIEVED_CHANCE = 0.25  # A pending point with less chance of being feasible is not counted as part of the front.
 
 
 class Aim(NamedTuple):
@@ -28,7 +30,7 @@ class Aim(NamedTuple):
 
 
 class _Frame(NamedTuple):
-    """The non-dominated region, in shares of the front's extent."""
+    """The non-dominated region, with the front's ideal at 0 and its nadir at 1."""
 
     ideal: Array
     span: Array
@@ -38,34 +40,31 @@ class _Frame(NamedTuple):
 class Acquisition:
     """Scores points for one batch. Until a point is feasible, only the chance of feasibility counts."""
 
-    def __init__(self, models: Models, feasible: Mask) -> None:
-        self.models = models
-        known = models.objectives[~np.isnan(models.objectives).any(axis=1)]
-        least = known.min(axis=0, initial=np.inf)
-        self._floor = np.where((known <= least + 1e-9).sum(axis=0) >= FLOOR_TIES, least, -np.inf)
-        f = models.objectives[feasible & ~np.isnan(models.objectives).any(axis=1)]
+    def __init__(self, models: Models, feasible: Mask, floors: Array) -> None:
+        self.models, self._floors = models, floors
+        f = np.maximum(models.objectives[feasible & ~np.isnan(models.objectives).any(axis=1)], floors)
         front = f[non_dominated(f)] if len(f) else f
         self._front = front[prune_by_crowding(front, MOST_FRONT)] if len(front) > MOST_FRONT else front
         self._frames: dict[bool, _Frame] = {}
 
     def scores(self, x: Array, aim: Aim) -> Array:
         """(n,) logarithms of the worth of snapped points."""
-        median, spread, log_chance = self.models.predict(x, aim.boldness)
+        median, deviation, log_chance = self.models.predict(x, aim.boldness)
         if not len(self._front):
             return log_chance
         if aim.far not in self._frames:
             self._frames[aim.far] = self._frame(aim.far)
         frame = self._frames[aim.far]
         ideal, span = frame.ideal[:, None], frame.span[:, None]
-        gain = frame.region.expected_improvement((median - ideal) / span, spread / span)
+        gain = frame.region.expected_improvement((median - ideal) / span, deviation / span)
         return np.asarray(log_chance + np.log(np.maximum(gain, 1e-300)))
 
     def believe(self, x: Array) -> None:
         """Count a pending point as evaluated, so that the next is chosen for what it adds to that one."""
         median, _, log_chance = self.models.predict(x[None])
         self.models.believe(x)
-        if log_chance[0] > np.log(0.25):
-            f = np.maximum(median[:, 0], self._floor)
+        if log_chance[0] > np.log(BELIEVED_CHANCE):
+            f = np.maximum(median[:, 0], self._floors)
             front = np.vstack([self._front, f])
             self._front = front[non_dominated(front)]
             for frame in self._frames.values():
@@ -78,6 +77,7 @@ class Acquisition:
         proper = front[non_dominated(unit + ALPHA * unit.sum(axis=1, keepdims=True))]
         span = np.where(np.ptp(proper, axis=0) > 0, proper.max(axis=0) - ideal, extent)
         span = np.where(span > 1e-12, span, 1)
-        # The worst value among the training points is 1.
-        reference = np.maximum(1 + FAR_MARGIN, (1 - ideal) / span) if far else np.full(len(span), 1 + NEAR_MARGIN)
-        return _Frame(ideal, span, NonDominatedRegion((front - ideal) / span, reference, (self._floor - ideal) / span))
+        worst = (1 - ideal) / span
+        reference = np.clip(worst, *FAR_REFERENCE) if far else np.full(len(span), NEAR_REFERENCE)
+        region = NonDominatedRegion((front - ideal) / span, reference, (self._floors - ideal) / span)
+        return _Frame(ideal, span, region)

@@ -24,6 +24,7 @@ class Encoding:
     Attributes:
         numbers, words: The columns of the box that hold each kind. The features begin with the numbers.
         reals: The columns of `numbers` that are not rounded.
+        whole: The columns that are rounded, words among them.
         groups: (features,), the group of each feature.
     """
 

@@ -91,13 +91,15 @@ class DeSurrogate(Scheme):
     def _modelled(self, search: Search, memory: Memory, encoding: Encoding, count: int) -> Array:
         """As many as `count` new points, as far as the models can find them."""
         chosen = [np.empty((0, len(search.lower)))]
-        rows = training_rows(search, memory)
-        outputs = modelled_outputs(search, memory.outputs, rows) if len(rows) > 1 else None
+        rows = training_rows(memory)
+        features = encoding.features(memory.points.x[rows])
+        outputs = modelled_outputs(search, memory.outputs, rows, features) if len(rows) > 1 else None
         if outputs is None:
             return chosen[0]
-        models = Models(search, memory, encoding, rows, outputs)
+        models = Models(memory, encoding, rows, outputs)
+        acquisition = Acquisition(models, memory.points.violation == 0, outputs.floors)
         hurried = not (search.costly or search.wanted or self.batch)
-        proposer = Proposer(search, memory, encoding, Acquisition(models, memory.points.violation == 0), hurried)
+        proposer = Proposer(search, memory, encoding, acquisition, hurried)
         for _ in range(count):
             point = proposer.propose()
             if point is None:

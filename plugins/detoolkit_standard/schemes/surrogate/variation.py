@@ -11,7 +11,7 @@ LEADERS = 4  # Trials move towards one of this many best candidates.
 
 
 def around_front(search: Search, encoding: Encoding, elite: Population, n: int) -> Array:
-    """About 3 n points: between neighbours on the front, bred from its points, and a few from anywhere."""
+    """n points of each kind: between neighbours on the front, bred, redrawn and mutated; and a few from anywhere."""
     rng, x = search.rng, elite.x
     a, b, c = rng.integers(len(x), size=(3, n))
     f = scaled(elite.f, extent(elite.f)).astype(np.float32)
@@ -20,9 +20,8 @@ def around_front(search: Search, encoding: Encoding, elite: Population, n: int) 
     between = _moved(encoding, x[a], x[neighbours], rng.uniform(-0.5, 1, (n, 1)) * (x[neighbours] - x[a]))
     donors = np.where(np.arange(n)[:, None] % 2, x[a], _moved(encoding, x[b], x[a], rng.random((n, 1)) * (x[a] - x[c])))
     bred = binomial_crossover(rng, x[b], donors, rng.random(n))
-    anywhere = search.uniform(n)
-    redrawn = binomial_crossover(rng, x[a], anywhere, 0.0)
-    return np.vstack([between, bred, redrawn, mutated(rng, encoding, x[c], 0.03), anywhere[: n // 3]])
+    mutants = mutated(rng, encoding, x[c], 0.03)
+    return np.vstack([between, bred, redrawn(search, x, n), mutants, search.uniform(n // 3)])
 
 
 def redrawn(search: Search, x: Array, n: int) -> Array:
