@@ -68,6 +68,7 @@ def text_cells(path: Path, text: str) -> Cells:
     if declared:
         lines[0] = ""
     records = list(_records(lines))
+    records = sorted(records + _numbered_labels(lines, records[-1][1])) if records and "#" in text else records
     marks = max(map(text.count, ",;\t|"))
     files.check_size(
         path, marks or (len(records) * len(records[-1][1].split()) if records else 0), files.MOST_CELLS, "cells"
@@ -90,6 +91,15 @@ def _records(lines: list[str]) -> Iterator[tuple[int, str]]:
             continue
         taken = i + _height(lines[i : i + _MOST_LINES_IN_A_CELL])
         yield i + 1, "\n".join(lines[i:taken])
+
+
+def _numbered_labels(lines: list[str], last: str) -> list[tuple[int, str]]:
+    """The lines such as `#2 steel,1.5`, which are no comments in a table whose rows start with labels."""
+    shape = [last.count(each) for each in ",;\t"]
+    if not any(shape) or not last.lstrip('"')[:1].isalpha():
+        return []
+    numbered = ((i, line) for i, line in enumerate(lines, 1) if re.match(r'"?#\d', line))
+    return [(i, line) for i, line in numbered if [line.count(each) for each in ",;\t"] == shape]
 
 
 def _height(lines: list[str]) -> int:

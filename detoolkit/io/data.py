@@ -100,6 +100,8 @@ def _number_columns(table: DataTable) -> range:
     """The columns between the labels on the left and the remarks on the right."""
     first, end = 0, table.width
     while end > 1 and table.header and len(table.rows) > 1 and _is_text(table, end - 1):
+        if any(cell[:1].isdigit() for cell in table.text_column(end - 1)):
+            break  # Such as `5 kg`, which is to be refused.
         end -= 1
     if end > 1 and table.header:
         labels = table.text_column(0)

@@ -13,6 +13,7 @@ from detoolkit.io.numbers import is_number
 _MOST_ROWS_ABOVE = 50
 _NO_VALUE = re.compile(r"[+-]?(nan|inf|infinity|na|n/a|null|none)", re.IGNORECASE)
 _LOOK_LIKE_DIGITS = str.maketrans("OolI", "0011")
+_DATE = re.compile(r"\d{4}-\d\d|\d\d?[./]\d\d?[./]\d\d")
 _NUMBERED_NAME = re.compile(r"[A-Za-z]+[_\[(]?\d+[\])]?")
 _PREFIXED = (
     r"[fpnu\u00b5\u03bcmcdhkMGT]?(?:[mgsAKNJWCVFSHTlLMtB\u03a9\u2126]|mol|Hz|Pa|Wh|Ah|VA|[Oo]hms?|eV|bar|cal|rad|Nm)"
@@ -35,8 +36,12 @@ def without_unit(heading: str) -> str:
 
 
 def is_word(cell: str) -> bool:
-    """Whether a cell that is no number is meant as text, rather than as a missing or mistyped number."""
-    return any(map(str.isalpha, cell)) and not (cell.startswith("#") or _NO_VALUE.fullmatch(cell) or _is_mistyped(cell))
+    """Whether a cell that is no number is meant as text or a date, and not as a missing or mistyped number."""
+    if _DATE.match(cell):
+        return True
+    return any(each.isalpha() or each == "#" for each in cell) and not (
+        cell.startswith(("#N", "#DIV", "#VAL", "#REF")) or _NO_VALUE.fullmatch(cell) or _is_mistyped(cell)
+    )
 
 
 def take_header(path: Path, rows: list[Row], separator: str, names: Collection[str]) -> tuple[Row | None, list[Row]]:
@@ -119,7 +124,7 @@ def _is_above_data(row: Row, width: int, separator: str, labelled: bool) -> bool
     if row.width != width:
         return True
     # Between spaces, "Run 1" is as wide as two numbers.
-    is_title = cells[0].endswith((":", "=")) or (
+    is_title = any(each.endswith((":", "=")) for each in cells) or (
         len(cells[0]) > 1 and all(each.isdecimal() for each in cells if is_number(each))
     )
     return separator == SPACES and is_title
@@ -136,8 +141,13 @@ def _is_under_header(row: Row, previous: Row, data: Row, separator: str) -> bool
         return False
     is_complete = len(set(previous.filled)) >= len(data.filled) - (not is_number(data.filled[0]))
     if _are_units(row, [data]):
-        return is_complete
-    return is_complete and separator != SPACES and not all(map(_NUMBERED_NAME.fullmatch, row.filled))
+        # Spaces cut a title into words too, and under it `m h` is a header.
+        return is_complete and (separator != SPACES or any(len(cell) > 1 or cell == "-" for cell in row.cells))
+    over_numbers = [cell for cell, below in zip(row.cells, data.cells, strict=False) if is_number(below)]
+    are_names = len(set(over_numbers)) > 1 and all(cell[:1].isalpha() and is_word(cell) for cell in over_numbers)
+    return (
+        is_complete and separator != SPACES and (not are_names or all(map(_NUMBERED_NAME.fullmatch, previous.filled)))
+    )
 
 
 def _are_units(row: Row, following: list[Row]) -> bool:
@@ -145,8 +155,8 @@ def _are_units(row: Row, following: list[Row]) -> bool:
     numeric = [is_number(cell) for cell in following[0].cells] if following else []
     cells = [cell for cell, is_numeric in zip(row.cells, numeric, strict=False) if cell and is_numeric]
     words = [cell for cell in cells if cell != "1"]
-    if len(words) < len(cells) and all(cell.startswith("-") for cell in words):
-        return False
+    if all(cell.startswith("-") for cell in words) and not all(cell.startswith("-") for cell in row.filled):
+        return False  # Beside a label or a number, a dash is a missing value.
     return bool(words) and all(_UNITS.fullmatch(cell) and not _is_bracketed_number(cell) for cell in words)
 
 

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterable
-from decimal import Decimal
 from pathlib import Path
 
 from detoolkit.errors import DetoolkitError
@@ -20,7 +19,7 @@ _PLAIN = re.compile(rf"{NUMBER}|[+-]?\d*,\d+(?:{_LETTERED})?", re.ASCII)
 _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}([.,'\u2019\u00a0\u202f\u2009])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII
 )
-_SIGN = re.compile(r"^([+-]?)([$\u20ac\u00a3\u00a5])\s*|\s*([%$\u20ac\u00a3\u00a5])$")
+_CURRENCIES = ("$", "\u20ac", "\u00a3", "\u00a5")
 
 
 def parse_number(text: str) -> float | None:
@@ -36,8 +35,12 @@ def parse_number(text: str) -> float | None:
 
 def split_sign(cell: str) -> tuple[str, str]:
     """The cell without its percent or currency sign, and that sign."""
-    found = _SIGN.search(cell)
-    return (_SIGN.sub(r"\1", cell, count=1), found[2] or found[3]) if found else (cell, "")
+    if cell.endswith(("%", *_CURRENCIES)):
+        return cell[:-1].rstrip(), cell[-1]
+    start = int(cell.startswith(("+", "-")))
+    if cell.startswith(_CURRENCIES, start):
+        return cell[:start] + cell[start + 1 :].lstrip(), cell[start]
+    return cell, ""
 
 
 def is_number(cell: str) -> bool:
@@ -56,7 +59,10 @@ def cell_number(cell: str, mark: str) -> float:
     number = parse_number(re.sub(rf"[^\d{mark}eEdD+-]", "", bare).replace(",", "."))
     if number is None:
         return math.nan
-    return float(Decimal(repr(number)).scaleb(-2)) if sign == "%" else number
+    if sign != "%" or math.isinf(number):
+        return number
+    digits, _, exponent = repr(number).partition("e")
+    return float(f"{digits}e{int(exponent or 0) - 2}")  # 0.7 / 100 would be rounded twice.
 
 
 def decimal_mark(path: Path, cells: Iterable[tuple[int, str]], separator: str) -> str:

@@ -4,13 +4,15 @@ import math
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from detoolkit.errors import ProblemError
 from detoolkit.problem import limits
+
+if TYPE_CHECKING:
+    from fractions import Fraction
 
 # What a variable holds, as the user wrote it.
 Value: TypeAlias = float | int | str | None
@@ -102,8 +104,10 @@ def columns_of(name: str, variable: Variable) -> tuple[str, ...]:
     return (name,)
 
 
-def decimal(number: float) -> Fraction:
+def decimal(number: float) -> "Fraction":
     """The number as it is written: 1/10 for 0.1, which no float is."""
+    from fractions import Fraction
+
     return Fraction(repr(float(number)))
 
 

@@ -38,6 +38,9 @@ def test_a_matrix_saved_by_pandas_loses_its_header_and_labels(tmp_path, suffix, 
         "| | x | y | z |\n|---|---|---|---|\n| a | 1 | 2 | 3 |\n| b | 4 | 5 | 6 |\n",
         "part,x,y,z\na,1,2,3\nb,4,5,6\nTotal,5,7,9\n\nSource: our own tests\n",
         "1,2,3\n4,5,6\n",
+        "part,x,y,z\n#1,1,2,3\n#old,0,0,0\n#2 steel,4,5,6\n",
+        "day,x,y,z\n2024-01-02,1,2,3\n2024-01-03,4,5,6\n",
+        "Results, final, checked\nx,y,z\n1,2,3\n4,5,6\n",
     ],
 )
 def test_what_stands_around_a_matrix_is_no_part_of_it(read, text):
@@ -69,6 +72,8 @@ def test_a_column_is_found_by_its_heading(read, text):
         ("n,x\na,about 1\nb,2\n", ":2: column 'x' holds 'about 1'"),
         ("n,x\na,80\nb,85%\n", ":3: column 'x' holds '85%' among numbers with no percent sign"),
         ("n,x\na,1\nb,2\nTotal,4\n", ":4: this row is called a total"),
+        ("x,y\n1,5 kg\n2,6 kg\n", ":2: column 'y' holds '5 kg'"),
+        ("n,x\na,-\nb,2\n", ":2: column 'x' holds '-'"),
         ("x,y\n1,n/a\n2,n/a\n", ":2: column 'y' holds 'n/a'"),
     ],
 )

@@ -38,6 +38,7 @@ def read(tmp_path_factory):
         "0.5\u00a0\u22122\n1234.5\u00a0+3\n",
         "5.0D-01 -2;\n1.2345D+03 3;\n",
         "Front of run 3\n\n0.5 -2 # the best\n1234.5 3\n",
+        "tolerance= 0.001\n0.5 -2\n1234.5 3\n",
         "Run 1\n0.5 -2\n1234.5 3\n",
         "Results, 2024, final\n0.5,-2\n1234.5,3\n,\n",
         "# f1 f2\n,0.5,-2\n,1234.5,3\n",

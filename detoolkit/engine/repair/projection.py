@@ -51,7 +51,7 @@ class Projection:
         most = times(self._positive, high) + times(self._negative, low)
         # A row that can only just be met holds its variables exactly at their bounds.
         if (upper <= least).any() or (lower >= most).any():
-            at_least, at_most = 1.0 * (upper <= least), 1.0 * (lower >= most)
+            at_least, at_most = (upper <= least).astype(float), (lower >= most).astype(float)
             to_low = times(self._positive.T, at_least) - times(self._negative.T, at_most) > 0
             to_high = times(self._positive.T, at_most) - times(self._negative.T, at_least) > 0
             low, high = np.where(to_high & ~to_low, high, low), np.where(to_low, low, high)
@@ -63,8 +63,8 @@ class Projection:
             return self._low[None], self._high[None]
         ends = np.sort([lower / self._bounds.data, upper / self._bounds.data], axis=0)
         low, high = np.tile(self._low, (len(lower), 1)), np.tile(self._high, (len(lower), 1))
-        np.maximum.at(low, (slice(None), self._bounds.indices), ends[0])
-        np.minimum.at(high, (slice(None), self._bounds.indices), ends[1])
+        np.maximum.at(low.T, self._bounds.indices, ends[0].T)
+        np.minimum.at(high.T, self._bounds.indices, ends[1].T)
         between = np.where(high <= self._low, self._low, np.where(low >= self._high, self._high, (low + high) / 2))
         return np.where(low < high, low, between), np.where(low < high, high, between)
 
@@ -166,7 +166,7 @@ def _ends(start: Array, move: Array, low: Array, high: Array) -> Array:
     return np.where(np.isfinite(ends).all(axis=0), np.maximum(ends, 0), 0.0)
 
 
-def _line_search(slope: Array, ends: Array, curvature: Array) -> tuple[Array, Indexes, Mask]:
+def _line_search(slope: Array, ends: Array, curvature: Array) -> tuple[Array, Mask]:
     """The (n, 1) lengths at which the dual's slope falls to 0, and where it never does: no point is feasible there.
 
     The slope is piecewise linear. While a variable is within its range, it falls by that variable's curvature.
