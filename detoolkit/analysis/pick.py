@@ -95,10 +95,10 @@ def pick(output: Pick, grouping: Grouping) -> Shown:
         notes = ["No design on the front meets the conditions, so this one is from the log of evaluations."] * logged
         notes += ["The run is unfinished: this is the best so far."] * (not run.finished)
         grids.append(_grid(title, design, output, notes))
-        picks.append(identity(run.configuration) | {"run": run.run} | _facts(design, output.details))
+        picks.append(identity(run.configuration) | {"run": run.run} | _facts(design, output.details is not False))
         chosen.append((run, design))
     asked = {"weights": list(output.weights) or None, "by": output.best, "where": list(map(str, output.where))}
-    return Shown(grids, _flat(chosen, output.details), asked | {"picks": picks}, warnings)
+    return Shown(grids, _flat(chosen, bool(output.details)), asked | {"picks": picks}, warnings)
 
 
 def _how(output: Pick, designs: Designs) -> str:
@@ -138,12 +138,12 @@ def _grid(title: str, design: Designs, output: Pick, notes: list[str]) -> Grid:
             rows.append(Row((direction, column.label), (value_cell(value, output.digits),)))
         elif column.role == "variable" or repeats_objective(design.schema, column):
             continue
-        elif output.details and isinstance(value, float):
+        elif output.details is not False and isinstance(value, float):
             role = {"constraint": "margin", "equality": "residual"}.get(column.role, column.role)
             cell = value_cell(0.0 - value if role == "margin" else value, output.digits)
             details.append(Row((role, column.label), (cell,)))
     if len(details) > _MOST_DETAILS:
-        notes = [*notes, f"{len(details) - _MOST_DETAILS:,} more values are left out; a .csv or .json file has them."]
+        notes = [*notes, f"{len(details) - _MOST_DETAILS:,} more values are left out; a .json file has them."]
     lines = (f"folder: {design.folders[0]}",) if design.folders[0] else ()
     return Grid(title, ("role", "name"), (("value",),), (*rows, *details[:_MOST_DETAILS]), tuple(notes), verbatim=lines)
 

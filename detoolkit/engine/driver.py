@@ -234,7 +234,8 @@ class Driver:
             state.found.add(fresh)
         elif settings.final_selection and search.lower.size:
             state.found = FrontArchive.of(search, fresh)
-        if self._repair:
+        # A scheme that takes points in any order has models of its own, which a rougher one would work against.
+        if self._repair and not self.scheme.any_order(search):
             self._repair.fit()
         if state.constraints.size > state.constraints.capacity:
             state.constraints.measure_scales(self.problem.constraints)

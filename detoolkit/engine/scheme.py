@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from types import SimpleNamespace
+from typing import ClassVar
 
 import numpy as np
 
@@ -96,7 +97,13 @@ class Scheme(ABC):
     """A search algorithm. Subclass it as a frozen dataclass, whose fields are the options.
 
     One instance serves many runs, so whatever changes during a run belongs in the `Search`.
+
+    Attributes:
+        learns_linear_constraints: Whether the engine is to find out from the evaluations which constraints of
+            a function are linear, and move this scheme's points onto them.
     """
+
+    learns_linear_constraints: ClassVar[bool] = False
 
     def check(self, pop: int, objectives: int) -> None:  # noqa: B027
         """Raise `OptionError` if the scheme cannot work at these sizes. Called before any run."""

@@ -305,7 +305,7 @@ class Pick(Output):
     Args:
         weights: How much each objective matters. Left out, the knee of the front is chosen.
         digits: Significant digits.
-        details: Show the design's answers, let values and constraints too.
+        details: Show the design's answers, let values and constraints too. Left out, all but a .csv file do.
     """
 
     endings = _TABLES
@@ -315,7 +315,7 @@ class Pick(Output):
     _: KW_ONLY
     weights: tuple[Annotated[float, Range(0)], ...] = ()
     digits: Digits = 6
-    details: bool = True
+    details: bool | None = None
 
     def __post_init__(self) -> None:
         if self.weights and not any(self.weights):
