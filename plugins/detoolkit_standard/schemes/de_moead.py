@@ -20,6 +20,7 @@ from detoolkit_standard.mutations import best
 
 # With a weight of exactly zero, a subproblem would accept any value of that objective.
 LEAST_WEIGHT = 1e-6
+PENALTY_GAP = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +37,7 @@ class DeMoead(Differential):
         T: How many other individuals are neighbours; everyone, if the population has fewer.
         replacements: The most individuals that one trial replaces.
         weights: Evenly spread weight vectors, or random ones as in the paper.
-        normalize: Scale each objective by its range in the population. The paper does not.
+        normalize: Scale each objective by its range in the population, penalty values apart. The paper does not.
         updating: When a trial can become a donor: after its generation, which is then evaluated as
             one batch, or at once, as in the paper.
         delta: The probability that a trial's donors and rivals are its neighbours, not everyone.
@@ -76,6 +77,7 @@ class DeMoead(Differential):
         state.neighbours = nearest_weights(weights, min(self.T, search.pop - 1))
         state.weights = state.scaled = np.maximum(weights, LEAST_WEIGHT)
         state.ideal = population.f[population.violation == 0].min(axis=0, initial=np.inf)
+        state.ceiling = _below_penalties(population.f[population.violation == 0])
         state.rows = np.arange(search.pop if self.updating == "deferred" else 1)
         state.wide = np.zeros(len(state.rows), dtype=bool)
 
@@ -83,8 +85,7 @@ class DeMoead(Differential):
         state, rng, subproblems = search.state, search.rng, _subproblems(search)
         rows, count = state.rows, self.mutation.donors
         if self.normalize and rows[0] == 0:
-            subproblems.normalize(state.weights)
-            state.scaled = subproblems.weights
+            state.scaled = subproblems.weights = _normalized_weights(search)
 
         donors = subproblems.donors(rng, count, rows)
         if self.delta < 1:
@@ -104,3 +105,26 @@ class DeMoead(Differential):
 
 def _subproblems(search: Search) -> Subproblems:
     return Subproblems(search.population, search.state.scaled, search.state.neighbours, search.state.ideal)
+
+
+def _below_penalties(f: Array) -> Array | None:
+    """For each objective, a value below its penalty, or None if none has one.
+
+    A penalty is a huge value that several points all but share. It would make the other values look equal.
+    """
+    ceiling = np.full(f.shape[1], np.inf)
+    for objective, values in enumerate(f.T / 2 if len(f) else ()):  # Halves, so that no difference overflows.
+        heights = values - values.min()
+        highest = heights >= heights.max() * (1 - 1 / PENALTY_GAP)
+        if highest.sum() > 1 and 0 < heights[~highest].max(initial=0) < heights.max() / PENALTY_GAP:
+            ceiling[objective] = values.min() + values.max()
+    return ceiling if np.isfinite(ceiling).any() else None
+
+
+def _normalized_weights(search: Search) -> Array:
+    state, points = search.state, search.population
+    if state.ceiling is not None:
+        points = Population(points.x, points.f, points.violation + (points.f > state.ceiling).any(axis=1))
+    subproblems = Subproblems(points, state.weights, state.neighbours, state.ideal)
+    subproblems.normalize(state.weights)
+    return subproblems.weights

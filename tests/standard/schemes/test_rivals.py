@@ -1,4 +1,5 @@
 import copy
+import warnings
 from types import SimpleNamespace
 
 import moocore
@@ -111,3 +112,30 @@ def test_binary_rivals_converge_on_sch_as_in_deb_et_al(scheme, published):
 def test_mopso_finds_the_whole_of_schs_front():
     result = detoolkit.solve("sch", "mopso")
     assert np.diff([0, *np.sort(result.x[:, 0]), 2]).max() < 0.15
+
+
+def test_mopso_flies_like_pymoos():
+    # The mean of 3 runs of pymoo 0.6.2's MOPSO_CD(w=0.4, c1=1, c2=1, max_velocity_rate=1), which has no mutation.
+    front = get_problem("zdt1").pareto_front()
+    runs = [detoolkit.solve("zdt1", "mopso", turbulence=0, evals=5000, seed=k).f for k in range(3)]
+    assert np.mean([moocore.igd(f, front) for f in runs]) == pytest.approx(0.77, rel=0.2)
+
+
+def test_smpso_is_as_quick_as_platypus():
+    # The median of 3 runs of Platypus 1.4.1's SMPSO is 0.0080.
+    front = get_problem("zdt1").pareto_front()
+    runs = [detoolkit.solve("zdt1", "smpso", evals=10_000, seed=k).f for k in range(5)]
+    assert np.median([moocore.igd(f, front) for f in runs]) < 2 * 0.0080
+
+
+def test_smpso_passes_the_local_fronts_of_zdt4():
+    assert detoolkit.solve("zdt4", "smpso", metrics="igd").metrics["igd"] < 1.3 * 1.4789 / 99 / 4
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e12])
+def test_de_moead_does_not_take_its_scale_from_a_penalty(penalty):
+    zdt1 = get_problem("zdt1", n_var=10)
+    problem = detoolkit.Problem(lambda x: zdt1.evaluate(x) + (x[:, :1] < 0.2) * [0, penalty], [(0, 1)] * 10, 2)
+    with warnings.catch_warnings(action="ignore", category=detoolkit.DetoolkitWarning):
+        f = detoolkit.solve(problem, "de.moead").f
+    assert moocore.hypervolume(f, ref=1.1) > 0.99 * (0.19 + 2 / 3 * (1 - 0.2**1.5))
