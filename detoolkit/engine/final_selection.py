@@ -8,13 +8,14 @@ from detoolkit.engine.population import Population
 from detoolkit.engine.scheme import Search
 from detoolkit.kernels import non_dominated, prune_by_crowding
 from detoolkit.kernels.arrays import Array, Mask
-from detoolkit.kernels.subset_selection import extent, prune_by_hypervolume, scaled
+from detoolkit.kernels.subset_selection import additive_epsilon, extent, prune_by_hypervolume, scaled
 
 _CAPACITY = 1500  # For two objectives; twice this for more.
 _MOST_NUMBERS = 10**7
 _EVENNESS = 1.0  # The weight of even gaps against hypervolume.
 _ALPHA = 1e-3  # A point that pays over 1 / alpha in one objective for 1 in another may be unconverged.
 _TAIL = 20  # One point in this many, at either end of an objective, is outside the bulk of the front.
+_NEGLIGIBLE = 1e-8  # Of an objective's value.
 _GAP = 0.05  # Of an objective's range.
 
 
@@ -68,7 +69,7 @@ def final_selection(front: Population, keep: int) -> Population:
 
 
 def _dominance_resistant(f: Array) -> Mask:
-    """The few rows that are alpha-dominated (Ikeda, Kita and Kobayashi 2001) and lie beyond a gap.
+    """The rows that are alpha-dominated (Ikeda et al. 2001), and gain next to nothing or lie alone beyond a gap.
 
     A true end of a front can be just as steep, but the search finds points all the way out to it.
     """
@@ -78,7 +79,10 @@ def _dominance_resistant(f: Array) -> Mask:
     box = np.where(bulk[0] < bulk[1], bulk, ordered[[0, -1]])
     steep = np.ones(len(f), dtype=bool)
     steep[non_dominated(scaled(f, box, _ALPHA))] = False
-    resistant = np.zeros(len(f), dtype=bool)
+    resistant = steep.copy()
+    with np.errstate(over="ignore"):
+        worsened = f[steep] + _NEGLIGIBLE * np.abs(f[steep])
+    resistant[steep] = additive_epsilon(scaled(worsened, box), scaled(f[~steep], box)) < 0
     for column, values in zip(f.T / 2, ordered.T / 2, strict=True):  # Halves, so that no difference overflows.
         below, above = values[-1 - tail : -1], values[len(values) - tail :]
         gaps = (above - below > _GAP * (below - values[0])) & (below >= column[~steep].max())

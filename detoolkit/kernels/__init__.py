@@ -45,8 +45,6 @@ else:
     longest_steps = fastest(variation).longest_steps
     roulette = fastest(variation).roulette
 
-thin = prune_by_crowding
-
 __all__ = [
     "COMPILED",
     "all_finite",
@@ -70,6 +68,5 @@ __all__ = [
     "roulette",
     "scale_weights",
     "survivors",
-    "thin",
     "update_archive",
 ]

@@ -6,21 +6,23 @@ from detoolkit.engine.scheme import Search
 from detoolkit.kernels.arrays import Array, Indexes
 
 
-def polynomial_steps(rng: "np.random.Generator", values: Array, low: Array, high: Array, eta: float | Array) -> Array:
-    """For each of (n,) values, a step of polynomial mutation within its bounds. A larger eta gives shorter steps."""
-    u = 2 * rng.random(len(values)) - 1
-    room = np.where(u < 0, values - low, high - values) / (high - low)
-    step = 1 - (1 - np.abs(u) + np.abs(u) * (1 - room) ** (eta + 1)) ** (1 / (eta + 1))
-    return np.asarray(np.sign(u) * step * (high - low))
+def polynomial_steps(u: Array, eta: float | Array, room: float | Array = 1.0) -> Array:
+    """The steps of polynomial mutation for draws u from -1 to 1, as shares of the box.
+
+    A larger `eta` gives shorter steps, and none is longer than its `room`.
+    """
+    size, power = np.abs(u), eta + 1
+    return np.asarray(np.copysign(1 - (1 - size + size * (1 - room) ** power) ** (1 / power), u))
 
 
 def polynomial_mutation(search: Search, x: Array, rate: float, eta: float) -> Array:
     """A copy of (n, variables) points in which each coordinate has moved with probability `rate`."""
     x = np.clip(x, search.lower, search.upper)
     rows, columns = np.nonzero(search.rng.random(x.shape) < rate)
-    x[rows, columns] += polynomial_steps(
-        search.rng, x[rows, columns], search.lower[columns], search.upper[columns], eta
-    )
+    value, low, high = x[rows, columns], search.lower[columns], search.upper[columns]
+    u = 2 * search.rng.random(len(rows)) - 1
+    room = np.where(u < 0, value - low, high - value) / (high - low)
+    x[rows, columns] = value + polynomial_steps(u, eta, room) * (high - low)
     return x
 
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from detoolkit import Search, Trials
-from detoolkit.toolbox import Array
+from detoolkit.toolbox import Array, Mask
 from detoolkit_standard.schemes.auto import moves
-from detoolkit_standard.schemes.auto.stage import Stage, best_first
+from detoolkit_standard.schemes.auto.stage import Stage, best_first, one_thread
 
 SPEED = 1.6  # Orthogonal samples are less noisy, so the covariance can learn faster than the tutorial's.
 HOPELESS = 1e-3  # A run ends once its values vary by less than this share of their distance from the record.
@@ -60,8 +60,9 @@ class Cma(Stage):
         mean: (variables,), in the box.
         mix: (objectives,); the run minimises this weighted sum.
         record: The least feasible value of that sum before this run.
+        tolerance: The run ends once its values vary by less than this.
         axes, lengths: The eigenvectors of the covariance, and the roots of its eigenvalues.
-        history: For each generation, its best and its median (violation, value).
+        history: For each generation, its best and its median value; until one is `feasible`, violation.
     """
 
     mean: Array
@@ -69,29 +70,32 @@ class Cma(Stage):
     size: int
     mix: Array
     record: float
+    tolerance: float
     covariance: Array
     axes: Array
     lengths: Array
     path_c: Array
     path_sigma: Array
     asked: Array
-    tolerance: float = 0.0
     generation: int = 0
+    feasible: bool = False
     history: list[tuple[float, float]] = field(default_factory=list)
 
     @classmethod
-    def of(cls, search: Search, mean: Array, sigma: float, size: int, mix: Array, record: float) -> "Cma":
+    def of(
+        cls, search: Search, mean: Array, sigma: float, size: int, mix: Array, record: float, tolerance: float = 0.0
+    ) -> "Cma":
         n = int(moves.reals(search).sum())
-        return cls(
-            mean.copy(), sigma, size, mix, record, np.eye(n), np.eye(n), np.ones(n), np.zeros(n), np.zeros(n), mean
-        )
+        identity = np.eye(n), np.eye(n), np.ones(n)
+        return cls(mean.copy(), sigma, size, mix, record, tolerance, *identity, np.zeros(n), np.zeros(n), mean[None])
 
     @np.errstate(over="ignore")  # An infinity is clipped like any other excess.
     def ask(self, search: Search) -> Array:
         columns, count = moves.reals(search), max(self.size, 4 * len(search.pending))
-        z = _orthogonal_normals(search.rng, count, len(self.lengths))
+        with one_thread(search):
+            steps = (_orthogonal_normals(search.rng, count, len(self.lengths)) * self.lengths) @ self.axes.T
         self.asked = np.tile(self.mean, (count, 1))
-        self.asked[:, columns] += self.sigma * (z * self.lengths) @ self.axes.T * (search.upper - search.lower)[columns]
+        self.asked[:, columns] += self.sigma * steps * (search.upper - search.lower)[columns]
         return self.asked
 
     def tell(self, search: Search, trials: Trials) -> bool:
@@ -102,13 +106,18 @@ class Cma(Stage):
             self.sigma *= 0.9  # Most of the sample failed, so draw nearer to the mean.
             return self.sigma < 1e-6
         moved = (trials.x != self.asked).any(axis=1)
-        self._update(search, trials.x[order], moved[order])
+        with one_thread(search):
+            self._update(search, trials.x[order], moved[order])
         ends = order[[0, len(order) // 2]]
-        if trials.violation[ends[0]] == 0:
-            self.history.append((float(values[ends[0]]), float(values[ends[1]])))
+        feasible = bool(trials.violation[ends[0]] == 0)
+        if feasible and not self.feasible:
+            self.feasible, self.history = True, []
+        if feasible == self.feasible:
+            best, median = (values if feasible else trials.violation)[ends].tolist()
+            self.history.append((best, median))
         return self._converged(search)
 
-    def _update(self, search: Search, x: Array, moved: Array) -> None:
+    def _update(self, search: Search, x: Array, moved: Mask) -> None:
         """One generation, from points in order of merit. `moved` marks those that are not as they were drawn."""
         columns, n = moves.reals(search), len(self.lengths)
         weights, mu_eff, c_1, c_mu, c_c, c_sigma, damping, expected_length = rates(n, len(x))
@@ -149,7 +158,8 @@ class Cma(Stage):
         del self.history[: -5 * window]
         best, median = np.array(self.history).T / 2  # Halves, so that no difference overflows.
         spread = max(best[-5:].max(), median[-1]) - best[-window // 2 :].min()
-        if spread <= max(1e-13 * abs(best[-1]), HOPELESS * (best[-1] - self.record / 2), self.tolerance):
+        hopeless = HOPELESS * (best[-1] - (self.record / 2 if self.feasible else 0))
+        if spread <= max(1e-13 * abs(best[-1]), hopeless, self.tolerance * self.feasible):
             return True
         then, now = slice(-3 * window, -2 * window), slice(-window, None)
         return len(best) > 4 * window and all(np.median(each[now]) >= np.median(each[then]) for each in (best, median))

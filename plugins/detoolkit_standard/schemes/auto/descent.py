@@ -11,7 +11,7 @@ import numpy as np
 from detoolkit import Population, Search, Trials
 from detoolkit.toolbox import Array
 from detoolkit_standard.schemes.auto import moves
-from detoolkit_standard.schemes.auto.stage import Stage, best_first
+from detoolkit_standard.schemes.auto.stage import Stage, best_first, one_thread
 
 PROBE = 1e-5  # The distance of the points that give the slopes, as a share of the box.
 STEPS = np.geomspace(1e-5, 10, 14)  # Along the slope, in the same measure.
@@ -43,13 +43,15 @@ class Descent(Stage):
         x, width, columns = self.path.x[-1], search.upper - search.lower, moves.reals(search)
         if self.direction is not None:
             extended = x + EXTENSIONS[:, None] * (x - self.path.x[max(-3, -len(self.path))])
-            downhill = x + STEPS[:, None] * self.direction * width
+            # The engine would clip first, and the projection of a clipped step need not go downhill.
+            downhill = search.project(x + STEPS[:, None] * self.direction * width)
             return np.concatenate([downhill, extended]) if len(self.path) > 1 else downhill
         return np.asarray(x + PROBE * search.rng.standard_normal((columns.sum() + 4, len(x))) * width * columns)
 
     def tell(self, search: Search, trials: Trials) -> bool:
         if self.direction is None:
-            self.direction = self._downhill(search, trials[~trials.missing])
+            with one_thread(search):
+                self.direction = self._downhill(search, trials[~trials.missing])
             return not self.direction.any()
         self.direction = None
         best = trials[best_first(trials, trials.f[:, self.objective])[:1]]

@@ -1,6 +1,6 @@
 """The main search: a population that is bred by many operators and cut by dominance."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ LEAST_SIZE = 12
 LAG = 10  # The past population is from one to two times this many generations old.
 OPENING, OPENING_GENERATIONS = 0.04, 11  # The opening lasts this share of the run, or these generations if fewer.
 CHECK_EVERY = 20  # Generations.
-LEAST_ADVANCE = 7e-4  # Of the front's extent, between two checks.
+SLOW_ADVANCE, LEAST_ADVANCE = 1e-2, 7e-4  # Of the front's extent, between two checks.
 LINES = 50  # Along which the advance is measured.
 
 
@@ -46,15 +46,17 @@ class Evolution(Stage):
 
     Attributes:
         batch: The trials of a generation. Three fifths as many points survive it.
-        found: The front of this stage alone.
+        found: The objectives of the front of this stage alone.
         past, recent: Earlier populations, from which `momentum` takes its direction.
         diverse: The diversity archive, kept from the first infeasible trial on.
         checked: The front at the last check of the advance.
+        slowed, settled: Whether a check has found little advance, and whether the last found next to none.
     """
 
     batch: int
     without: Without
     selection: OperatorSelection
+    end_share: float
     began: float
     found: FrontArchive
     past: Population
@@ -62,15 +64,28 @@ class Evolution(Stage):
     diverse: Population
     checked: Population
     generation: int = 0
-    brood: Brood | None = field(default=None, repr=False)
+    slowed: bool = False
+    settled: bool = False
+    brood: Brood | None = None
 
     @classmethod
     def of(cls, search: Search, points: Population, batch: int, without: Without) -> "Evolution":
         """A stage that starts from these points. Random ones are added if they are too few to breed."""
-        selection = OperatorSelection.of(operators.weights(search, without))
-        found = FrontArchive.of(search, points)
+        selection = OperatorSelection.of(operators.weights(search, (*without, "rescale")))
+        found = FrontArchive.of(search, _without_x(points))
         search.population = points = points[np.sort(survivors(points.f, points.violation, max(batch, LEAST_SIZE)))]
-        return cls(batch, without, selection, search.progress, found, points, points, points[:0], points)
+        return cls(
+            batch,
+            without,
+            selection,
+            mating.end_share(search),
+            search.progress,
+            found,
+            points,
+            points,
+            points[:0],
+            points,
+        )
 
     @property
     def size(self) -> int:
@@ -86,10 +101,13 @@ class Evolution(Stage):
 
         pool = population.join(self.diverse) if len(self.diverse) else population
         box = extent(population.f)
+        if (box[0] == box[1]).any():  # A flat objective keeps its last scale, so that its unit does not matter.
+            box = box if self.brood is None else np.where(box[0] < box[1], box, self.brood.box)
         f = scaled(pool.f, box)
         rows = mating.random_parents(search, len(pool), len(chosen))
         if "ends_and_gaps" not in self.without and not np.count_nonzero(population.violation):
-            rows = mating.favour_ends_and_gaps(rng, f[: len(population)], rows, chosen == operators.NUMBER["outward"])
+            outward = chosen == operators.NUMBER["outward"]
+            rows = mating.favour_ends_and_gaps(rng, f[: len(population)], rows, outward, self.end_share)
         donors, neighbours = mating.donors(search, f, scaled(self.past.f, box), rows)
 
         averaging = (chosen == operators.NUMBER["centroid"]).nonzero()[0]
@@ -100,12 +118,25 @@ class Evolution(Stage):
         return operators.breed(search, x, donors, chosen, self.generation)
 
     def tell(self, search: Search, trials: Trials) -> bool:
-        self.found.add(trials)
+        self.found.add(_without_x(trials))
         self.breed_on(search, trials)
         if not self.generation or self.generation % CHECK_EVERY:
             return False
         before, self.checked = self.checked, self.found.update()
-        return advance(before, self.checked, extent(search.population.f)) < LEAST_ADVANCE
+        moved = advance(before, self.checked, extent(search.population.f))
+        if moved < SLOW_ADVANCE and not self.slowed:
+            # Any earlier, `rescale` would draw the population to the bounds before it has seen what lies between.
+            self.slowed, self.selection.weights = True, operators.weights(search, self.without)
+            return False
+        self.settled = moved < LEAST_ADVANCE
+        return self.settled
+
+    def objectives_agree(self, search: Search) -> bool:
+        """Whether, at a check, the objectives rise and fall together, as they do very far from the front."""
+        if self.generation != CHECK_EVERY or search.objectives == 1:
+            return False
+        f = search.population.f
+        return bool(np.ptp(scaled(f, extent(f)), axis=1).max() < 0.01)
 
     def take_in(self, search: Search, points: Population) -> None:
         """Add points that other stages found."""
@@ -144,9 +175,13 @@ class Evolution(Stage):
             self.selection.reward(brood.operators, rows, gains)
 
 
+def _without_x(points: Population) -> Population:
+    return Population(points.x[:, :0], points.f, points.violation)
+
+
 def advance(before: Population, now: Population, box: Array) -> float:
     """How far a front has moved along parallel lines; with nothing feasible, the violation's relative fall."""
-    if not len(before) or before.violation.max() == np.inf:
+    if not len(before) or not len(now) or before.violation.max() == np.inf:
         return np.inf
     if before.violation.any():
         return float(1 - now.violation[0] / before.violation.max())

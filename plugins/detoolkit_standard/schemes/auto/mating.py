@@ -7,12 +7,19 @@ import numpy as np
 from detoolkit import Search
 from detoolkit.toolbox import Array, Indexes, Mask, crowding, draw_distinct, roulette
 from detoolkit.toolbox.subsets import extent, nearest_directions
+from detoolkit_standard.schemes.auto import moves
 from detoolkit_standard.schemes.auto.operators import ANY1, CENTROID, NEAR1, PARENT, PAST
 from detoolkit_standard.schemes.auto.survival import MOST_COMPARED
 
 # Shares of the parents. That of the diversity archive falls to nothing at the end of the run.
 END_SHARE, GAP_SHARE, DIVERSE_SHARE = 0.16, 0.3, 0.35
+DISCRETE_END_SHARE = 0.4  # No descent finishes the ends of such a front.
 NEIGHBOURS = 8
+
+
+def end_share(search: Search) -> float:
+    """The share of the parents that are ends of the front."""
+    return DISCRETE_END_SHARE + (END_SHARE - DISCRETE_END_SHARE) * float(moves.reals(search).mean())
 
 
 def random_parents(search: Search, pool: int, count: int) -> Indexes:
@@ -20,22 +27,24 @@ def random_parents(search: Search, pool: int, count: int) -> Indexes:
     size = len(search.population)
     u, group = search.rng.random((2, count))
     if pool == size:
-        return (u * size).astype(np.intp)
+        return np.asarray(u * size, dtype=np.intp)
     diverse = group < DIVERSE_SHARE * (1 - search.progress**2)
-    return np.where(diverse, size + u * (pool - size), u * size).astype(np.intp)
+    return np.asarray(np.where(diverse, size + u * (pool - size), u * size), dtype=np.intp)
 
 
-def favour_ends_and_gaps(rng: "np.random.Generator", front: Array, rows: Indexes, outward: Mask) -> Indexes:
+def favour_ends_and_gaps(
+    rng: "np.random.Generator", front: Array, rows: Indexes, outward: Mask, end_share: float
+) -> Indexes:
     """The parents, with a share of them, and all that step `outward`, taken from the ends and beside the gaps."""
     u, place = rng.random((2, len(rows)))
-    place[outward] *= END_SHARE + GAP_SHARE / 2
+    place[outward] *= end_share + GAP_SHARE / 2
     ends = front.argmin(axis=0)
     if front.shape[1] > 2:
         ends = np.concatenate([ends, front.argmax(axis=0)])
     room = crowding(front)
     room[room == np.inf] = 0
-    favoured = np.where(place < END_SHARE, ends.take((u * len(ends)).astype(np.intp)), roulette(room * room, u))
-    return np.where(place < END_SHARE + GAP_SHARE, favoured, rows)
+    favoured = np.where(place < end_share, ends.take((u * len(ends)).astype(np.intp)), roulette(room * room, u))
+    return np.where(place < end_share + GAP_SHARE, favoured, rows)
 
 
 def donors(search: Search, f: Array, past: Array, rows: Indexes) -> tuple[Indexes, Indexes]:

@@ -42,17 +42,18 @@ def whole(search: Search, x: Array, columns: Mask) -> Array:
 def rescale(search: Search, x: Array, donors: Array) -> Array:
     """Change by a random factor the distance of one real variable, or of all, from the nearest bound or from zero.
 
-    A variable that is on its bound leaves it by a distance of any order of magnitude.
+    A variable on its bound leaves it by a step of any order of magnitude, and some others take such a step too.
     """
     rng, columns = search.rng, reals(search)
     values, low, high = x[:, columns], search.lower[columns], search.upper[columns]
     anchor = np.where(values - low < high - values, low, high)
     anchor[np.abs(values) < np.abs(values - anchor)] = 0
-    which, spread, depth = rng.random((3, len(x), 1))
+    kind, which, spread, depth = rng.random((4, len(x), 1))
     factor = 10 ** (rng.standard_normal((len(x), 1)) * 3 * spread)
     least = np.clip(1e-3 * np.abs(anchor) / (high - low), 10.0**-_DECADES, 1e-3)
     inwards = np.where(anchor == high, low - high, high - low)
     moved = anchor + np.where(values == anchor, inwards * least**depth, (values - anchor) * factor)
+    moved = np.where(kind < 0.3, values + np.sign(kind - 0.15) * (high - low) * 10 ** (-_DECADES * depth), moved)
     chosen = (which >= 0.75) | (np.arange(len(low)) == (which / 0.75 * len(low)).astype(np.intp))
     x[:, columns] = np.where(chosen, moved, values)
     return x
@@ -131,13 +132,28 @@ def inversion(rng: "np.random.Generator", order: Indexes, donors: Indexes) -> In
     return _reversed(order.shape[1], *_two_places(rng, order))
 
 
+def _places_of_a_link(rng: "np.random.Generator", order: Indexes, donors: Indexes) -> tuple[Indexes, Indexes]:
+    """In each row, the places of two items that are adjacent in the donor alone, the lower first. Each is (n, 1)."""
+    rows = np.arange(len(order))[:, None]
+    places = order.argsort(axis=1)[rows, donors]
+    link = _any_of(rng, np.abs(np.diff(places, axis=1)) > 1)[:, None]
+    low, high = np.sort([places[rows, link], places[rows, link + 1]], axis=0)
+    return low, high
+
+
+def _carried(rng: "np.random.Generator", size: int, source: Indexes, target: Indexes) -> Indexes:
+    """Up to three items at `source` go as far as `target`, turned round or not, and those between close up."""
+    distance, way = np.abs(target - source), np.where(target < source, -1, 1)
+    length, turned = np.minimum(rng.choice([1, 1, 2, 3], source.shape), distance), rng.random(source.shape) < 0.5
+    along = (np.arange(size) - source) * way
+    old = np.where((along > distance - length) & turned, distance - along, (along + length) % (distance + 1))
+    return np.asarray(source + way * np.where((along >= 0) & (along <= distance), old, along))
+
+
 @_on_permutations
 def inver_over(rng: "np.random.Generator", order: Indexes, donors: Indexes) -> Indexes:
     """Reverse a stretch so that two items that are adjacent in the donor become so (Tao and Michalewicz 1998)."""
-    rows = np.arange(len(order))[:, None]
-    places = order.argsort(axis=1)[rows, donors]
-    pair = _any_of(rng, np.abs(np.diff(places, axis=1)) > 1)[:, None]
-    low, high = np.sort([places[rows, pair], places[rows, pair + 1]], axis=0)
+    low, high = _places_of_a_link(rng, order, donors)
     side = rng.integers(2, size=low.shape)
     return _reversed(order.shape[1], low + side, high - 1 + side)
 
@@ -145,10 +161,15 @@ def inver_over(rng: "np.random.Generator", order: Indexes, donors: Indexes) -> I
 @_on_permutations
 def insertion(rng: "np.random.Generator", order: Indexes, donors: Indexes) -> Indexes:
     """Move up to three adjacent items to another place: the Or-opt move."""
-    a, b = _two_places(rng, order)
-    low, high, places = np.minimum(a, b), np.maximum(a, b), np.arange(order.shape[1])
-    shift = np.minimum(rng.choice([1, 1, 2, 3], a.shape), high - low) * np.sign(b - a)
-    return np.where((low <= places) & (places <= high), low + (places - low + shift) % (high - low + 1), places)
+    return _carried(rng, order.shape[1], *_two_places(rng, order))
+
+
+@_on_permutations
+def guided_insertion(rng: "np.random.Generator", order: Indexes, donors: Indexes) -> Indexes:
+    """The same, to just before or after an item that the first of them is adjacent to in the donor."""
+    low, high = _places_of_a_link(rng, order, donors)
+    upwards, short = rng.integers(2, size=(2, len(low), 1))
+    return _carried(rng, order.shape[1], np.where(upwards, low, high), np.where(upwards, high - short, low + short))
 
 
 @_on_permutations

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from detoolkit import Search
-from detoolkit.toolbox import Array, Indexes, differential_trials, halfway_repair, polynomial_steps
+from detoolkit.toolbox import Array, Indexes, Mask, differential_trials, halfway_repair, polynomial_steps
 from detoolkit_standard.schemes.auto import moves
 from detoolkit_standard.schemes.auto.parts import Part, Without
 
@@ -46,12 +46,13 @@ OPERATORS: dict[Part, Operator] = {
     "momentum": Operator(2.0, PARENT, NEAR1, PAST, (0.3, 1.1), 1.0),
     "centroid": Operator(0.5, CENTROID, NEAR1, NEAR2, (0.1, 0.7), 1.0),
     "outward": Operator(0.3, PARENT, PARENT, ANY1, (0.0, 0.8), 1.0),  # The parent is at an end of the front.
-    "rescale": Operator(0.3, move=moves.rescale, suits="reals"),
+    "rescale": Operator(1.0, move=moves.rescale, suits="reals"),
     "swap": Operator(4.0, move=moves.swap, suits="binaries"),
     "guided_swap": Operator(4.0, plus=ANY1, move=moves.guided_swap, suits="binaries"),
     "inversion": Operator(3.0, move=moves.inversion, suits="permutations"),
     "inver_over": Operator(3.0, plus=ANY1, move=moves.inver_over, suits="permutations"),
     "insertion": Operator(3.0, move=moves.insertion, suits="permutations"),
+    "guided_insertion": Operator(3.0, plus=ANY1, move=moves.guided_insertion, suits="permutations"),
     "exchange": Operator(1.5, move=moves.exchange, suits="permutations"),
 }
 NUMBER = {name: number for number, name in enumerate(OPERATORS)}
@@ -83,10 +84,8 @@ def breed(search: Search, x: Array, donors: Indexes, operators: Indexes, generat
     F = least + (most - least) * draws[0]
     trials = differential_trials(rng, x, rows, donors, F, CR)
 
-    # The engine clips, which finds optima on a bound. Stopping halfway keeps some variety near one.
-    turn = slice(generation % HALFWAY_EVERY, None, HALFWAY_EVERY)
-    trials[turn] = halfway_repair(search, trials[turn], x.take(rows[turn], 0))
-    if search.discrete.any():
+    categories = moves.categories(search) if np.count_nonzero(search.discrete) else None
+    if categories is not None:
         _inherit_categories(search, trials, x, rows, donors, F)
 
     starts = operators.searchsorted(np.arange(len(OPERATORS) + 1)).tolist()
@@ -94,7 +93,11 @@ def breed(search: Search, x: Array, donors: Indexes, operators: Indexes, generat
         if starts[number] < starts[number + 1]:
             own = slice(starts[number], starts[number + 1])
             trials[own] = move(search, trials[own], x.take(donors[1, own], 0))
-    _mutate(search, trials, ((operators == NUMBER["polynomial"]) | (draws[1] < MUTATION_RATE)).nonzero()[0])
+    _mutate(search, trials, ((operators == NUMBER["polynomial"]) | (draws[1] < MUTATION_RATE)).nonzero()[0], categories)
+
+    # The engine clips, which finds optima on a bound. Stopping halfway keeps some variety near one.
+    turn = slice(generation % HALFWAY_EVERY, None, HALFWAY_EVERY)
+    trials[turn] = halfway_repair(search, trials[turn], x.take(rows[turn], 0))
     return trials
 
 
@@ -106,14 +109,13 @@ def _inherit_categories(search: Search, trials: Array, x: Array, rows: Indexes, 
     trials[:, columns] = np.where(trials[:, columns] != x[rows][:, columns], mutant, parent)
 
 
-def _mutate(search: Search, trials: Array, rows: Indexes) -> None:
+def _mutate(search: Search, trials: Array, rows: Indexes, categories: Mask | None) -> None:
     """Move one variable of each of these rows, which brings back values that the population has lost."""
-    where, how = search.rng.random((2, len(rows)))
+    where, how, u = search.rng.random((3, len(rows)))
     columns = (where * trials.shape[1]).astype(np.intp)
-    low, high = search.lower.take(columns), search.upper.take(columns)
-    values = trials[rows, columns].clip(low, high)
-    moved = values + polynomial_steps(search.rng, values, low, high, np.where(how < WIDE_RATE, 2.0, 20.0))
-    if search.discrete.any():
-        other = low + 0.5 + (values - low - 0.5 + 1 + np.floor(how * (high - low - 1))) % (high - low)
-        moved = np.where(moves.categories(search)[columns], other, moved)
+    values, width = trials[rows, columns], (search.upper - search.lower).take(columns)
+    moved = values + polynomial_steps(2 * u - 1, np.where(how < WIDE_RATE, 2.0, 20.0)) * width
+    if categories is not None:
+        first = search.lower[columns] + 0.5
+        moved = np.where(categories[columns], first + (values - first + 1 + np.floor(u * (width - 1))) % width, moved)
     trials[rows, columns] = moved

@@ -34,6 +34,7 @@ Part = Literal[
     "inversion",
     "inver_over",
     "insertion",
+    "guided_insertion",
     "exchange",
 ]
 Without = tuple[Part, ...]

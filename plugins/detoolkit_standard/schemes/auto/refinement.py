@@ -5,19 +5,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from detoolkit import Population, Search, Trials
-from detoolkit.toolbox import Array, binomial_crossover, non_dominated, roulette
-from detoolkit.toolbox.subsets import FrontArchive, extent, scaled
+from detoolkit.toolbox import Array, binomial_crossover, non_dominated, prune_by_crowding, roulette
+from detoolkit.toolbox.subsets import extent, scaled
 from detoolkit_standard.schemes.auto.evolution import Evolution
 from detoolkit_standard.schemes.auto.stage import Stage
 
 TURN = 4  # In batches of the evolution.
 LONGEST_WAIT = 6  # The method that gains less still has a turn after this many.
+FAST_GAIN = 0.01  # Of hypervolume in a turn. While the evolution gains more, it keeps the turn.
 LENGTH_SHARE = 0.2  # These gaps are chosen by length, the others by area. Lengths lead out along steep ends.
 NOISY_SHARE = 0.5  # These trials add a difference of two points nearby.
 REACH = 100  # How many places away along the front those may be.
 CROSSED_SHARE = 0.15  # These mix the variables of the gap's two ends, which can dominate an unconverged outlier.
 OVERSHOOT = 0.25  # How far past the ends of its gap a trial may lie.
-BIAS = 1.0
 
 
 @dataclass
@@ -25,15 +25,16 @@ class Refinement(Stage):
     """For two objectives. The next turn goes to the method whose last ones added more hypervolume.
 
     Attributes:
-        front: The best points before this turn.
+        front: The best points before this turn, at most `capacity`.
         found: The trials of this turn.
-        gains: A fading mean of the gain in a turn, of the evolution and of filling.
+        gains: A fading mean of the gain for each trial, of the evolution and of filling.
         streak: How many turns in a row the present method has had.
     """
 
     evolution: Evolution
     front: Population
-    filling: bool = True
+    capacity: int
+    filling: bool = False
     found: list[Population] = field(default_factory=list)
     gains: list[float] = field(default_factory=lambda: [np.inf, np.inf])
     streak: int = 0
@@ -48,21 +49,25 @@ class Refinement(Stage):
             self.evolution.breed_on(search, trials)
         self.found.append(trials)
         if self.filling or len(self.found) == TURN:
-            self._end_turn(search)
+            self._end_turn()
         return False
 
-    def _end_turn(self, search: Search) -> None:
-        pool, count = self.front.join(*self.found), sum(map(len, self.found))
-        front = pool[non_dominated(pool.f, pool.violation)]
-        gain = np.inf
+    def _end_turn(self) -> None:
+        trials = self.found[0].join(*self.found[1:])
+        f = np.concatenate([self.front.f, trials.f])
+        rows = non_dominated(f, np.concatenate([self.front.violation, trials.violation]))
+        f, gain = f.take(rows, 0), np.inf
         if len(self.front) > 1:
-            box = extent(front.f)
-            gain = (_area(scaled(front.f, box)) - _area(scaled(self.front.f, box))) / count
+            box = extent(f)
+            gain = (_area(scaled(f, box)) - _area(scaled(self.front.f, box))) / len(trials)
         earlier = self.gains[self.filling]
         self.gains[self.filling] = gain if earlier == np.inf else (gain + earlier) / 2
-        self.front, self.found = FrontArchive.of(search, front).update(), []
+        self.front, self.found = self.front.merge(trials, rows[prune_by_crowding(f, self.capacity)]), []
         self.streak += 1
-        if self.streak >= LONGEST_WAIT or (self.gains[1] > BIAS * self.gains[0]) != self.filling:
+        # The gains of a fast advance compound, while filling would soon be overtaken.
+        racing = self.gains[0] * TURN * self.evolution.batch > FAST_GAIN
+        filling = not self.filling if self.streak >= LONGEST_WAIT else self.gains[1] > self.gains[0]
+        if (filling and not racing) != self.filling:
             self.filling, self.streak = not self.filling, 0
 
 

@@ -12,11 +12,11 @@ from detoolkit_standard.schemes.auto.evolution import LEAST_SIZE, random_points
 from detoolkit_standard.schemes.auto.operators import OPERATORS
 from detoolkit_standard.schemes.auto.parts import Part
 from detoolkit_standard.schemes.auto.repeats import SeenPoints
-from detoolkit_standard.schemes.auto.schedule import Schedule
+from detoolkit_standard.schemes.auto.schedule import Schedule, schedule_for
 from detoolkit_standard.schemes.surrogate import DeSurrogate, modelled_evaluations
 
 LEAST_BATCH = 20
-BATCH_FACTOR = 2 / 3  # Times the root of the budget: a short run needs more and smaller steps.
+BATCH_FACTOR, BATCH_POWER = 1.75, 0.4  # Of the budget: a short run needs more and smaller steps.
 
 
 @dataclass
@@ -42,9 +42,12 @@ class DeAuto(Scheme):
     Args:
         surrogate: Whether models may choose the first points.
         batch: How many points are chosen at a time, and so how many workers a run can use. By default as for
-            `de.surrogate` while models are in use, and then from 20 up to `pop`, by the budget.
+            `de.surrogate` while models are in use, and then from 20 up to `pop`, by the budget. Restarts, CMA-ES
+            and the closing stages size their own batches.
         without: Parts to leave out, to see what they are worth.
     """
+
+    learns_linear_constraints = True
 
     surrogate: bool = True
     batch: Annotated[int, Range(1, 10_000)] | None = None
@@ -79,7 +82,7 @@ class DeAuto(Scheme):
             self._begin(search, self._models.evaluated(search), search.evaluations + len(search.pending))
             del search.state.surrogate
         state: State = search.state.auto
-        x = state.schedule.current.ask(search)
+        x = state.schedule.stage.ask(search)
         return state.seen.avoided(search, x) if state.seen else x
 
     def tell(self, search: Search, trials: Trials) -> None:
@@ -119,12 +122,12 @@ class DeAuto(Scheme):
         return limit > 0 and (search.evaluations < limit or limit >= (search.budget or math.inf))
 
     def _batch(self, search: Search) -> int:
-        by_budget = max(LEAST_BATCH, round(BATCH_FACTOR * math.sqrt(search.budget or 10**12)))
+        by_budget = max(LEAST_BATCH, round(BATCH_FACTOR * (search.budget or 10**15) ** BATCH_POWER))
         return self.batch or min(search.pop, by_budget)
 
     def _begin(self, search: Search, points: Population, modelled: int) -> None:
         repeats = "repeat_avoidance" not in self.without and not moves.reals(search).all()
-        schedule = Schedule.of(search, points, self._batch(search), self.without)
+        schedule = schedule_for(search, points, self._batch(search), self.without)
         search.state.auto = State(schedule, SeenPoints.of(search, points.x) if repeats else None, modelled)
 
 

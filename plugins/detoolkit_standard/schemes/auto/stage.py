@@ -1,11 +1,13 @@
 """What the methods that take turns in a run have in common."""
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
 from detoolkit import Population, Search, Trials
 from detoolkit.toolbox import Array, Indexes
+from detoolkit.toolbox.models import single_threaded
 
 
 class Stage(ABC):
@@ -23,3 +25,8 @@ class Stage(ABC):
 def best_first(points: Population, values: Array | None = None) -> Indexes:
     """The rows in order of violation, then of `values`, which are by default the first objective."""
     return np.lexsort((points.f[:, 0] if values is None else values, points.violation))
+
+
+def one_thread(search: Search) -> AbstractContextManager[object]:
+    """Linear algebra within it gives the same bits on any number of processors. Small matrices do so anyway."""
+    return single_threaded() if len(search.lower) > 20 else nullcontext()
