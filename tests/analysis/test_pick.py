@@ -119,6 +119,6 @@ def test_the_design_is_shown_as_it_was_written_with_its_details_and_its_folder(p
     assert chosen["variables"] == {"bore": 10, "wall": 1.1, "steel": "s355", "ribs": 2, "order": [3, 1, 2]}
     assert (chosen["answers"], chosen["lets"], chosen["folder"]) == ({"stress": 140}, {"mass": 7}, folder)
     assert "answer" not in show(Pick(details=False), [pipe]).text
-    assert (
-        saved(Pick, ".csv", [pipe]).splitlines()[1] == f"pipe,s,1,10.0,1.1,s355,2,3,1,2,2.0,30.0,140.0,7.0,0.0,{folder}"
-    )
+    plain, detailed = (saved(Pick, ".csv", [pipe], **each).splitlines()[1] for each in ({}, {"details": True}))
+    assert plain == f"pipe,s,1,10.0,1.1,s355,2,3,1,2,2.0,30.0,{folder}"
+    assert detailed == f"pipe,s,1,10.0,1.1,s355,2,3,1,2,2.0,30.0,140.0,7.0,0.0,{folder}"
