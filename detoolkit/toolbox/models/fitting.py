@@ -88,14 +88,13 @@ class _Posterior:
 
         best = min(map(_to_vector, starts), key=lambda vector: self._at(vector)[0])
         if self._at(best)[0] < worst:
-            options = {"maxfun": _MOST_STEPS, "ftol": _LEAST_GAIN / _OFFSET, "gtol": _LEAST_GAIN}
             best = minimize(
                 lambda vector: self._at(vector)[:2],
                 best,
                 jac=True,
                 method="L-BFGS-B",
                 bounds=self._bounds,
-                options=options,
+                options={"maxfun": _MOST_STEPS, "ftol": _LEAST_GAIN / _OFFSET, "gtol": _LEAST_GAIN},
             ).x
         loss, _, bend = self._at(best)
         return loss, Hyperparameters(*_from_vector(best), bend)

@@ -63,7 +63,7 @@ def modelled_outputs(search: Search, table: Array, rows: Indexes, features: Arra
     own, others = np.sort(constraints[:MOST_CONSTRAINTS]), constraints[MOST_CONSTRAINTS:]
 
     extra: dict[int, tuple[Array, float]] = {}
-    failed = np.isnan(values[[*range(m), *constraints]][:, rows]).any(axis=0)
+    failed = np.asarray(np.isnan(values[[*range(m), *constraints]][:, rows]).any(axis=0))
     if failed.any() and not failed.all():
         depths = np.full(len(table), np.nan)
         depths[rows] = _depths(features, failed)

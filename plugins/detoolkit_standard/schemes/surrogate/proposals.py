@@ -24,7 +24,7 @@ WIDEN = Aim(far=True, boldness=1.2)
 # than one variable of a point on the front.
 PROBE = Aim(far=True, boldness=2.5)
 AIMS = (FILL, FILL, WIDEN, FILL, PROBE, FILL, WIDEN)
-LAST_SHARE = 0.1  # Of the budget, which only fills the front.
+LAST_SHARE = 0.2  # Of the budget, which only fills the front.
 
 
 class Ranked(NamedTuple):

@@ -50,6 +50,8 @@ class DeSurrogate(Scheme):
 
     batch: Annotated[int, Range(1, 10_000)] | None = None
 
+    learns_linear_constraints = True
+
     def least_evaluations(self, pop: int) -> int:
         return 1
 
