@@ -14,6 +14,8 @@ from detoolkit.kernels.arrays import Array, Indexes, Mask
 _MOST_STEPS = 60
 # Up to here a Newton step is solved for directly. LAPACK keeps to one thread, so the bits do not depend on the cores.
 _MOST_ROWS_FOR_DIRECT = 64
+# For the same reason, no product of matrices is large enough for BLAS to spread it over threads.
+_MOST_PRODUCTS_AT_ONCE = 100_000
 _MOST_CONJUGATE_GRADIENTS = 200
 # How much more readily a slack moves than the variables of its row. More is nearer, but takes more steps.
 _SLACK_WEIGHT = 10.0
@@ -124,7 +126,11 @@ class Projection:
             return residual / whole_diagonal
         if self._dense is None:
             return self._conjugate_gradients(weights, diagonal, whole_diagonal, residual)
-        gram = np.array([(self._dense * each) @ self._dense.T for each in weights])
+        count, length = self._dense.shape
+        gram, width = np.zeros((len(weights), count, count)), _MOST_PRODUCTS_AT_ONCE // count**2
+        for first in range(0, length, width):
+            part = self._dense[:, first : first + width]
+            gram += (part * weights[:, None, first : first + width]) @ part.T
         np.einsum("nii->ni", gram)[:] = whole_diagonal
         unit = 1 / np.sqrt(whole_diagonal)
         scaled = np.linalg.solve(gram * unit[:, :, None] * unit[:, None, :], (residual * unit)[..., None])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 from scipy.sparse import csr_array
+from threadpoolctl import threadpool_limits
 
 from detoolkit import Choice, Integer, Problem, Real
 from detoolkit.engine.repair import repair_for
@@ -90,3 +91,14 @@ def test_the_projection_onto_equalities_is_the_nearest_point():
             lambda z, s=start: ((z - s) ** 2).sum(), start, bounds=[(0, 1)] * 10, constraints=equal, tol=1e-14
         )
         assert point == pytest.approx(nearest.x, abs=1e-6)
+
+
+def test_the_bits_do_not_depend_on_the_number_of_threads():
+    rng = np.random.default_rng(3)
+    matrix = rng.random((60, 1001))
+    target = (matrix * rng.random(1001)).sum(axis=1)
+    _, repair, x, *_ = repaired([(0, 1)] * 1001, matrix, target, target)
+    with threadpool_limits(1):
+        alone = repair.project(x[:3])
+    with threadpool_limits(2):
+        assert np.array_equal(repair.project(x[:3]), alone)
