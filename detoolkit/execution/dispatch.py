@@ -121,7 +121,7 @@ class Dispatcher:
         if run.over:
             self._shared.remove(run)
             self._report(run.ended(run.error))
-            self._idleness.in_batches += 0 if run.asynchronous else run.worked
+            self._idleness.in_batches += 0 if run.asynchronous or run.problem.vectorized else run.worked
         return run.over or run.batches > batches
 
     def _advance_unshared(self, run: FunctionRun) -> bool:
@@ -218,7 +218,7 @@ class _Idleness:
     """Adds up the time for which workers had no work.
 
     Attributes:
-        in_batches: The seconds of evaluation in synchronous shared runs, which are the ones that make workers wait.
+        in_batches: The seconds of evaluation in the runs that `asynchronous=true` would help.
     """
 
     def __init__(self) -> None:

@@ -60,6 +60,12 @@ class ProcessTree:
         self._deadline: float | None = None
         self._lock = threading.RLock()
 
+    def freeze(self) -> None:
+        """Halt the first process's group at once. Finding all the others takes a while, and work must not go on."""
+        with self._lock, contextlib.suppress(OSError):
+            if sys.platform != "win32" and self._deadline is None:
+                os.killpg(self.pid, signal.SIGSTOP)
+
     def terminate(self) -> None:
         """Ask every process to end. Only once, as a second request would interrupt their cleaning up."""
         with self._lock:
@@ -75,6 +81,7 @@ class ProcessTree:
                     self._deadline = 0.0
             else:
                 _send(members, "terminate")
+                _send(members, "resume")
 
     def end(self) -> None:
         """Ask the processes to end, and kill those that are left after the time of grace."""
@@ -133,6 +140,8 @@ def _end_all(trees: Sequence[ProcessTree]) -> None:
     with contextlib.ExitStack() as ending:
         for tree in trees:
             ending.callback(tree.end)
+            tree.freeze()
+        for tree in trees:
             tree.terminate()
 
 
@@ -195,7 +204,7 @@ class Programs:
             child = _start_apart(words, **options)
             self._trees[child] = ProcessTree(child.pid, began)
             self._guard.tell(f"{child.pid} {began}")
-            return child
+        return child
 
     def end(self, child: "subprocess.Popen[bytes]") -> None:
         """End what is left of a process and its descendants, politely and then firmly."""
@@ -229,6 +238,8 @@ class _Guard:
     """This end of the pipe to a guard process, which is dismissed when the object is dropped."""
 
     def __init__(self) -> None:
+        import psutil  # noqa: F401 (now, and not between the first program's end and the logging of its answer)
+
         quiet = subprocess.DEVNULL
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))}
         words = [sys.executable, "-P", "-S", __file__]
@@ -251,8 +262,6 @@ def _dismiss(guard: "subprocess.Popen[bytes]", owner: int) -> None:
 
 def _keep_guard(lines: Iterable[str]) -> None:
     """Follow the lines "pid time" for a start and "pid" for an end. When they cease, end what is left."""
-    import psutil  # noqa: F401 (so that no time is lost when it is needed)
-
     trees: dict[str, ProcessTree] = {}
     for line in lines:
         pid, *began = line.split()

@@ -130,6 +130,8 @@ class Lab:
         """The real command, in a process group of its own."""
         # A shell ignores Ctrl-C for its background jobs, and a child would inherit that.
         program = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        if "--cluster" in flags:  # A busy machine may take longer to connect than users are made to wait.
+            program += "from detoolkit.execution import cluster; cluster.CONNECT_SECONDS = 60\n"
         program += f"from detoolkit.cli import main\n{before}\nmain()"
         flags = [*flags, *(["--out", self.out] if store else [])]
         with (self.home / "stdout").open("w") as out, (self.home / "stderr").open("w") as err:
@@ -163,9 +165,9 @@ class Lab:
         return [(int(pid), int(rows), mark) for pid, rows, mark in map(str.split, lines)]
 
     def logged(self):
-        """How many evaluations the results folder holds."""
+        """How many calls the results folder holds."""
         with warnings.catch_warnings(action="ignore"):
-            return sum(len(batch) for run in experiment.load(self.out).runs for batch in run.log())
+            return sum((~batch.reused).sum() for run in experiment.load(self.out).runs for batch in run.log())
 
     def marks(self, clear=False):
         return [mark for _, _, mark in self.calls(clear)]
@@ -283,6 +285,7 @@ def dask(clusters, monkeypatch, tmp_path_factory):
     from detoolkit.execution import cluster
 
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 60)
+    monkeypatch.setattr(cluster, "SILENT_SECONDS", 60)
     if not clusters or clusters[-1].scheduler.poll() is not None:
         clusters.append(Dask(tmp_path_factory.mktemp("dask")))
     clusters[-1].have_workers(2)

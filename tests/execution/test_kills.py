@@ -22,7 +22,7 @@ def ticketed():
 def register_more(register):
     register("ticketed", ticketed)
 """
-EVALS = 30
+EVALS = 40
 
 
 @pytest.mark.parametrize("asynchronous", ["false", "true"])
@@ -32,7 +32,8 @@ def test_no_finished_evaluation_is_made_again(lab, request, pool, asynchronous):
     waiting = lab.home / "waiting"
     waiting.mkdir()
     script = f'use "probe.py"\nsolve ticketed with de.nsga pop=6 evals={EVALS} asynchronous={asynchronous}'
-    flags = ["--cluster", request.getfixturevalue("dask").address] if pool == "dask" else ["--workers", 2]
+    dask = request.getfixturevalue("dask") if pool == "dask" else None
+    flags, owners = (["--cluster", dask.address], dask.workers) if dask else (["--workers", 2], [])
     moments = random.Random(pool + asynchronous)
     for _ in range(2):
         process = lab.start(script, *flags)
@@ -42,10 +43,11 @@ def test_no_finished_evaluation_is_made_again(lab, request, pool, asynchronous):
             moments.choice(sorted(waiting.iterdir())).unlink()
             lab.wait_for(lambda: len(lab.calls()) > calls)  # noqa: B023
         lab.wait_for(lambda: lab.logged() == len(lab.calls()))
-        workers = [psutil.Process(pid) for pid, _, _ in lab.calls() if psutil.pid_exists(pid)]
+        family = [child for each in owners or [process] for child in psutil.Process(each.pid).children(recursive=True)]
         process.kill()
         process.wait()
-        lab.wait_until_gone(workers)
+        lab.wait_until_gone(family)
+        lab.wait_for(lambda: not any(psutil.Process(each.pid).children() for each in owners))
         for each in waiting.iterdir():
             each.unlink()
     (lab.home / "free").touch()
