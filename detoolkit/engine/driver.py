@@ -63,7 +63,9 @@ class Driver:
         space = problem.space
         self.ranking = Ranking(problem, settings.tolerance)
         self.budget = Budget(settings, settings.trials if len(space.lower) else 1)
-        self._repair = repair_for(problem, settings.tolerance) if settings.project else None
+        self._repair = (
+            repair_for(problem, settings.tolerance, scheme.learns_linear_constraints) if settings.project else None
+        )
         self._constrained = bool(problem.constraints or problem.equalities)
         nobody = Population(np.empty((0, len(space.lower))), np.empty((0, problem.objectives)), np.empty(0))
         self.state = RunState(marks=nobody)

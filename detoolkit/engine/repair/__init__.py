@@ -20,11 +20,11 @@ class Repair:
     Linear constraints are given by a block, or learnt from a function's evaluations. Other equalities are modelled.
     """
 
-    def __init__(self, problem: Problem, tolerance: float) -> None:
+    def __init__(self, problem: Problem, tolerance: float, learn_linear: bool) -> None:
         self._problem, self._tolerance = problem, tolerance
         space, given = problem.space, problem.linear
         self._linear = None if given is None else self._linear_repair(Rows.of(given))
-        learnable = given is None and len(space.lower) <= learning.MOST_VARIABLES
+        learnable = learn_linear and given is None and len(space.lower) <= learning.MOST_VARIABLES
         self._learner = learning.LinearLearner(problem) if learnable else None
         curved = problem.equalities > (0 if given is None else np.count_nonzero(given.lower == given.upper))
         modelled = curved and not space.discrete.all() and len(space.lower) <= equalities.MOST_VARIABLES
@@ -90,8 +90,7 @@ class Repair:
             return LinearRepair(self._problem, rows, self._tolerance) if rows else None
 
 
-def repair_for(problem: Problem, tolerance: float) -> Repair | None:
-    """The repair for one run, or None if the problem has nothing to repair."""
-    return (
-        Repair(problem, tolerance) if (problem.constraints or problem.equalities) and len(problem.space.lower) else None
-    )
+def repair_for(problem: Problem, tolerance: float, learn_linear: bool = True) -> Repair | None:
+    """The repair for one run, or None if there is nothing to repair. `learn_linear` is for constraints not given."""
+    repairable = problem.equalities or (problem.constraints and (learn_linear or problem.linear is not None))
+    return Repair(problem, tolerance, learn_linear) if repairable and len(problem.space.lower) else None

@@ -74,3 +74,10 @@ def test_weights_that_sum_to_one_are_feasible_along_the_whole_front(count, limit
     assert (result.status, len(result.x)) == ("ok", 100)
     assert result.x.sum(axis=1) == pytest.approx(1, abs=0.001)
     assert result.f[:, 1].max() >= 0.99 * gain.max()
+
+
+@pytest.mark.filterwarnings("ignore:no feasible point")
+def test_a_published_scheme_keeps_its_own_trials():
+    problem = Problem(lambda x: (x[:, :2], x.sum(axis=1) - 1), [(0, 1)] * 10, 2, 1)
+    moved, plain = (detoolkit.solve(problem, "de.nsga", generations=5, project=each) for each in (True, False))
+    assert np.array_equal(moved.x, plain.x)
