@@ -252,7 +252,7 @@ def test_a_late_worker_with_another_numpy_does_no_work_and_nothing_is_lost(lab, 
         late[0].wait()
     assert len({pid for pid, _, _ in lab.calls()}) <= 2
     # Only the batch that was out when the error came can be missing from the log.
-    assert lab.logged() >= max(1, len(lab.calls()) - 8)
+    assert lab.logged_calls() >= max(1, len(lab.calls()) - 8)
 
 
 def test_a_paused_cluster_says_why_nothing_happens_and_then_goes_on(lab, dask):

@@ -42,7 +42,7 @@ def test_no_finished_evaluation_is_made_again(lab, request, pool, asynchronous):
             calls = len(lab.calls())
             moments.choice(sorted(waiting.iterdir())).unlink()
             lab.wait_for(lambda: len(lab.calls()) > calls)  # noqa: B023
-        lab.wait_for(lambda: lab.logged() == len(lab.calls()))
+        lab.wait_for(lambda: lab.logged_calls() == len(lab.calls()))
         family = [child for each in owners or [process] for child in psutil.Process(each.pid).children(recursive=True)]
         process.kill()
         process.wait()

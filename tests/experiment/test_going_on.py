@@ -96,7 +96,7 @@ def test_narrower_bounds_set_aside_the_points_outside(lab):
 def test_a_changed_program_sets_its_answers_aside_and_says_so_first(lab):
     lab.run(lab.block + SOLVE.format(12))
     first = lab.marks(clear=True)
-    lab.append("sim.sh", "# edited\n")
+    lab.append("sim.py", "# edited\n")
     lab.at(first[0], "hang")
     process = lab.start(lab.block + SOLVE.format(12))
     family = lab.stuck()
@@ -153,8 +153,8 @@ def test_force_starts_anew_and_later_commands_go_on_from_the_new_answers(lab):
 
 def test_failed_evaluations_count_and_are_not_made_again(lab):
     lab.write(
-        "sim.sh",
-        (lab.folder / "sim.sh").read_text().replace("echo $1 $2", "case $1 in 0.[0-3]*) exit 1;; esac\necho $1 $2"),
+        "sim.py",
+        (lab.folder / "sim.py").read_text() + "sys.exit(float(sys.argv[1]) < 0.4)\n",
     )
     (first,) = lab.run(lab.block + SOLVE.format(12)).runs
     lab.calls(clear=True)
@@ -187,7 +187,7 @@ def test_a_front_carries_its_answers_constraints_and_lets(lab, store):
 
 @pytest.mark.parametrize("keep", ["front", "failed", "all"])
 def test_kept_folders_are_pruned_and_move_with_the_results(lab, keep):
-    lab.write("sim.sh", "case $1 in 0.[0-3]*) exit 1;; esac\necho $1 $2\n")
+    lab.write("sim.py", "import sys\nprint(*sys.argv[1:3])\nsys.exit(float(sys.argv[1]) < 0.4)\n")
     (run,) = lab.run(lab.block + f"solve sim with de.nsga pop=6 evals=12 keep_files={keep}").runs
     every, front = lab.logged(run), len(run.x)
     moved = lab.out.rename(lab.home / "moved")

@@ -94,7 +94,7 @@ def test_editing_a_block_makes_its_runs_stale_but_keeps_them(lab):
         ("probe.py", [False, True, True]),
         ("helper.py", [False, True, True]),
         ("tools/deep.py", [False, True, True]),
-        ("sim.sh", [True, False, True]),
+        ("sim.py", [True, False, True]),
         ("unrelated.py", [True, True, True]),
     ],
 )

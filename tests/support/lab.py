@@ -1,10 +1,11 @@
+"""The fixture `lab`: a folder in which scripts run, with a function and a program that log their calls."""
+
 import contextlib
 import json
-import os
-import signal
 import subprocess
 import sys
 import time
+import warnings
 
 import psutil
 import pytest
@@ -14,7 +15,7 @@ from detoolkit.language import Script, check
 
 # A `use` file that logs its calls, and misbehaves as the files beside the log tell it to.
 PROBE = """
-import hashlib, os, signal, subprocess, sys, time
+import hashlib, os, subprocess, sys, time
 from pathlib import Path
 import numpy as np
 import detoolkit
@@ -26,14 +27,14 @@ def act(x):
     with (HOME / "calls").open("a") as log:
         log.write(f"{{os.getpid()}} {{len(np.atleast_2d(x))}} {{mark}}\\n")
     if (HOME / f"crash-{{mark}}").exists():
-        os.kill(os.getpid(), signal.SIGKILL)
+        os._exit(9)
     try:
         (HOME / f"once-{{mark}}").rename(HOME / "order")
     except FileNotFoundError:
         return
     order = (HOME / "order").read_text()
     if order == "crash":
-        os.kill(os.getpid(), signal.SIGKILL)
+        os._exit(9)
     if order == "interrupt":
         raise KeyboardInterrupt
     child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"]) if order == "spawn" else None
@@ -61,20 +62,26 @@ import detoolkit.execution.runs
 detoolkit.execution.runs.checkpoint_interval = lambda age, size: 0.0
 """
 SIMULATOR = """\
-echo "$PPID 1 $1,$2" >> {home}/calls
-if [ -e {home}/broken ]; then echo "no licence" >&2; exit 3; fi
-if [ -e "{home}/once-$1,$2" ]; then
-    rm "{home}/once-$1,$2"
-    sleep 600 &
-    echo $$ $! > {home}/stuck.new; mv {home}/stuck.new {home}/stuck
-    wait
-fi
-echo $1 $2
+import os, sys, time
+home, mark = {home!r}, ",".join(sys.argv[1:3])
+with open(home + "/calls", "a") as log:
+    log.write(f"{{os.getppid()}} 1 {{mark}}\\n")
+if os.path.exists(home + "/broken"):
+    sys.exit("no licence")
+if os.path.exists(f"{{home}}/once-{{mark}}"):
+    import subprocess
+    os.remove(f"{{home}}/once-{{mark}}")
+    child = subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(600)"])
+    with open(home + "/stuck.new", "w") as file:
+        file.write(f"{{os.getpid()}} {{child.pid}}")
+    os.rename(home + "/stuck.new", home + "/stuck")
+    child.wait()
+print(*sys.argv[1:3])
 """
 BLOCK = """
 problem sim
     var a, b in [0, 1]
-    run "sh sim.sh {a} {b}" gives p, q
+    run "python -S sim.py {a} {b}" gives p, q
     minimize first = p
     minimize second = 1 - p + q
 end
@@ -85,11 +92,11 @@ class Heard(experiment.Observer):
     def __init__(self):
         self.warnings, self.notes, self.counts = [], [], []
 
-    def note(self, message):
-        self.notes.append(message)
-
     def warning(self, message):
         self.warnings.append(message)
+
+    def note(self, message):
+        self.notes.append(message)
 
     def progress(self, done, total):
         self.counts.append((done, total))
@@ -104,7 +111,7 @@ class Lab:
         self.home, self.folder, self.out = home, home / "study", home / "out"
         self.folder.mkdir()
         self.write("probe.py", PROBE.format(home=str(home)))
-        self.write("sim.sh", SIMULATOR.format(home=home))
+        self.write("sim.py", SIMULATOR.format(home=str(home)))
         self.processes = []
 
     def write(self, name, text):
@@ -125,7 +132,11 @@ class Lab:
 
     def start(self, text, *flags, before="", store=True):
         """The real command, in a process group of its own."""
-        program = f"from detoolkit.cli import main\n{before}\nmain()"
+        # A shell ignores Ctrl-C for its background jobs, and a child would inherit that.
+        program = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        if "--cluster" in flags:  # A busy machine may take longer to connect than users are made to wait.
+            program += "from detoolkit.execution import cluster; cluster.CONNECT_SECONDS = 60\n"
+        program += f"from detoolkit.cli import main\n{before}\nmain()"
         flags = [*flags, *(["--out", self.out] if store else [])]
         with (self.home / "stdout").open("w") as out, (self.home / "stderr").open("w") as err:
             process = subprocess.Popen(
@@ -134,8 +145,6 @@ class Lab:
                 stdout=out,
                 stderr=err,
                 start_new_session=True,
-                # A shell ignores Ctrl-C for its background jobs, and a child would inherit that.
-                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             )
         self.processes.append(process)
         return process
@@ -158,6 +167,11 @@ class Lab:
         if clear:
             log.unlink(missing_ok=True)
         return [(int(pid), int(rows), mark) for pid, rows, mark in map(str.split, lines)]
+
+    def logged_calls(self):
+        """How many calls the results folder holds."""
+        with warnings.catch_warnings(action="ignore"):
+            return sum((~batch.reused).sum() for run in experiment.load(self.out).runs for batch in run.log())
 
     def marks(self, clear=False):
         return [mark for _, _, mark in self.calls(clear)]
@@ -218,13 +232,13 @@ class Lab:
 
 @pytest.fixture
 def lab(tmp_path, monkeypatch):
-    from detoolkit.execution import runs as jobs
+    from detoolkit.execution import runs
 
-    monkeypatch.setattr(jobs, "checkpoint_interval", jobs.checkpoint_interval)  # The probe may replace it.
+    monkeypatch.setattr(runs, "checkpoint_interval", runs.checkpoint_interval)  # The probe may replace it.
     monkeypatch.setattr(sys, "path", list(sys.path))
     lab = Lab(tmp_path)
     yield lab
     for process in lab.processes:
         if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL)
+            process.kill()
             process.wait()
