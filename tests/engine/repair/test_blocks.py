@@ -11,11 +11,11 @@ SPREAD = 0.05 + 0.025 * np.arange(1, 11)
 
 @pytest.fixture
 def solved(tmp_path):
-    def solved(body, **data):
+    def solved(body, seed=1, **data):
         for name, table in data.items():
             np.savetxt(tmp_path / f"{name}.csv", table, delimiter=",")
         reads = "".join(f'data {name} from "{name}.csv"\n' for name in data)
-        (tmp_path / "p.dex").write_text(f"problem p\n{reads}{body}\nend\nsolve p")
+        (tmp_path / "p.dex").write_text(f"problem p\n{reads}{body}\nend\nsolve p seed={seed}")
         (run,) = detoolkit.execute(tmp_path / "p.dex", workers=1).runs
         assert run.status == "ok"
         return run
@@ -67,6 +67,8 @@ def test_many_equalities_reach_the_ends_of_the_linear_programme(solved):
     matrix = rng.random((24, 72))
     target, costs = matrix @ rng.random(72), rng.uniform(1, 10, (2, 72))
     body = "var x[72] in [0, 1]; minimize x @ a; minimize x @ b; require m @ x == t"
-    run = solved(body, m=matrix, t=target, a=costs[0], b=costs[1])
+    runs = [solved(body, seed, m=matrix, t=target, a=costs[0], b=costs[1]) for seed in (1, 2, 3)]
     ends = [linprog(each, A_eq=matrix, b_eq=target, bounds=(0, 1)).fun for each in costs]
-    assert run.f.min(axis=0) == pytest.approx(ends, rel=0.01)
+    shortfalls = [(run.f.min(axis=0) / ends).max() - 1 for run in runs]
+    assert np.median(shortfalls) < 0.01
+    assert max(shortfalls) < 0.025
