@@ -83,7 +83,8 @@ class DeSurrogate(Scheme):
             count = min(count, max(search.budget - search.evaluations, 1))
         if len(memory.digests) >= encoding.size():
             return search.uniform(max(count, search.pop))
-        with single_threaded():
+        # In a box as wide as floats allow, a step can overflow. It then ends on the bound.
+        with single_threaded(), np.errstate(over="ignore"):
             x = self._modelled(search, memory, encoding, count)
             if len(x) == count:
                 return x
