@@ -16,7 +16,7 @@ _EVENNESS = 1.0  # The weight of even gaps against hypervolume.
 _ALPHA = 1e-3  # A point that pays over 1 / alpha in one objective for 1 in another may be unconverged.
 _TAIL = 20  # One point in this many, at either end of an objective, is outside the bulk of the front.
 _NEGLIGIBLE = 1e-8  # Of an objective's value.
-_GAP = 0.05  # Of an objective's range.
+_GAP = 0.1  # Of an objective's range.
 
 
 @dataclass

@@ -22,10 +22,10 @@ LINES = 50  # Along which the advance is measured.
 
 
 def random_points(search: Search, count: int, without: Without) -> Array:
-    """Points drawn evenly from the box, but for binaries: few, half or most of a point's are on."""
+    """Points drawn evenly from the box, but that every other one has any share of its binaries on."""
     x, columns = search.uniform(count), moves.binaries(search)
     if columns.any() and "sparse_start" not in without:
-        odds = float(columns.sum()) ** search.rng.uniform(-1, 1, (count, 1))
+        odds = float(columns.sum()) ** (search.rng.uniform(-1, 1, (count, 1)) * (np.arange(count)[:, None] % 2))
         on = search.rng.random((count, columns.sum())) < odds / (1 + odds)
         x[:, columns] = search.lower[columns] + 0.5 + on
     return x

@@ -13,11 +13,11 @@ from detoolkit_standard.schemes.auto.stage import Stage
 TURN = 4  # In batches of the evolution.
 LONGEST_WAIT = 6  # The method that gains less still has a turn after this many.
 FAST_GAIN = 0.01  # Of hypervolume in a turn. While the evolution gains more, it keeps the turn.
-LENGTH_SHARE = 0.2  # These gaps are chosen by length, the others by area. Lengths lead out along steep ends.
-NOISY_SHARE = 0.5  # These trials add a difference of two points nearby.
+LENGTH_SHARE = 0.15  # These gaps are chosen by length, the others by area. Lengths lead out along steep ends.
+NOISY_SHARE = 0.75  # These trials add a difference of two points nearby.
 REACH = 100  # How many places away along the front those may be.
-CROSSED_SHARE = 0.15  # These mix the variables of the gap's two ends, which can dominate an unconverged outlier.
-OVERSHOOT = 0.25  # How far past the ends of its gap a trial may lie.
+CROSSED_SHARE = 0.08  # These mix the variables of the gap's two ends, which can dominate an unconverged outlier.
+OVERSHOOT = 0.1  # How far past the ends of its gap a trial may lie.
 
 
 @dataclass

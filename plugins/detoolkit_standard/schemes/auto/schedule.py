@@ -180,7 +180,7 @@ class FrontSchedule(Schedule):
         steps = int(DESCENT_SHARE * _planned(search) / search.objectives / descent.step_cost(search))
         affordable = steps > 1 and 0 < reals <= MOST_FOR_DESCENT
         if affordable and _is_feasible(front) and end < search.objectives and self.take("descent"):
-            return Descent(end, steps, front[[int(front.f[:, end].argmin())]])
+            return Descent.of(front, end, steps)
         self.evolution.take_in(search, front[prune_by_crowding(front.f, 2 * self.evolution.size)])
         if search.objectives == 2 and reals and self.take("refinement"):
             return Refinement(self.evolution, front, self.archive.capacity)
