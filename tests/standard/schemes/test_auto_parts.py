@@ -157,7 +157,7 @@ CASES = [
     ("cma", missing(bowls(3, 1e20, centre=12345), 8000, BOWLS), [], 0.01),
     ("coordinate_search", least(rastrigin, [(-5, 5)] * 6, 6000), ["shade"], 1e-6),
     ("shade", least(lambda x: rastrigin(x * 5 - 20), [(2, 5)] * 8, 16_000), ["coordinate_search"], 0.1),
-    ("restarts", trapped, ["cma"], 0.01),
+    ("restarts", trapped, ["cma", "descent", "rescale"], 0.01),
     ("descent", least_end, [], 0.01),
     ("refinement", widest_gap, ["cma", "descent"], 0.03),
     ("final_selection", missing("dtlz2", 2000, 1.331 - np.pi / 6, variables=5), [], 0.08),
