@@ -1,6 +1,6 @@
 """Steepest descent on one objective, which takes an end of the front to that objective's own optimum.
 
-Slopes are fitted to points drawn close by. The engine moves those onto equalities, so they also show
+Slopes come from a small probe in each variable. The engine moves those onto equalities, so they also show
 which directions are free. Parallel tangents (Shah, Buehler and Kempthorne 1964) stop it zigzagging.
 """
 
@@ -23,7 +23,7 @@ BRIDGE = np.linspace(0, 1, 26)[1:-1]
 
 def step_cost(search: Search) -> int:
     """The evaluations that one step takes."""
-    return int(moves.reals(search).sum()) + 4 + len(STEPS) + len(EXTENSIONS)
+    return int(moves.reals(search).sum()) + len(STEPS) + len(EXTENSIONS)
 
 
 @dataclass
@@ -56,7 +56,8 @@ class Descent(Stage):
         if not self.steps:
             return np.asarray(x + BRIDGE[:, None] * (self.inner - x))
         if self.direction is None:
-            return np.asarray(x + PROBE * search.rng.standard_normal((columns.sum() + 4, len(x))) * width * columns)
+            inwards = np.where(x - search.lower < search.upper - x, PROBE, -PROBE)
+            return np.asarray(x + np.diag(inwards * width)[columns])
         steps = STEPS[:, None] * self.direction * self.scale
         if self.plane is not None:
             with one_thread(search):
@@ -92,10 +93,11 @@ class Descent(Stage):
         rises = near.f[:, self.objective] / 2 - here.f[0, self.objective] / 2
         close = np.abs(offsets).max(axis=1) < 1000 * PROBE  # A row may hold a late point of another stage.
         offsets, rises, slopes = offsets[close], rises[close], np.zeros(len(columns))
-        if rises.any():
+        if rises.any() and (offsets * columns).any():
             u, sizes, directions = np.linalg.svd(offsets * columns, full_matrices=False)
             free = sizes > 1e-4 * sizes[0]
             slopes = (rises / np.abs(rises).max()) @ u[:, free] / sizes[free] @ directions[free]
+            slopes[np.abs(slopes) < 1e-9 * np.abs(slopes).max()] = 0  # Rounding must not move other variables.
             self.plane = directions[free].T @ directions[free] if search.equalities else None
         return np.asarray(-slopes * columns / (np.linalg.norm(slopes) or 1))
 

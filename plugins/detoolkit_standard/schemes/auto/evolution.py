@@ -17,7 +17,7 @@ LEAST_SIZE = 12
 LAG = 10  # The past population is from one to two times this many generations old.
 OPENING, OPENING_GENERATIONS = 0.04, 11  # The opening lasts this share of the run, or these generations if fewer.
 CHECK_EVERY = 20  # Generations.
-SLOW_ADVANCE, LEAST_ADVANCE = 1e-2, 7e-4  # Of the front's extent, between two checks.
+SLOW_ADVANCE, LEAST_ADVANCE = 2e-3, 7e-4  # Of the front's extent, between two checks.
 LINES = 50  # Along which the advance is measured.
 
 

@@ -20,7 +20,9 @@ from detoolkit_standard.schemes.auto.stage import Stage, best_first
 
 # Shares of the run.
 POPULATION_SHARE = 0.35  # For L-SHADE, or for the evolution before CMA-ES.
-LAST_RESTART, CLOSING, DESCENT_SHARE = 0.5, 0.65, 0.1
+LAST_RESTART, CLOSING = 0.5, 0.65
+LATE_CLOSING = 0.8  # While the first evolution still advances.
+DESCENT_SHARE = 0.3  # Of the closing.
 
 MOST_FOR_CMA, MOST_FOR_DESCENT = 100, 400  # Real variables.
 WIDE, NARROW = 0.2, 0.002  # The first step of CMA-ES, to search and to polish, as a share of the box.
@@ -130,13 +132,13 @@ class FrontSchedule(Schedule):
     The closing descends to each end of the front, brings together all that was found, and refines it.
     """
 
-    closing: bool = False
+    closed_at: float = 0.0  # The progress at which the closing began, if it has.
 
     def move_on(self, search: Search, over: bool) -> None:
-        if self.closing:
+        if self.closed_at:
             if over and self.other:
                 self.other = self._next_in_closing(search)
-        elif search.progress >= CLOSING:
+        elif search.progress >= (CLOSING if self.turns else LATE_CLOSING):
             self.other = self._next_in_closing(search)
         elif over:
             self.other = self._next_attempt(search)
@@ -175,9 +177,15 @@ class FrontSchedule(Schedule):
         return Cma.of(search, front.x[values.argmin()], WIDE, size, mix, float(values.min()), tolerance)
 
     def _next_in_closing(self, search: Search) -> Stage | None:
-        self.closing = True
+        self.closed_at = self.closed_at or search.progress
         front, reals, end = self.archive.update(), moves.reals(search).sum(), self.turns.count("descent")
-        steps = int(DESCENT_SHARE * _planned(search) / search.objectives / descent.step_cost(search))
+        steps = int(
+            DESCENT_SHARE
+            * (1 - max(self.closed_at, CLOSING))
+            * _planned(search)
+            / search.objectives
+            / descent.step_cost(search)
+        )
         affordable = steps > 1 and 0 < reals <= MOST_FOR_DESCENT
         if affordable and _is_feasible(front) and end < search.objectives and self.take("descent"):
             return Descent.of(front, end, steps)
