@@ -13,6 +13,7 @@ from detoolkit.engine.loop import Loop
 from detoolkit.engine.settings import Settings
 from detoolkit.problem.evaluations import Evaluations
 from detoolkit.problem.evaluator import Evaluator
+from detoolkit_standard.schemes.auto import DeAuto
 from detoolkit_standard.schemes.surrogate import DeSurrogate, memory, models
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*failed to evaluate:detoolkit.DetoolkitWarning")
@@ -238,3 +239,15 @@ def test_the_models_and_the_memory_stay_bounded_as_the_log_grows(monkeypatch):
     assert max(sizes) <= 200
     assert max(remembered) <= memory.MOST_POINTS
     assert np.median(np.ptp(asked, axis=1)) < 0.03
+
+
+@pytest.mark.parametrize(
+    ("declared", "evals", "modelled"),
+    [({"remember": True}, 10**6, True), ({}, 5000, True), ({}, 5001, False), ({"constraints": 1}, 10_000, True)],
+)
+def test_the_default_scheme_decides_on_models_by_the_cost_and_the_budget(declared, evals, modelled):
+    problem = Problem(bowls, CUBE, 2, vectorized=False, **declared)
+    loop = Loop(problem, DeAuto(), Settings(evals=evals))
+    first = loop.ask()
+    loop.tell(first.ids, np.hstack([bowls(first.x), -first.x[:, : problem.constraints]]))
+    assert any("surrogate" in note for note in loop.result().notes) == modelled

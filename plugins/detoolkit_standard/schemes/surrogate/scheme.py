@@ -23,6 +23,7 @@ LEAST_DESIGN, MOST_DESIGN = 10, 50
 COSTLY_MODELLED, CHEAP_MODELLED = 400, 300
 # On a cheap problem the models take longer than all the rest, so a longer run gets less of them.
 CHEAP_FULL_BUDGET, CHEAP_MOST_BUDGET, CHEAP_MOST_VARIABLES = 1000, 5000, 100
+CONSTRAINED_MOST_BUDGET = 10_000  # Without models, a search takes longer to find where constraints meet.
 CHEAP_BATCHES, CHEAP_MOST_BATCH = 70, 8
 
 
@@ -30,7 +31,8 @@ def modelled_evaluations(search: Search) -> int:
     """For how many of a run's first evaluations the models are worth their time. It may be 0."""
     if search.costly:
         return COSTLY_MODELLED
-    if search.budget is None or search.budget > CHEAP_MOST_BUDGET or len(search.lower) > CHEAP_MOST_VARIABLES:
+    most_budget = CONSTRAINED_MOST_BUDGET if search.constraints else CHEAP_MOST_BUDGET
+    if search.budget is None or search.budget > most_budget or len(search.lower) > CHEAP_MOST_VARIABLES:
         return 0
     return round(CHEAP_MODELLED * math.sqrt(min(CHEAP_FULL_BUDGET / search.budget, 1)))
 
