@@ -119,8 +119,8 @@ def _outliers(driver: Driver, front: Population) -> Iterator[str]:
         return
     for j, name in enumerate(driver.problem.schema.objective_labels):
         values = np.sort(front.f[:, j])
-        spans = values[half:-1] - values[0]
         with np.errstate(over="ignore"):
+            spans = values[half:-1] - values[0]
             apart = np.diff(values[half:]) > _OUTLIER_GAP * np.maximum(spans, np.abs(values[half:-1]) / 10)
         gaps = np.flatnonzero(apart & (spans > 0))
         if gaps.size:
