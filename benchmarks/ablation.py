@@ -62,7 +62,7 @@ def decades() -> Problem:
 def suite(name: str) -> tuple[dict[str, Any], list[list[str]]]:
     """Some problems, and the groups of parts to leave out on them."""
     if name == "orders":
-        groups = [["inversion", "inver_over"], ["insertion", "guided_insertion"], ["exchange"]]
+        groups = [["inversion", "inver_over"], ["exchange"]]
         return {"tours": tours(), "layout": layout(), "jobs": jobs()}, groups
     if name == "binaries":
         parts = ["sparse_start", "swap", "guided_swap", "repeat_avoidance"]

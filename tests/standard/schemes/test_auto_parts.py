@@ -181,8 +181,6 @@ CASES = [
     ("guided_swap", TEN, [*only("guided_swap", "uniform"), "repeat_avoidance"], 0.5),
     ("inversion", TOUR, only("inversion", "polynomial"), 0.33),
     ("inver_over", TOUR, only("inver_over", "polynomial"), 0.33),
-    ("insertion", TOUR, only("insertion", "uniform"), 0.5),
-    ("guided_insertion", TOUR, only("guided_insertion", "polynomial"), 0.33),
     ("exchange", least(misplaced, [Permutation(20)], 2500), only("exchange", "polynomial"), 5),
 ]
 

@@ -132,44 +132,15 @@ def inversion(rng: "np.random.Generator", order: Indexes, donors: Indexes) -> In
     return _reversed(order.shape[1], *_two_places(rng, order))
 
 
-def _places_of_a_link(rng: "np.random.Generator", order: Indexes, donors: Indexes) -> tuple[Indexes, Indexes]:
-    """In each row, the places of two items that are adjacent in the donor alone, the lower first. Each is (n, 1)."""
+@_on_permutations
+def inver_over(rng: "np.random.Generator", order: Indexes, donors: Indexes) -> Indexes:
+    """Reverse a stretch so that two items that are adjacent in the donor become so (Tao and Michalewicz 1998)."""
     rows = np.arange(len(order))[:, None]
     places = order.argsort(axis=1)[rows, donors]
     link = _any_of(rng, np.abs(np.diff(places, axis=1)) > 1)[:, None]
     low, high = np.sort([places[rows, link], places[rows, link + 1]], axis=0)
-    return low, high
-
-
-def _carried(rng: "np.random.Generator", size: int, source: Indexes, target: Indexes) -> Indexes:
-    """Up to three items at `source` go as far as `target`, turned round or not, and those between close up."""
-    distance, way = np.abs(target - source), np.where(target < source, -1, 1)
-    length, turned = np.minimum(rng.choice([1, 1, 2, 3], source.shape), distance), rng.random(source.shape) < 0.5
-    along = (np.arange(size) - source) * way
-    old = np.where((along > distance - length) & turned, distance - along, (along + length) % (distance + 1))
-    return np.asarray(source + way * np.where((along >= 0) & (along <= distance), old, along))
-
-
-@_on_permutations
-def inver_over(rng: "np.random.Generator", order: Indexes, donors: Indexes) -> Indexes:
-    """Reverse a stretch so that two items that are adjacent in the donor become so (Tao and Michalewicz 1998)."""
-    low, high = _places_of_a_link(rng, order, donors)
     side = rng.integers(2, size=low.shape)
     return _reversed(order.shape[1], low + side, high - 1 + side)
-
-
-@_on_permutations
-def insertion(rng: "np.random.Generator", order: Indexes, donors: Indexes) -> Indexes:
-    """Move up to three adjacent items to another place: the Or-opt move."""
-    return _carried(rng, order.shape[1], *_two_places(rng, order))
-
-
-@_on_permutations
-def guided_insertion(rng: "np.random.Generator", order: Indexes, donors: Indexes) -> Indexes:
-    """The same, to just before or after an item that the first of them is adjacent to in the donor."""
-    low, high = _places_of_a_link(rng, order, donors)
-    upwards, short = rng.integers(2, size=(2, len(low), 1))
-    return _carried(rng, order.shape[1], np.where(upwards, low, high), np.where(upwards, high - short, low + short))
 
 
 @_on_permutations

@@ -51,8 +51,6 @@ OPERATORS: dict[Part, Operator] = {
     "guided_swap": Operator(4.0, plus=ANY1, move=moves.guided_swap, suits="binaries"),
     "inversion": Operator(3.0, move=moves.inversion, suits="permutations"),
     "inver_over": Operator(3.0, plus=ANY1, move=moves.inver_over, suits="permutations"),
-    "insertion": Operator(3.0, move=moves.insertion, suits="permutations"),
-    "guided_insertion": Operator(3.0, plus=ANY1, move=moves.guided_insertion, suits="permutations"),
     "exchange": Operator(1.5, move=moves.exchange, suits="permutations"),
 }
 NUMBER = {name: number for number, name in enumerate(OPERATORS)}

@@ -33,8 +33,6 @@ Part = Literal[
     "guided_swap",
     "inversion",
     "inver_over",
-    "insertion",
-    "guided_insertion",
     "exchange",
 ]
 Without = tuple[Part, ...]
