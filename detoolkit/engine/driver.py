@@ -93,7 +93,7 @@ class Driver:
             self.search.free = np.isfinite(self.ranking.free_constraints(diagonal)).sum(axis=0) > 0
             self.search.free_violation = self.ranking.free_violation
         if self._repair:
-            self.search.project = self._repair.project
+            self.search.project = self._projected
 
     def ask(self) -> Array:
         """The scheme's next batch, inside the box and moved onto the constraints that can be met."""
@@ -183,6 +183,10 @@ class Driver:
         self.search.rng.bit_generator.state = saved["rng"]
         if self._repair:
             self._repair.restore(saved["repair"])
+
+    def _projected(self, x: Array) -> Array:
+        inside = np.clip(x, self.search.lower, self.search.upper)
+        return self._repair.project(inside) if self._repair else inside
 
     def _candidates(self) -> Population:
         if self.state.found:
