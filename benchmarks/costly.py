@@ -37,9 +37,13 @@ class Watched:
         return answer
 
 
-def ours(options: dict[str, Any], problem: Problem, function: Watched, evaluations: int, seed: int) -> None:
+def ours(
+    options: dict[str, Any], returned: bool, problem: Problem, function: Watched, evaluations: int, seed: int
+) -> None:
     watched = Problem(function, problem.bounds, problem.objectives, problem.constraints)
-    detoolkit.solve(watched, evals=evaluations, seed=seed, **options)
+    result = detoolkit.solve(watched, evals=evaluations, seed=seed, **options)
+    if returned:
+        function.feasible = result.f[result.violation == 0]
 
 
 def optuna_run(peer: str, problem: Problem, function: Watched, evaluations: int, seed: int) -> None:
@@ -105,13 +109,13 @@ def measure_peer(peer: str, problems: dict[str, Problem], seeds: int) -> None:
         (DATA / "costly.json").write_text(f"{{\n{lines}\n}}\n")
 
 
-def compare(options: dict[str, Any], problems: dict[str, Problem], evaluations: int, seeds: int) -> None:
+def compare(run: Callable[..., None], problems: dict[str, Problem], evaluations: int, seeds: int) -> None:
     records, rows = recorded("costly"), []
     print(f"| problem | missing at {evaluations:,} | best peer at {PEER_EVALUATIONS} | ratio | s | GP sampler, s |")
     print("|---|--:|--:|--:|--:|--:|")
     for name, problem in problems.items():
         record = records[name]
-        missing, seconds = measure(partial(ours, options), problem, record, evaluations, seeds)
+        missing, seconds = measure(run, problem, record, evaluations, seeds)
         peer, peer_seconds = min(record["missing"].values()), record["seconds"].get("optuna.gp", np.nan)
         # A run can pass the long runs. The floor keeps such a problem from deciding the mean.
         ratio = max(missing, 0.001) / max(peer, 0.001)
@@ -131,6 +135,7 @@ def main() -> None:
     parser.add_argument("--evaluations", type=int, default=PEER_EVALUATIONS)
     parser.add_argument("--scheme", default="de.auto")
     parser.add_argument("--batch", type=int)
+    parser.add_argument("--returned", action="store_true", help="score the result, not all that was evaluated")
     parser.add_argument("--peer", choices=["optuna.gp", "optuna.tpe"])
     given = parser.parse_args()
     problems = {name: (TUNED | HOLDOUT)[name] for name in given.problems} or (HOLDOUT if given.holdout else TUNED)
@@ -138,7 +143,7 @@ def main() -> None:
         measure_peer(given.peer, problems, given.seeds)
     else:
         options = {"scheme": given.scheme, **({"batch": given.batch} if given.batch else {})}
-        compare(options, problems, given.evaluations, given.seeds)
+        compare(partial(ours, options, given.returned), problems, given.evaluations, given.seeds)
 
 
 if __name__ == "__main__":
