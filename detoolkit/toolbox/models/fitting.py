@@ -1,6 +1,6 @@
 """Length scales, noise and warping for one output, by their most probable values given the data."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,13 +88,14 @@ class _Posterior:
 
         best = min(map(_to_vector, starts), key=lambda vector: self._at(vector)[0])
         if self._at(best)[0] < worst:
+            options: Any = {"maxfun": _MOST_STEPS, "ftol": _LEAST_GAIN / _OFFSET, "gtol": _LEAST_GAIN}
             best = minimize(
                 lambda vector: self._at(vector)[:2],
                 best,
                 jac=True,
                 method="L-BFGS-B",
                 bounds=self._bounds,
-                options={"maxfun": _MOST_STEPS, "ftol": _LEAST_GAIN / _OFFSET, "gtol": _LEAST_GAIN},
+                options=options,
             ).x
         loss, _, bend = self._at(best)
         return loss, Hyperparameters(*_from_vector(best), bend)

@@ -30,4 +30,4 @@ def farthest_points(search: Search, encoding: Encoding, taken: Array, n: int) ->
     for _ in range(n):
         rows.append(distances.argmax())
         distances = np.minimum(distances, np.linalg.norm(features - features[rows[-1]], axis=1))
-    return x.take(rows, axis=0)
+    return np.asarray(x[rows])
