@@ -119,7 +119,8 @@ def coarse(x):  # Rounding forces ties, and optima on the bounds force repairs.
 print(COMPILED)
 for entry in Registry.installed().entries("scheme"):
     for problem in ("zdt3", "dtlz2", detoolkit.Problem(coarse, [(0, 1)] * 4, 2, 1)):
-        result = detoolkit.solve(problem, entry.name, pop=16, archive=8, generations=12)
+        options = {"de.auto": {"surrogate": False, "evals": 1000}, "de.surrogate": {"evals": 16}}
+        result = detoolkit.solve(problem, entry.name, pop=16, archive=8, **options.get(entry.name, {"generations": 12}))
         print(entry.name, hashlib.sha256(result.x.tobytes() + result.f.tobytes()).hexdigest())
 """
     compiled, plain = (
