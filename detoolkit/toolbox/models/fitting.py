@@ -1,6 +1,6 @@
 """Length scales, noise and warping for one output, by their most probable values given the data."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -79,26 +79,29 @@ class _Posterior:
         count = len(usual.lengths)
         self._likelihood, self._centre = likelihood, _to_vector(usual)
         self._precision = np.append(np.full(count, _LENGTH_SPREAD**-2), (_NOISE_UNIT / _NOISE_SPREAD) ** 2)
-        self._bounds = [tuple(np.log(_LENGTHS))] * count + [tuple(np.log(_NOISE) / _NOISE_UNIT)]
+        ends = zip(_LENGTHS, _NOISE, strict=True)
+        self._limits = [_to_vector(Hyperparameters(np.full(count, length), noise, 0.0)) for length, noise in ends]
         self._seen: dict[bytes, tuple[float, Array, float]] = {}
 
     def climb(self, starts: list[Hyperparameters], worst: float = np.inf) -> tuple[float, Hyperparameters]:
         """The loss and the fit that are reached from the best of `starts`, unless its loss is above `worst`."""
-        from scipy.optimize import minimize
+        from scipy.optimize import Bounds, minimize
 
         best = min(map(_to_vector, starts), key=lambda vector: self._at(vector)[0])
         if self._at(best)[0] < worst:
-            options: Any = {"maxfun": _MOST_STEPS, "ftol": _LEAST_GAIN / _OFFSET, "gtol": _LEAST_GAIN}
             best = minimize(
-                lambda vector: self._at(vector)[:2],
+                self._loss,
                 best,
                 jac=True,
                 method="L-BFGS-B",
-                bounds=self._bounds,
-                options=options,
+                bounds=Bounds(self._limits[0], self._limits[1]),
+                options={"maxfun": _MOST_STEPS, "ftol": _LEAST_GAIN / _OFFSET, "gtol": _LEAST_GAIN},
             ).x
         loss, _, bend = self._at(best)
         return loss, Hyperparameters(*_from_vector(best), bend)
+
+    def _loss(self, vector: Array, /) -> tuple[float, Array]:
+        return self._at(vector)[:2]
 
     def _at(self, vector: Array) -> tuple[float, Array, float]:
         key = vector.tobytes()
