@@ -4,7 +4,6 @@ import gc
 import os
 import random
 import shutil
-import signal
 import sqlite3
 import tempfile
 import tracemalloc
@@ -252,7 +251,7 @@ def test_a_read_only_folder_can_be_loaded_but_is_refused_for_new_runs(lab, read_
         sql(lab, "PRAGMA journal_mode = WAL")
     if left == "killed":
         lab.at(lab.marks()[0], "crash")
-        assert lab.command(script, "--workers", 1) == -signal.SIGKILL
+        assert lab.command(script, "--workers", 1) == 9  # The probe's crash, with no clean-up.
         bits = bits[:1]
     plan = lab.plan(script)
     # Imports and the packages' metadata may lie where only root can read.
