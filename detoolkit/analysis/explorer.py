@@ -144,7 +144,7 @@ def _add_logs(rows: _Rows, runs: Sequence[Run]) -> list[str]:
 
 
 def _columns(rows: _Rows, front: Designs, runs: Sequence[Run]) -> list[dict[str, Any]]:
-    margins, tolerance = active_margins(front, runs), runs[0].configuration.settings.get("tolerance", 0.0)
+    margins, tolerance = active_margins(front, runs), runs[0].configuration.tolerance
     shown, columns = _first_shown(rows.designs), []
     for column in sorted(front.columns, key=lambda column: _LEFT_TO_RIGHT.index(column.role)):
         values = rows.designs.values[:, column.place]

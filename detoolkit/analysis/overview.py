@@ -65,7 +65,7 @@ def least_violating(runs: Sequence[Run]) -> Designs:
 
 def unmet(design: Designs, run: Run) -> Finding:
     """Which constraints a design breaks, and by how much."""
-    tolerance, broken = run.configuration.settings.get("tolerance", 0.0), []
+    tolerance, broken = run.configuration.tolerance, []
     for column in design.columns:
         value = float(design.values[0, column.place])
         if (column.role == "constraint" and value > 0) or (column.role == "equality" and abs(value) > tolerance):

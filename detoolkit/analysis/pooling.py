@@ -30,7 +30,7 @@ def log_of(run: Run) -> Iterator[tuple[Evaluations, Designs]]:
     """A run's logged evaluations, a batch at a time."""
     configuration = run.configuration
     for batch in run.log():
-        yield batch, Designs.of_evaluations(batch, configuration.schema, configuration.settings.get("tolerance", 0.0))
+        yield batch, Designs.of_evaluations(batch, configuration.schema, configuration.tolerance)
 
 
 def statuses(batch: Evaluations, designs: Designs) -> list[str]:

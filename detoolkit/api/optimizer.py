@@ -13,12 +13,11 @@ from numpy.typing import ArrayLike
 
 from detoolkit.api import optimizer_file
 from detoolkit.engine.scheme import Scheme
-from detoolkit.engine.screening import keys_of
 from detoolkit.errors import DetoolkitError
 from detoolkit.kernels.arrays import Array
 from detoolkit.plan.request import Request, installed_registry, make_request, points_of
 from detoolkit.problem.definition import Problem
-from detoolkit.problem.evaluations import Evaluations
+from detoolkit.problem.evaluations import Evaluations, row_keys
 from detoolkit.problem.returns import as_outputs
 from detoolkit.problem.schema import Schema
 from detoolkit.results import Result
@@ -175,9 +174,9 @@ class Optimizer:
         loop.problem.space.encode(points, what="point")  # Refused before anything is taken.
         waiting: dict[bytes, list[int]] = {}
         pending = loop.pending_batch()
-        for id, key in zip(pending.ids, keys_of(pending.x), strict=True):
+        for id, key in zip(pending.ids, row_keys(pending.x), strict=True):
             waiting.setdefault(key, []).append(id)
-        asked = {row: waiting[key].pop(0) for row, key in enumerate(keys_of(points)) if waiting.get(key)}
+        asked = {row: waiting[key].pop(0) for row, key in enumerate(row_keys(points)) if waiting.get(key)}
         extra = [row for row in range(len(points)) if row not in asked]
         if asked:
             loop.tell(list(asked.values()), outputs[list(asked)])

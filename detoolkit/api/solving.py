@@ -1,6 +1,7 @@
 """One run from Python."""
 
 import contextlib
+import itertools
 import os
 import warnings
 from collections.abc import Callable, Sequence
@@ -13,7 +14,6 @@ from detoolkit.engine.loop import Loop
 from detoolkit.engine.scheme import Scheme
 from detoolkit.errors import DetoolkitWarning, OptionError
 from detoolkit.plan.request import Request, installed_registry, make_request
-from detoolkit.problem.evaluations import Evaluations
 from detoolkit.problem.evaluator import Evaluator
 from detoolkit.registry.options import Call
 from detoolkit.results import Result
@@ -120,18 +120,11 @@ class _Watcher:
 
 def _run_here(request: Request, watcher: _Watcher) -> Result:
     watcher.loop = loop = request.loop()
-    evaluator, line, made = Evaluator(request.problem), watcher.line, 0
-
-    def count(evaluations: Evaluations) -> None:
-        nonlocal made
-        made += len(evaluations)
-        if line:
-            line.show(made)
-
+    evaluator, line, made = Evaluator(request.problem), watcher.line, itertools.count(1)
     # A batch of a one-point function can take hours, so its progress is shown point by point.
-    record = count if line and not request.problem.vectorized else None
+    after_point = (lambda: line.show(next(made))) if line and not request.problem.vectorized else None
     while not loop.done:
-        loop.step(evaluator, record)
+        loop.step(evaluator, after_point)
         if watcher.after_batch(loop):
             break
     return loop.result()

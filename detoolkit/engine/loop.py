@@ -11,14 +11,14 @@ from detoolkit.engine.packing import pack, unpack
 from detoolkit.engine.population import Population
 from detoolkit.engine.result import result_of
 from detoolkit.engine.scheme import Scheme
-from detoolkit.engine.screening import Screen, keys_of
+from detoolkit.engine.screening import Screen
 from detoolkit.engine.settings import Settings
 from detoolkit.engine.start import check_run, distinct_start
 from detoolkit.engine.trials import Batch, Trial, TrialQueue, TrialStatus
 from detoolkit.errors import DetoolkitError
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.definition import Problem
-from detoolkit.problem.evaluations import Evaluations
+from detoolkit.problem.evaluations import Evaluations, row_keys
 from detoolkit.problem.evaluator import Evaluator
 from detoolkit.results import Result
 
@@ -85,12 +85,13 @@ class Loop:
         """What the option `time` still allows. When that is spent, `withdraw` the points not yet begun."""
         return self._budget.seconds_left
 
-    def step(self, evaluator: Evaluator, record: Callable[[Evaluations], None] | None = None) -> None:
-        """Ask for one batch, evaluate it in this thread and tell it. `record` is given the evaluations first.
+    def step(self, evaluator: Evaluator, after_point: Callable[[], None] | None = None) -> None:
+        """Ask for one batch, evaluate it in this thread and tell it.
 
-        If an error or an interrupt ends it, the points that were finished have been told.
+        `after_point` is called after each call for a single point. If an error or an interrupt ends the step,
+        the points that were finished have been told.
         """
-        stepping.step(self, evaluator, record)
+        stepping.step(self, evaluator, after_point)
 
     def ask(self, count: int | None = None, *, capped: bool = True) -> Batch:
         """More points to evaluate.
@@ -280,10 +281,10 @@ class Loop:
             return False
         rows = list(queue.unsent.values())
         proposed: dict[bytes, list[Trial]] = {}
-        for key, row in zip(keys_of(decode(self._box(rows))), rows, strict=True):
+        for key, row in zip(row_keys(decode(self._box(rows))), rows, strict=True):
             proposed.setdefault(key, []).append(row)
         others = []
-        for key, spare in zip(keys_of(decode(self._box(spares))), spares, strict=True):
+        for key, spare in zip(row_keys(decode(self._box(spares))), spares, strict=True):
             if proposed.get(key):
                 queue.substitute(proposed[key].pop(0), spare, same=True)
             else:

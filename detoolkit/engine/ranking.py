@@ -26,10 +26,7 @@ class Ranking:
 
     def excess(self, constraints: Array) -> Array:
         """By how much each of (n, constraints + equalities) values fails; 0 where it holds."""
-        split = self._problem.constraints
-        if self._problem.equalities:
-            constraints = np.hstack([constraints[:, :split], np.abs(constraints[:, split:]) - self._tolerance])
-        return np.maximum(constraints, 0)
+        return self._problem.schema.excess(constraints, self._tolerance)
 
     def free_constraints(self, x: Array) -> Array:
         """For points of the box, the constraints that need no evaluation; NaN for the others."""

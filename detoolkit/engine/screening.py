@@ -7,12 +7,7 @@ from detoolkit.engine.settings import Settings
 from detoolkit.engine.trials import TrialQueue
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.definition import Problem
-from detoolkit.problem.evaluations import Evaluations
-
-
-def keys_of(values: Array) -> list[bytes]:
-    """For each row, bytes that are equal where the points are."""
-    return [row.tobytes() for row in values + 0.0]
+from detoolkit.problem.evaluations import Evaluations, row_keys
 
 
 class Screen:
@@ -37,13 +32,13 @@ class Screen:
         self._manual = problem.simulator is not None and problem.simulator.manual
         self._outputs: dict[bytes, Array] = {}
         for points in filter(None, (known, paid if self._manual else None)):
-            self._outputs.update(zip(keys_of(points.x), points.outputs, strict=True))
+            self._outputs.update(zip(row_keys(points.x), points.outputs, strict=True))
         self._excluded: set[bytes] = set()
         self.active = bool(self._skips or self._manual or self._outputs)
 
     def exclude(self, values: Array) -> None:
         """Never hand out these points."""
-        self._excluded.update(keys_of(values))
+        self._excluded.update(row_keys(values))
         self.active = True
 
     def skip_infeasible(self, queue: TrialQueue) -> None:
@@ -62,7 +57,7 @@ class Screen:
             return
         trials = list(queue.unsent.values())
         values = self._problem.space.decode(np.array([trial.x for trial in trials]))
-        for key, trial in zip(keys_of(values), trials, strict=True):
+        for key, trial in zip(row_keys(values), trials, strict=True):
             if key in self._outputs:
                 queue.finish(trial, "known", self._outputs[key])
             elif key in self._excluded:

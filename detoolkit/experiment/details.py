@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from detoolkit.problem.definition import Problem
-from detoolkit.problem.evaluations import Evaluations
+from detoolkit.problem.evaluations import Evaluations, row_keys
 from detoolkit.results import Result
 from detoolkit.store.fronts import folders_of
 
@@ -18,12 +18,13 @@ def with_details(result: Result, problem: Problem, evaluations: Iterable[Evaluat
     folders: dict[int, str] = {}
     if problem.costly:
         # A point that the user gave may come back from the search box with other last digits, but not its outputs.
-        by_x = {x.tobytes(): i for i, x in enumerate(result.x + 0.0)}
-        by_f = {f.tobytes(): i for i, f in enumerate(result.f + 0.0)}
+        by_x = {key: i for i, key in enumerate(row_keys(result.x))}
+        by_f = {key: i for i, key in enumerate(row_keys(result.f))}
         for batch in evaluations:
-            for row, (x, f) in enumerate(zip(batch.x + 0.0, batch.outputs[:, : problem.objectives] + 0.0, strict=True)):
-                i = by_x.get(x.tobytes(), by_f.get(f.tobytes()))
-                if i is not None and np.array_equal(f, result.f[i]) and np.allclose(x, result.x[i], 1e-9, 0):
+            x, f = batch.x, batch.outputs[:, : problem.objectives]
+            for row, (x_key, f_key) in enumerate(zip(row_keys(x), row_keys(f), strict=True)):
+                i = by_x.get(x_key, by_f.get(f_key))
+                if i is not None and np.array_equal(f[row], result.f[i]) and np.allclose(x[row], result.x[i], 1e-9, 0):
                     answers[i] = batch.answers[row] if schema.answers else answers[i]
                     folders |= {i: batch.folders[row]} if row in batch.folders else {}
     with np.errstate(all="ignore"):

@@ -7,7 +7,6 @@ import hashlib
 import io
 import logging
 import sys
-import sysconfig
 import threading
 import types
 from collections.abc import Iterator
@@ -19,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from detoolkit.registry.digests import file_digest
-from detoolkit.registry.imports import siblings
+from detoolkit.registry.imports import is_installed, siblings
 
 _PLAIN = (types.NoneType, bool, int, float, complex, str, range, slice, types.EllipsisType, PurePath, np.dtype)
 # These hold nothing that an answer could depend on, and cannot be pickled.
@@ -175,7 +174,7 @@ def _pickled_parts(value: Any) -> Any:
 
 def _local_source(name: str) -> list[str]:
     spec = PathFinder.find_spec(name.partition(".")[0]) if name else None
-    if not spec or not spec.origin or _is_installed(spec.origin):
+    if not spec or not spec.origin or is_installed(spec.origin):
         return []
     path = Path(spec.origin)
     package = sorted(path.parent.rglob("*.py")) if spec.submodule_search_locations else []
@@ -193,12 +192,4 @@ def _is_users(module: str | None) -> bool:
     if top in sys.stdlib_module_names or top in ("detoolkit", "detoolkit_standard"):
         return False
     file = getattr(sys.modules.get(module or ""), "__file__", None)
-    return top == "__main__" or not (file and _is_installed(file))
-
-
-@cache
-def _is_installed(file: str) -> bool:
-    path = Path(file)
-    return bool({"site-packages", "dist-packages"} & set(path.parts)) or path.is_relative_to(
-        sysconfig.get_path("stdlib")
-    )
+    return top == "__main__" or not (file and is_installed(file))

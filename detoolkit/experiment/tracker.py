@@ -15,7 +15,7 @@ from detoolkit.experiment.going_on import GoingOn, Inheritance, announce, scope_
 from detoolkit.experiment.run_log import CostlyRunLog, RunLog
 from detoolkit.experiment.study import Place, Study
 from detoolkit.kernels.arrays import Array, Indexes
-from detoolkit.problem.evaluations import Evaluations
+from detoolkit.problem.evaluations import Evaluations, row_keys
 from detoolkit.results import Result, Run
 from detoolkit.results.scoring import score
 from detoolkit.store import format1, log
@@ -90,7 +90,7 @@ class RunTracker:
         """The evaluation of one point, if it has been paid for or has failed."""
         simulator = self._study.problem(job.key).simulator
         assert simulator
-        return simulator.recall(x, self.answers(job)) or self._without_answers(job).get((x + 0.0).tobytes())
+        return simulator.recall(x, self.answers(job)) or self._without_answers(job).get(row_keys(x[None])[0])
 
     def evaluated(self, job: Job, ids: Sequence[int] | Indexes, evaluations: Evaluations) -> None:
         """Log evaluations. Those of a costly problem are committed at once, with their raw answers."""
@@ -252,4 +252,4 @@ def _by_point(evaluations: Evaluations) -> dict[bytes, Evaluations]:
     """Each row as it is given again: reused, and at no cost."""
     count = len(evaluations)
     again = dataclasses.replace(evaluations, reused=np.ones(count, bool), seconds=np.zeros(count), calls={})
-    return {x.tobytes(): again[i : i + 1] for i, x in enumerate(again.x + 0.0)}
+    return {key: again[i] for i, key in enumerate(row_keys(again.x))}

@@ -99,5 +99,10 @@ class Evaluations:
         return Evaluations(*arrays, *by_row)
 
 
+def row_keys(values: Array) -> list[bytes]:
+    """For each row, bytes that are equal where the rows are."""
+    return [row.tobytes() for row in values + 0.0]  # Adding zero turns -0.0 into 0.0.
+
+
 def _taken(by_row: Mapping[int, _T], rows: Indexes) -> dict[int, _T]:
     return {new: by_row[old] for new, old in enumerate(rows.tolist()) if old in by_row} if by_row else {}

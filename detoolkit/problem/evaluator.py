@@ -1,7 +1,6 @@
 """Calling a problem's function in this process."""
 
 import contextvars
-from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -48,10 +47,6 @@ class Evaluator:
             return self._call(x.copy(), ())
         outcome = self._call(x[None].copy(), (1,))
         return outcome if isinstance(outcome, Failure) else outcome[0]
-
-    def each(self, x: Array) -> Iterator[tuple[int, Outcome]]:
-        """One call for each row, made when its turn comes. Gives the row's index with its outcome."""
-        return enumerate(map(self.point, x))
 
     def _simulate(self, simulator: Simulator, x: Array) -> Outcome:
         key = point_key(x)

@@ -71,6 +71,13 @@ class Schema:
         """How many objectives there are, then constraints and equalities if there are any."""
         return tuple(len(names) for names in (self.objectives, self.constraints, self.equalities) if names)
 
+    def excess(self, constraints: Array, tolerance: float) -> Array:
+        """By how much each of (n, constraints + equalities) values fails; 0 where it holds."""
+        if self.equalities:
+            split = len(self.constraints)
+            constraints = np.hstack([constraints[:, :split], np.abs(constraints[:, split:]) - tolerance])
+        return np.maximum(constraints, 0)
+
     def cells(self, row: ArrayLike) -> list[Value]:
         """One point by column, as the user wrote it: a word as text, a whole number as an int."""
         numbers = np.asarray(row, dtype=float).tolist()

@@ -4,6 +4,7 @@ import ast
 import os
 import warnings
 from collections.abc import Iterator, Sequence
+from functools import cache
 from importlib.machinery import all_suffixes
 from pathlib import Path
 
@@ -69,6 +70,7 @@ def _added_to_search_path(nodes: list[ast.AST], folder: Path) -> Iterator[Path]:
             yield from (folder / text for text in _texts(list(ast.walk(node))) if not is_installed(text))
 
 
+@cache
 def is_installed(path: str) -> bool:
     """Whether a file or folder belongs to Python or to an installed package, and so is not the user's."""
     place = Path(path)

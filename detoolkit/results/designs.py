@@ -125,12 +125,12 @@ class Designs:
     def of_evaluations(cls, batch: Evaluations, schema: Schema, tolerance: float) -> "Designs":
         """Logged evaluations, which hold no `let` values. One that lacks an output has an infinite violation."""
         n, m = len(batch), len(schema.objectives)
-        f, constraints, equalities = np.split(batch.outputs, [m, m + len(schema.constraints)], axis=1)
-        excess = np.maximum(np.hstack([constraints, np.abs(equalities) - tolerance]), 0).sum(axis=1)
+        f, constraints = np.hsplit(batch.outputs, [m])
+        excess = schema.excess(constraints, tolerance).sum(axis=1)
         violation = np.where(batch.failed | ~np.isfinite(batch.outputs).all(axis=1), np.inf, excess)
         answers = batch.answers if batch.answers.shape[1] == len(schema.answers) else np.nan
         details = [np.full((n, len(schema.answers)), answers), np.full((n, len(schema.lets)), np.nan)]
-        values = np.hstack([batch.x, f, *details, constraints, equalities])
+        values = np.hstack([batch.x, f, *details, constraints])
         return cls(schema, values, violation, [batch.folders.get(i) for i in range(n)])
 
     @cached_property

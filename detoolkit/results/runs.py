@@ -165,6 +165,16 @@ class Configuration:
         """For each objective, whether more is better."""
         return self.schema.maximize
 
+    @property
+    def tolerance(self) -> float:
+        """How far from exact an equality may be and still hold."""
+        return float(self.settings.get("tolerance", 0.0))
+
+
+def held(result: Result) -> Callable[[], Result]:
+    """The `Run.load` of a result that is in memory. Unlike a lambda, it can be pickled."""
+    return partial(_itself, result)
+
 
 def _itself(result: Result) -> Result:
     return result
@@ -208,7 +218,7 @@ class Run:
         """The run whose result is in memory."""
         shared = ("seed", "status", "evaluations", "failed_evaluations", "seconds", "metrics", "error")
         facts = {name: getattr(result, name) for name in (*shared, "finished", "calls", "warnings")}
-        return cls(configuration, run, reused=False, load=partial(_itself, result), **facts)
+        return cls(configuration, run, reused=False, load=held(result), **facts)
 
     @property
     def problem(self) -> str:

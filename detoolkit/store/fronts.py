@@ -65,9 +65,5 @@ def folders_of(folders: Mapping[int, str], rows: int) -> tuple[Path | None, ...]
 
 def _violation(evaluations: Evaluations, configuration: Configuration) -> Array:
     schema = configuration.schema
-    _, constraints, equalities = np.hsplit(
-        evaluations.outputs, np.cumsum([len(schema.objectives), len(schema.constraints)])
-    )
-    excess = np.hstack([constraints, np.abs(equalities) - configuration.settings["tolerance"]])
-    violation: Array = np.maximum(excess, 0).sum(axis=1)
+    violation: Array = schema.excess(evaluations.outputs[:, len(schema.objectives) :], configuration.tolerance).sum(1)
     return violation

@@ -14,6 +14,7 @@ from detoolkit.kernels.arrays import Array
 from detoolkit.problem.evaluations import Evaluations
 from detoolkit.problem.schema import Schema
 from detoolkit.results import Configuration, Result, Run, Snapshot
+from detoolkit.results.runs import held
 from detoolkit.results.scoring import Score
 from detoolkit.results.target import Target
 from detoolkit.store import log
@@ -75,7 +76,7 @@ class Store:
     def at_hand(self, run: Run) -> Run:
         """The run with its points read now and held, if it has ended and they are sound."""
         with contextlib.suppress(StoreError):
-            return dataclasses.replace(run, load=partial(_held, self.result(run)))
+            return dataclasses.replace(run, load=held(self.result(run)))
         return run
 
     def run(self, configuration: Configuration, row: Row, result: Result | None = None) -> Run:
@@ -83,12 +84,12 @@ class Store:
         id, folder = row["id"], self.folder
         if row["status"] == RUNNING:
             result = log.result_so_far(self.database, id, configuration)
-            row, load = row | _outcome(result), partial(_held, result)
+            row, load = row | _outcome(result), held(result)
         elif folder:
             load = partial(_read_result, folder, configuration, id)
         else:
             assert result
-            load = partial(_held, result)
+            load = held(result)
         logged = () if folder else tuple(each for _, each in log.batches(self.database, id))
         return Run(
             configuration=configuration,
@@ -228,10 +229,6 @@ def _outcome(result: Result) -> Row:
         "notes",
     )
     return {name: getattr(result, name) for name in names}
-
-
-def _held(result: Result) -> Result:
-    return result
 
 
 def _read_result(folder: Path, configuration: Configuration, id: int) -> Result:
