@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from detoolkit.analysis.grids import Cell, Grid, Row, Shown, listed, number, words
-from detoolkit.analysis.grouping import Group, Grouping, counted, grouped, label
+from detoolkit.analysis.grids import Cell, Grid, Row, Shown, number, words
+from detoolkit.analysis.grouping import Group, Grouping, grouped, label
 from detoolkit.analysis.significance import Pair, Ranking, friedman, pairwise, runs_needed
 from detoolkit.analysis.summary import summarise
 from detoolkit.errors import OptionError
+from detoolkit.io.prose import counted, listed
 from detoolkit.kernels.arrays import Array
 from detoolkit.plan.outputs import Compare
 

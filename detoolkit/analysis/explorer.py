@@ -14,10 +14,11 @@ import numpy as np
 
 from detoolkit.analysis.findings import Finding, active_margins, bounds_of, findings
 from detoolkit.analysis.grids import Grid, unique_names
-from detoolkit.analysis.grouping import Group, Grouping, counted
+from detoolkit.analysis.grouping import Group, Grouping
 from detoolkit.analysis.overview import designs_grid, least_violating, unmet
 from detoolkit.analysis.pick import pick_index
 from detoolkit.analysis.pooling import log_of, minimised, pooled_front
+from detoolkit.io.prose import counted
 from detoolkit.kernels import prune_by_crowding
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.variables import Choice, Integer, Permutation, Real

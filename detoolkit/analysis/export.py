@@ -15,19 +15,14 @@ from detoolkit.io import writing
 from detoolkit.kernels.arrays import Array
 from detoolkit.plan.outputs import Export
 from detoolkit.registry.options import Call, spell
-from detoolkit.results import Configuration, Results, Run
+from detoolkit.results import Configuration, Run
 from detoolkit.results.designs import is_order, named_design
 
 _COUNTS = ("run", "seed", "status", "reused", "evaluations", "failed_evaluations", "seconds")
 
 
-def write_json(results: Results, stream: TextIO, extra: Mapping[str, Any] | None = None) -> None:
-    """Write one strict JSON document: the runs in their order, a summary, and the keys of `extra`."""
-    write_runs(results.runs, stream, {"versions": results.versions, **(extra or {})}, Export())
-
-
-def write_runs(runs: Sequence[Run], stream: TextIO, extra: Mapping[str, Any], output: Export) -> None:
-    """The document of `write_json`, with the points that `output` asks for."""
+def write_json(runs: Sequence[Run], stream: TextIO, extra: Mapping[str, Any], output: Export) -> None:
+    """Write one strict JSON document: the runs with the points that `output` asks for, a summary, and `extra`."""
     grouping = Grouping(runs)
     metrics = grouping.metrics()
     stream.write('{"format": 1,\n "runs": ')
@@ -63,13 +58,8 @@ def _listed(values: Array) -> Any:
     return values.tolist() if np.isfinite(values).all() else plain(values)
 
 
-def write_csv(results: Results, stream: TextIO) -> None:
-    """Write a row for each run, with its options and metrics."""
-    write_metrics(results.runs, stream)
-
-
 def write_metrics(runs: Sequence[Run], stream: TextIO) -> None:
-    """The table of `write_csv`."""
+    """Write CSV with a row for each run, its options and its metrics."""
     writing.write_csv(stream, ([None if value is None else spell(value) for value in row] for row in metric_rows(runs)))
 
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detoolkit.analysis.grids import listed, value_text
-from detoolkit.analysis.grouping import counted, grouped
+from detoolkit.analysis.grids import value_text
+from detoolkit.analysis.grouping import grouped
 from detoolkit.analysis.pooling import log_of, minimised
+from detoolkit.io.prose import counted, listed
 from detoolkit.kernels import non_dominated
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.variables import Choice, Integer, Real, decimal, last_step

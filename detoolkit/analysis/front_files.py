@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from detoolkit.analysis.grids import listed
-from detoolkit.analysis.grouping import counted, grouped
+from detoolkit.analysis.grouping import grouped
 from detoolkit.errors import DetoolkitError, did_you_mean
+from detoolkit.io.prose import counted, listed
 from detoolkit.io.tables import DataTable, read_table
 from detoolkit.kernels.arrays import Array
 
@@ -75,16 +75,16 @@ def read_fronts(
     )
     names = tuple(table.header[j] if table.header else f"f{i}" for i, j in enumerate(chosen, 1))
     values, lines = table.rows, table.row_lines
-    feasible = np.concatenate(table.numbers(violations)).max(axis=1, initial=0) == 0
+    feasible = table.columns(violations).max(axis=1, initial=0) == 0
     if set(header) >= _EXPORTED_LOG:
         feasible &= np.array(table.text_column(header.index("status"))) == "ok"
     f = values[:, chosen]
     if np.isnan(f[feasible]).any():
-        table.numbers(chosen)  # It names the cell.
-    blocks = [i for i, block in enumerate(table.lines) for _ in block]
+        table.columns(chosen)  # It names the cell.
+    blocks = table.row_blocks
 
     def label(row: int, among: list[int]) -> str:
-        cells = [table.texts.get((lines[row], j), f"{values[row, j]:.15g}") for j in among]
+        cells = [table.source[row].cells[j] if np.isnan(values[row, j]) else f"{values[row, j]:.15g}" for j in among]
         if not exported and cells and not all(cells):
             name = table.header[among[cells.index("")]] if table.header else ""
             raise DetoolkitError(f"{path}:{lines[row]}: column '{name}' is empty; every row must say where it belongs")
@@ -98,7 +98,7 @@ def read_fronts(
     fronts = []
     by_run = grouped(rows, lambda row: (label(row, naming), label(row, runs), 0 if runs else blocks[row]))
     for (algorithm, run, _), own in by_run.items():
-        mixed = tuple((table.header or ())[j] for j in texts if len({table.texts[lines[row], j] for row in own}) > 1)
+        mixed = tuple((table.header or ())[j] for j in texts if len({table.source[row].cells[j] for row in own}) > 1)
         fronts.append(Front(path, algorithm, run, lines[own[0]], names, f[own][feasible[own]], mixed))
     return fronts
 
@@ -132,7 +132,7 @@ def _likely_objectives(table: DataTable, header: list[str], labelling: list[int]
     values = [j for j in named if numeric[j]]
     if len(values) == 1 < len(named):
         # One objective beside a column of words is more often two, of which one is damaged.
-        table.numbers(named)
+        table.columns(named)
     if not values:
         raise DetoolkitError(f"{table.path}: no column looks like an objective; name them with --columns")
     return [j for j in values if not _VARIABLE.fullmatch(header[j])] or values

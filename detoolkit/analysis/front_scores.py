@@ -12,10 +12,11 @@ import numpy as np
 
 from detoolkit.analysis import formats
 from detoolkit.analysis.front_files import Front
-from detoolkit.analysis.grids import Cell, Grid, Row, listed, number
-from detoolkit.analysis.grouping import Grouping, counted, grouped
+from detoolkit.analysis.grids import Cell, Grid, Row, number
+from detoolkit.analysis.grouping import Grouping, grouped
 from detoolkit.analysis.summary import group_facts, plain, summarise
 from detoolkit.errors import DetoolkitError
+from detoolkit.io.prose import counted, listed
 from detoolkit.kernels import non_dominated
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.schema import Schema

@@ -1,7 +1,7 @@
 """Tables before they take a format."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -150,13 +150,6 @@ def value_cell(value: Value | list[int], digits: int | None) -> Cell:
 def words(text: str) -> Cell:
     """A cell of words."""
     return Cell(text, numeric=False)
-
-
-def listed(names: Iterable[str], most: int = 8) -> str:
-    """Such as `a, b and c`."""
-    every = list(names)
-    every = every if len(every) <= most else [*every[: most - 1], f"{len(every) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(every[:-1]), *every[-1:]]))
 
 
 def unique_names(yielding: Sequence[str], kept: Sequence[str]) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeVar
 
 from detoolkit.errors import OptionError, did_you_mean
+from detoolkit.io.prose import counted
 from detoolkit.registry.options import spell
 from detoolkit.results import Configuration, Run
 
@@ -217,11 +218,6 @@ class Grouping:
             hint = did_you_mean(name, (factor.name for factor in self.factors)) or f"they differ in {differ}"
             raise OptionError(f"these runs have no option '{name}'", hint=hint)
         return min(matches, key=lambda factor: (factor not in self.varied, factor.name != name))
-
-
-def counted(number: int, noun: str) -> str:
-    """Such as `1 run` or `2,000 runs`."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _levels(configuration: Configuration) -> dict[Factor, str]:

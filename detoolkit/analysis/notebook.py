@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -17,7 +17,7 @@ from detoolkit.analysis.statements import kept_runs, perform
 from detoolkit.errors import DetoolkitError, OptionError
 from detoolkit.plan.outputs import Export, Plot, PlotKind
 from detoolkit.registry import Registry
-from detoolkit.registry.options import Call, Option, find_option, options_of, unknown_option
+from detoolkit.registry.options import Call, Option, find_option, unknown_option
 from detoolkit.results import Configuration, Result, Results, Run
 from detoolkit.results.designs import Designs, schema_of
 from detoolkit.results.scoring import note_of
@@ -61,7 +61,7 @@ def result_frame(result: Result, details: bool) -> Any:
 def results_frame(results: Results, what: str, details: bool) -> Any:
     """See `Results.to_pandas`."""
     pandas = _pandas()
-    output = Export(what=options_of(Export)["what"].convert(what), details=details)
+    output = Export(what=Export.options()["what"].convert(what), details=details)
     if output.what == "metrics":
         header, *rows = metric_rows(results.runs)
     else:
@@ -81,7 +81,7 @@ def plot_runs(runs: Sequence[Run], kind: str, to: str | os.PathLike[str] | None,
     """The figure of a `plot` statement with these options, also saved if there is a path."""
     from detoolkit.analysis.plots import draw
 
-    declared = {each.name: options_of(Plot)[each.name] for each in fields(Plot) if each.kw_only}
+    declared = Plot.options()
     options = {"kind": Option("kind", PlotKind).convert(kind)}
     for name, value in given.items():
         option = find_option(declared, name)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from detoolkit.analysis.findings import Finding, findings
-from detoolkit.analysis.grids import Cell, Grid, Row, listed, value_cell, value_text, words
-from detoolkit.analysis.grouping import Grouping, counted, grouped
+from detoolkit.analysis.grids import Cell, Grid, Row, value_cell, value_text, words
+from detoolkit.analysis.grouping import Grouping, grouped
 from detoolkit.analysis.pick import best_in, extreme_name, pick_index
 from detoolkit.analysis.pooling import front_of, pooled_front
+from detoolkit.io.prose import counted, listed
 from detoolkit.plan import Plan
 from detoolkit.plan.outputs import Compare, Output, Overview, Table
 from detoolkit.results import Results, Run

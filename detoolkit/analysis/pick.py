@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detoolkit.analysis.grids import Cell, Grid, Row, Shown, listed, unique_names, value_cell, value_text, words
-from detoolkit.analysis.grouping import Grouping, counted, grouped
+from detoolkit.analysis.grids import Cell, Grid, Row, Shown, unique_names, value_cell, value_text, words
+from detoolkit.analysis.grouping import Grouping, grouped
 from detoolkit.analysis.point_export import detail_facts
 from detoolkit.analysis.pooling import pooled_front
 from detoolkit.analysis.summary import identity, shortfall
 from detoolkit.errors import OptionError
+from detoolkit.io.prose import counted, listed
 from detoolkit.kernels import non_dominated
 from detoolkit.plan.outputs import Pick
 from detoolkit.results import Run

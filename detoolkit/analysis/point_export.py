@@ -7,11 +7,12 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from detoolkit.analysis.grids import listed, unique_names
-from detoolkit.analysis.grouping import PROBLEM, SCHEME, Grouping, counted
+from detoolkit.analysis.grids import unique_names
+from detoolkit.analysis.grouping import PROBLEM, SCHEME, Grouping
 from detoolkit.analysis.pooling import front_of, log_of, meeting, statuses
 from detoolkit.analysis.summary import plain
 from detoolkit.errors import OptionError
+from detoolkit.io.prose import counted, listed
 from detoolkit.io.writing import write_csv
 from detoolkit.plan.outputs import Export
 from detoolkit.problem.variables import Real

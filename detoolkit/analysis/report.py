@@ -10,12 +10,13 @@ import numpy as np
 from detoolkit.analysis.compare import Comparison, across, compare, sample
 from detoolkit.analysis.explorer import Explorer, explorer
 from detoolkit.analysis.grids import Cell, Grid, Row, number, words
-from detoolkit.analysis.grouping import Group, Grouping, counted, grouped
+from detoolkit.analysis.grouping import Group, Grouping, grouped
 from detoolkit.analysis.page import report_page
 from detoolkit.analysis.plots import render
 from detoolkit.analysis.summary import shortfall
 from detoolkit.analysis.tables import table
 from detoolkit.errors import DetoolkitError
+from detoolkit.io.prose import counted
 from detoolkit.io.writing import writing
 from detoolkit.plan.outputs import Compare, Plot, Report, Table
 from detoolkit.registry.options import Call, spell

@@ -133,7 +133,7 @@ def _export(output: Export, runs: list[Run], grouping: Grouping, results: Result
             case ending, "evaluations":
                 return point_export.write_evaluations(grouping, output, stream, as_json=ending == ".json")
             case ".json", _:
-                export.write_runs(runs, stream, {"versions": results.versions}, output)
+                export.write_json(runs, stream, {"versions": results.versions}, output)
             case ".csv", "metrics":
                 export.write_metrics(runs, stream)
             case ".csv", _:

@@ -58,7 +58,7 @@ def list_plugins(kind: str | None, files: tuple[Path, ...]) -> None:
 
 def _summary(entry: Entry) -> str:
     first = " ".join(entry.description.partition("\n\n")[0].split())
-    return first if entry.owner.name == "detoolkit" else f"{first} [{entry.owner}]"
+    return first if entry.owner.built_in else f"{first} [{entry.owner}]"
 
 
 def _hanging(head: str, text: str) -> str:

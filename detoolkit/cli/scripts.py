@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from detoolkit.cli import terminal
-from detoolkit.cli.terminal import counted
 from detoolkit.errors import DetoolkitError
+from detoolkit.io.prose import counted
 from detoolkit.plan import Plan
 from detoolkit.problem import limits
 
@@ -20,9 +20,13 @@ if TYPE_CHECKING:
 
 def script_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the arguments of `checked_plan`."""
+    text = click.option("-c", "text", metavar="TEXT", help="The script itself, in place of a file.")
+    return click.argument("file", required=False)(text(plan_options(command)))
+
+
+def plan_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command those of them that are not the script itself."""
     options = [
-        click.argument("file", required=False),
-        click.option("-c", "text", metavar="TEXT", help="The script itself, in place of a file."),
         click.option(
             "--out", metavar="DIR", type=click.Path(path_type=Path), help="Keep runs and write files in this folder."
         ),
@@ -129,6 +133,7 @@ def _present(plan: Plan, results: "Results", form: str, quiet: bool) -> int:
     """Perform the output statements, print the results, and give the exit status."""
     from detoolkit import analysis
     from detoolkit.experiment.scripts import outputs_of
+    from detoolkit.plan.outputs import Export
 
     outputs = list(outputs_of(plan, results))
     if form == "table":
@@ -146,8 +151,8 @@ def _present(plan: Plan, results: "Results", form: str, quiet: bool) -> int:
         if shown.data is not None:
             facts.append(shown.data)
     if form == "json":
-        analysis.write_json(results, sys.stdout, {"outputs": facts})
+        analysis.write_json(results.runs, sys.stdout, {"versions": results.versions, "outputs": facts}, Export())
     elif form == "csv":
-        analysis.write_csv(results, sys.stdout)
+        analysis.write_metrics(results.runs, sys.stdout)
     sys.stdout.flush()
     return terminal.FAILED if not complete else terminal.DONE if held else terminal.UNEXPECTED

@@ -36,11 +36,6 @@ def note(*messages: str) -> None:
         click.echo(f"{click.style('note:', fg='cyan')} {message}", err=True)
 
 
-def counted(number: int, noun: str) -> str:
-    """ "1 run", "2,000 runs"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def width() -> int:
     """The columns that text should fit in."""
     return shutil.get_terminal_size((100, 24)).columns

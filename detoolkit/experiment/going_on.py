@@ -10,6 +10,7 @@ import numpy as np
 
 from detoolkit.execution.observer import Notifier
 from detoolkit.experiment.study import Place, Study
+from detoolkit.io.prose import counted
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.evaluations import Evaluations
 from detoolkit.problem.schema import Schema
@@ -209,25 +210,21 @@ def announce(study: Study, inheritances: Mapping[Place, Inheritance], notifier: 
             within = f" in {len(counts)} runs" if len(counts) > 1 else ""
             failed = sum(int(each.paid.failed.sum()) for each in runs)
             within += f" ({failed:,} failed)" if failed else ""
+            paid = counted(sum(counts), "paid evaluation")
             spent = min(counts) == study.tasks[key].settings.budget
             budget = (
                 "which use up the budget; raise it to search further" if spent else "which count towards the budget"
             )
-            notifier.note(
-                f"{study.label(key)}: going on from {_paid(sum(counts))}{within}, {budget}", (key, "going on")
-            )
+            notifier.note(f"{study.label(key)}: going on from {paid}{within}, {budget}", (key, "going on"))
         for reason, count in sum((each.set_aside for each in runs), Counter[str]()).items():
             say = notifier.warn if reason in _LOSSES else notifier.note
-            say(f"{study.label(key)}: setting aside {_paid(count)}: {reason}. They stay in the folder", (key, reason))
+            paid = counted(count, "paid evaluation")
+            say(f"{study.label(key)}: setting aside {paid}: {reason}. They stay in the folder", (key, reason))
 
 
 def with_unknown_answers(evaluations: Evaluations, schema: Schema) -> Evaluations:
     """The evaluations with NaN for each of the schema's answers."""
     return dataclasses.replace(evaluations, answers=np.full((len(evaluations), len(schema.answers)), np.nan))
-
-
-def _paid(count: int) -> str:
-    return f"{count:,} paid evaluation{'' if count == 1 else 's'}"
 
 
 def _same_problem(one: Configuration, other: Configuration) -> bool:

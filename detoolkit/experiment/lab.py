@@ -18,7 +18,7 @@ from detoolkit.kernels.arrays import Array
 from detoolkit.plan import Plan
 from detoolkit.problem.point_files import SheetRow, read_sheet
 from detoolkit.problem.schema import Schema
-from detoolkit.problem.variables import Choice, Integer, Real
+from detoolkit.problem.variables import Choice, Integer, Real, last_step
 from detoolkit.store.database import Database
 from detoolkit.store.measurements import Measurement
 from detoolkit.store.runs import Store
@@ -123,10 +123,9 @@ def _nearest_allowed(schema: Schema, x: Array) -> Array:
         if isinstance(variable, Integer):
             column[:] = np.rint(column)
         elif isinstance(variable, Real) and variable.step:
-            last = np.floor((variable.high - variable.low) / variable.step + 1e-9)
-            column[:] = (
-                variable.low + np.minimum(np.rint((column - variable.low) / variable.step), last) * variable.step
-            )
+            steps = np.rint((column - variable.low) / variable.step)
+            last = last_step(variable.low, variable.high, variable.step)
+            column[:] = variable.low + np.minimum(steps, last) * variable.step
         elif isinstance(variable, Choice) and not variable.unordered:
             numbers = np.array(variable.values, dtype=float)
             column[:] = numbers[np.abs(column[:, None] - numbers).argmin(axis=1)]

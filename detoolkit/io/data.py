@@ -23,7 +23,7 @@ class DataFile:
     @property
     def names(self) -> tuple[str, ...]:
         """The headings of the columns; none if the file has no header."""
-        return self.table.header or (self.table.comment if len(self.table.comment) == self.table.width else ())
+        return self.table.headings
 
     def column(self, name: str) -> Array:
         """The (rows,) numbers under a heading. `unit_cost` also finds `Unit cost (EUR)`."""

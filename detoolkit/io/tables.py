@@ -3,10 +3,10 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -52,28 +52,19 @@ class DataTable:
         return tuple(row.line for row in self.source)
 
     @property
-    def blocks(self) -> tuple[Array, ...]:
-        """`rows`, as blank or `#` lines split the file."""
-        return tuple(self.rows[block] for block in self._blocks)
+    def headings(self) -> tuple[str, ...]:
+        """The header, or else a comment above the data that has a name for each column."""
+        return self.header or (self.comment if len(self.comment) == self.width else ())
 
     @property
-    def lines(self) -> tuple[tuple[int, ...], ...]:
-        """For each block, the line number of each row."""
-        return tuple(self.row_lines[block] for block in self._blocks)
-
-    @cached_property
-    def texts(self) -> Mapping[tuple[int, int], str]:
-        """The cells that are not numbers, by line number and column."""
-        return {(self.source[i].line, j): self.source[i].cells[j] for i, j in np.argwhere(np.isnan(self.rows)).tolist()}
+    def row_blocks(self) -> list[int]:
+        """For each row, the number of its block, from 0. Blank lines, `#` lines and repeated headers part blocks."""
+        gaps = (below.line > above.line + above.height for above, below in pairwise(self.source))
+        return list(accumulate(gaps, initial=0))[: len(self.source)]
 
     def text_column(self, column: int) -> list[str]:
         """Every cell of a column, as it is written."""
         return [unguarded(row.cells[column]) for row in self.source]
-
-    def numbers(self, columns: Sequence[int]) -> tuple[Array, ...]:
-        """The blocks, cut to these columns. Refuses a cell there that is not a number."""
-        values = self.columns(columns)
-        return tuple(values[block] for block in self._blocks)
 
     def columns(self, columns: Sequence[int]) -> Array:
         """All rows, cut to these columns. Refuses a cell there that is not a number."""
@@ -96,23 +87,17 @@ class DataTable:
 
     def find(self, names: Sequence[str]) -> dict[str, list[int]]:
         """The columns that each name heads. Letter case, punctuation and a unit count only to tell two apart."""
-        header = self.header or (self.comment if len(self.comment) == self.width else ())
         found: dict[str, list[int]] = {name: [] for name in names}
         taken: set[int] = set()
         for spelling in (str, str.casefold, loosely, lambda name: loosely(without_unit(name))):
             headed: dict[str, list[int]] = {}
-            for j, heading in enumerate(header):
+            for j, heading in enumerate(self.headings):
                 if j not in taken and spelling(heading):
                     headed.setdefault(spelling(heading), []).append(j)
             for name in names:
                 found[name] = found[name] or headed.pop(spelling(name), [])
                 taken.update(found[name])
         return found
-
-    @cached_property
-    def _blocks(self) -> list[slice]:
-        gaps = [i for i, (a, b) in enumerate(pairwise(self.source), 1) if b.line > a.line + a.height]
-        return [slice(*ends) for ends in pairwise([0, *gaps, len(self.source)])]
 
 
 def read_table(

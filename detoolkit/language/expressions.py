@@ -31,7 +31,7 @@ class Scope(Compiler):
 
     Attributes:
         names: What the block has defined so far. None stands for a definition with an error.
-        answers: What its programs or a person give.
+        answers, answer_columns: What its programs or a person give, and how many numbers that is.
     """
 
     def __init__(self, findings: Findings, block: tree.Block, most_cells: int) -> None:
@@ -39,7 +39,7 @@ class Scope(Compiler):
         self.names: dict[str, Term | DataSource | None] = {}
         self.members = block.members
         self.answers: list[Answer] = []
-        self._answer_columns = 0
+        self.answer_columns = 0
         right = [each for each in block.members if not isinstance(each, tree.Unparsed)]
         self._places = {name.text: name.span for member in right[::-1] for name in member.defines[::-1]}
 
@@ -75,8 +75,8 @@ class Scope(Compiler):
         """Define a name as the next columns of the answers."""
         name, size = declaration.name, self.size(declaration)
         answers = Term(None, program.ANSWERS, needs_answer=True)
-        self.define(name, self.columns(answers, self._answer_columns, size, name.span))
-        self._answer_columns += size or 1
+        self.define(name, self.columns(answers, self.answer_columns, size, name.span))
+        self.answer_columns += size or 1
         self.answers.append(Answer(name.text, size))
         return self.answers[-1]
 

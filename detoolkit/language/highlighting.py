@@ -7,11 +7,10 @@ from typing import Any, ClassVar
 from pygments.lexer import RegexLexer, bygroups, default, words
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Text, Whitespace
 
+from detoolkit.language.grammar import KEYWORDS
+
 # The keywords that begin a statement, and those inside one. None is reserved, so each counts only in its place.
-FIRST_WORDS = (
-    *("use", "output", "set", "solve", "table", "compare", "plot", "export", "report", "expect", "pick", "problem"),
-    *("var", "let", "data", "minimize", "maximize", "require", "run", "write", "read", "measure", "copy", "end"),
-)
+FIRST_WORDS = (*KEYWORDS["statement"], *KEYWORDS["member"])
 LATER_WORDS = ("with", "as", "to", "by", "where", "and", "knee", "in", "log", "step", "gives", "from", "after")
 
 _NAME = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"

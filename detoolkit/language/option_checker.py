@@ -93,7 +93,7 @@ class OptionChecker:
         defaults = self._defaults | self._overrides
         unclaimed = {name: given for name, given in defaults.items() if not self._plugin_options(name, built_in=False)}
         for name, given in options.items():
-            if not any(find_option(entry.options, name) for entry in entries if not _is_built_in(entry)):
+            if not any(find_option(entry.options, name) for entry in entries if not entry.owner.built_in):
                 unclaimed[name] = given
         return defaults | options, unclaimed
 
@@ -143,7 +143,7 @@ class OptionChecker:
                 (kind, option)
                 for kind in ("scheme", "problem")
                 for entry in self._registry.entries(kind)
-                if (built_in or not _is_built_in(entry)) and (option := find_option(entry.options, name))
+                if (built_in or not entry.owner.built_in) and (option := find_option(entry.options, name))
             ]
         return self._declared[name, built_in]
 
@@ -198,7 +198,3 @@ class OptionChecker:
                 if metrics.setdefault(name, call) != call:
                     raise CheckError(item.span, f"the metric {name} is given twice, with different options")
         return tuple(metrics.values())
-
-
-def _is_built_in(entry: Entry) -> bool:
-    return entry.owner.name == "detoolkit"

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any, get_args
 
@@ -15,9 +14,8 @@ from detoolkit.language.tree import Condition, Given, Name, Options, Show, Text,
 from detoolkit.language.values import convert, refuse_clauses
 from detoolkit.plan import Task, outputs
 from detoolkit.plan.outputs import Output
-from detoolkit.registry.options import Call, Option, find_option, options_of, unknown_option
+from detoolkit.registry.options import Call, find_option, unknown_option
 
-_CLASSES = {each.__name__.lower(): each for each in Output.__subclasses__()}
 _STATISTICS = (*get_args(outputs.Statistic), "min", "max")
 
 
@@ -27,7 +25,7 @@ class OutputChecker:
     def __init__(self, context: Context, statement: Show, studies: Studies, files: list[tuple[Span, Path]]) -> None:
         self._context, self._findings, self._statement = context, context.findings, statement
         self._studies, self._files = studies, files
-        self._class = _CLASSES[statement.keyword]
+        self._class = outputs.OUTPUTS[statement.keyword]
         self._metrics: list[str] = []
 
     def check(self) -> Output:
@@ -144,7 +142,7 @@ class OutputChecker:
 
     def _options(self, options: Options, fields: dict[str, Any]) -> Options:
         """Put the options' values among the fields, and give the right ones by their declared names."""
-        declared = _declared(self._statement.keyword)
+        declared = self._class.options()
         right: Options = {}
         for given in options.values():
             with self._findings.part(given.span):
@@ -250,12 +248,6 @@ def _condition(written: Condition) -> outputs.Condition:
 
 def _as_value(name: Name) -> Value:
     return Value("word", name.span, name.text)
-
-
-@cache
-def _declared(keyword: str) -> dict[str, Option]:
-    names = {each.name for each in dataclasses.fields(_CLASSES[keyword]) if each.kw_only}
-    return {name: option for name, option in options_of(_CLASSES[keyword]).items() if name in names}
 
 
 def _factor(task: Task, name: str) -> str:

@@ -3,7 +3,6 @@
 `python -m detoolkit.language.reference > docs/reference.md` writes the page anew.
 """
 
-import dataclasses
 import re
 from collections.abc import Iterable, Mapping
 from functools import cache
@@ -15,10 +14,10 @@ from detoolkit.language.grammar import KEYWORDS, terminals
 from detoolkit.language.statement_help import DESCRIPTIONS, SETTINGS
 from detoolkit.language.syntax_errors import FORMS
 from detoolkit.plan.options import RUN_OPTIONS
-from detoolkit.plan.outputs import Output
+from detoolkit.plan.outputs import OUTPUTS
 from detoolkit.registry import KINDS, Entry, Registry
 from detoolkit.registry.docstrings import description
-from detoolkit.registry.options import REQUIRED, Call, Option, find_option, options_of, spell
+from detoolkit.registry.options import REQUIRED, Call, Option, find_option, spell
 
 
 class Page(NamedTuple):
@@ -52,11 +51,10 @@ def _later_keywords() -> set[str]:
 @cache
 def statements() -> dict[str, Page]:
     """The page of every statement."""
-    outputs, pages = {each.__name__.lower(): each for each in Output.__subclasses__()}, {}
+    pages = {}
     for name in (*KEYWORDS["statement"], *KEYWORDS["member"]):
-        if output := outputs.get(name):
-            declared, text = options_of(output), description(output)
-            options = {each.name: declared[each.name] for each in dataclasses.fields(output) if each.kw_only}
+        if output := OUTPUTS.get(name):
+            text, options = description(output), output.options()
         else:
             text, options = DESCRIPTIONS[name], RUN_OPTIONS if name == "solve" else SETTINGS.get(name, {})
         kind = "statement in a `problem` block" if name in KEYWORDS["member"] else "statement"
@@ -126,7 +124,7 @@ def markdown(registry: Registry) -> str:
     for kind in KINDS:
         parts.append(f"## {kind.capitalize()}s")
         for entry in registry.entries(kind):
-            if entry.owner.name == "detoolkit":
+            if entry.owner.built_in:
                 parts += [f"### `{entry.name}`", page_markdown(plugin_page(entry, registry))]
     return "\n\n".join(filter(None, parts)) + "\n"
 

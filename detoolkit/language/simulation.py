@@ -71,7 +71,6 @@ class SimulatorChecker:
         self._statements: list[tree.Statement] = []
         self._steps: list[Step] = []
         self._files: dict[Path, None] = {}
-        self._answers = 0
 
     def check(self, statement: tree.Statement) -> None:
         """Check the next statement."""
@@ -100,13 +99,11 @@ class SimulatorChecker:
             self._warn_of_unused_folder()
         inputs = self._scope.program(self._placeholders.terms)
         return Simulation(
-            tuple(self._steps), inputs, self._answers, (*self._files,), self._home if self._steps else None
+            tuple(self._steps), inputs, self._scope.answer_columns, (*self._files,), self._home if self._steps else None
         )
 
     def _define(self, declared: Sequence[tree.Declaration]) -> tuple[Answer, ...]:
-        answers = tuple(Answer(each.name, each.size) for each in map(self._scope.answer, declared))
-        self._answers += sum(each.width for each in answers)
-        return answers
+        return tuple(map(self._scope.answer, declared))
 
     def _write(self, statement: tree.Write) -> Write:
         self._settings(statement.keyword, statement.settings)

@@ -5,14 +5,14 @@ documented like a plugin's.
 """
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 from detoolkit.engine.ranges import Range
 from detoolkit.errors import OptionError, did_you_mean
 from detoolkit.problem.schema import Schema
-from detoolkit.registry.options import Call, spell
+from detoolkit.registry.options import Call, Option, options_of, spell
 from detoolkit.results.designs import find_column
 
 Statistic: TypeAlias = Literal["best", "worst", "mean", "std", "median", "iqr"]
@@ -54,6 +54,12 @@ class Output:
     problem: tuple[str | Call, ...] = ()
     scheme: tuple[str | Call, ...] = ()
     mutation: tuple[str | Call, ...] = ()
+
+    @classmethod
+    def options(cls) -> dict[str, Option]:
+        """The options that the statement takes, by name."""
+        declared = options_of(cls)
+        return {each.name: declared[each.name] for each in fields(cls) if each.kw_only}
 
     @property
     def default_name(self) -> str | None:
@@ -334,3 +340,9 @@ class Pick(Output):
 @dataclass(frozen=True)
 class Overview(Output):
     """The front's range, a few designs and what limits them. No statement asks for it: it is a default."""
+
+
+# By the keyword of its statement.
+OUTPUTS: dict[str, type[Output]] = {
+    each.__name__.lower(): each for each in (Table, Compare, Plot, Export, Report, Expect, Pick)
+}

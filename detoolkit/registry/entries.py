@@ -33,6 +33,11 @@ class Owner:
     local: bool = False
     folder: str = ""
 
+    @property
+    def built_in(self) -> bool:
+        """Whether this is detoolkit's own package of plugins."""
+        return self.module == BUILT_IN
+
     def __str__(self) -> str:
         return f"{self.name} {self.version}".strip()
 
@@ -75,7 +80,7 @@ def checked_entry(kind: Kind, name: str, plugin: Any, owner: Owner) -> Entry:
         raise PluginError(f"{who} must declare its donors with @detoolkit.mutation(donors=N)")
     entry = Entry(kind, name, Metric(plugin) if kind == "metric" and not isinstance(plugin, Metric) else plugin, owner)
     # Reading the built-ins' signatures here would slow every start; their tests hold them to this.
-    if owner.module != BUILT_IN:
+    if not owner.built_in:
         check_options(entry.options, who, reserved=kind in ("problem", "scheme"))
     return entry
 

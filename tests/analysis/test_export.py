@@ -9,25 +9,24 @@ import moocore
 import numpy as np
 import pytest
 
-from detoolkit.analysis import write_csv, write_json
+from detoolkit.analysis import write_json, write_metrics
 from detoolkit.errors import DetoolkitError
 from detoolkit.io.tables import read_table
 from detoolkit.plan.outputs import Condition, Expect, Export, Pick, Report, Table
 from detoolkit.registry.options import Call
-from detoolkit.results import Results
 from detoolkit.results.target import Target
 
 
 def written(write, runs, *extra):
     stream = io.StringIO()
-    write(Results(runs), stream, *extra)
+    write(runs, stream, *extra)
     return stream.getvalue()
 
 
 def test_json_is_strict_and_has_the_fixed_keys(make):
     options = {"mutation": Call("pbest", {"p": 0.2}), "F": np.float64(0.4), "limit": float("inf")}
     runs = make([0.5, None, "failed"], problem_options={"m": 2}, target=Target.pool([], (False, False)), **options)
-    text = written(write_json, runs, {"outputs": [{"p": float("nan")}]})
+    text = written(write_json, runs, {"outputs": [{"p": float("nan")}]}, Export())
     document = json.loads(text, parse_constant=pytest.fail)
     assert document["runs"][0] == {
         "problem": "p",
@@ -60,17 +59,17 @@ def test_json_is_strict_and_has_the_fixed_keys(make):
 
 
 def test_json_of_no_runs_is_still_a_document():
-    assert json.loads(written(write_json, []))["runs"] == []
+    assert json.loads(written(write_json, [], {}, Export()))["runs"] == []
 
 
 def test_the_summary_gives_the_reference_point_in_the_users_signs(make):
     runs = make([1], maximize=(False, True), target=Target.pool([], (False, True), [3, -2]))
-    assert json.loads(written(write_json, runs))["summary"][0]["reference"] == [3, -2]
+    assert json.loads(written(write_json, runs, {}, Export()))["summary"][0]["reference"] == [3, -2]
 
 
 def test_csv_has_a_row_for_each_run_whatever_its_options_and_metrics(make):
     runs = make([-0.1, None], scheme="=a", F=0.4) + make([2], scheme="b", metric="hv", note="mine")
-    rows = list(csv.DictReader(written(write_csv, runs).splitlines()))
+    rows = list(csv.DictReader(written(write_metrics, runs).splitlines()))
     assert [[row[key] for key in ("scheme", "F", "note_", "run", "status", "err", "hv")] for row in rows] == [
         ["'=a", "0.4", "", "1", "ok", "-0.1", ""],
         ["'=a", "0.4", "", "2", "infeasible", "", ""],
@@ -84,7 +83,7 @@ def test_exported_points_read_back_exactly_under_the_users_names(make, show, tmp
     show(Export(path=tmp_path / "new" / "points.csv"), runs)
     table = read_table(tmp_path / "new" / "points.csv")
     assert table.header == ("problem", "scheme", "F_", "run_", "run", "=x", "cost", "F", "violation")
-    assert table.numbers(range(4, 9))[0].tolist() == [[-0.1, F, 1 / 3, 1e-20, 0] for F in (1, 2)]
+    assert table.columns(range(4, 9)).tolist() == [[-0.1, F, 1 / 3, 1e-20, 0] for F in (1, 2)]
     assert ",'=x," in (tmp_path / "new" / "points.csv").read_text()
 
 

@@ -54,7 +54,7 @@ def test_the_statement_pools_runs_and_speaks_in_the_users_names_and_signs(make, 
     assert ["variable", "sheet", "4.5"] in [line.split() for line in outcome.text.splitlines()]
     show(Pick(path=tmp_path / "pick.csv"), runs)
     table = read_table(tmp_path / "pick.csv")
-    assert table.numbers([table.header.index(name) for name in ("r", "sheet")])[0].tolist() == [[0.25, 4.5]]
+    assert table.columns([table.header.index(name) for name in ("r", "sheet")]).tolist() == [[0.25, 4.5]]
 
 
 def test_with_no_feasible_point_there_is_a_warning_and_no_choice(make, show):

@@ -46,25 +46,26 @@ def read(tmp_path_factory):
 )
 def test_the_forms_that_people_have_give_the_same_numbers(read, text):
     table = read(text)
-    assert [block.tolist() for block in table.blocks] == [[[0.5, -2], [1234.5, 3]]]
+    assert (table.rows.tolist(), table.row_blocks) == ([[0.5, -2], [1234.5, 3]], [0, 0])
     assert table.header is None
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_a_header_under_a_title_is_found_in_any_encoding(read, encoding):
     table = read('My front;;\r\n"coût";size [m];\r\n1,5;2;\r\n', encoding)
-    assert (table.header, table.blocks[0].tolist(), table.lines) == (("coût", "size [m]"), [[1.5, 2]], ((3,),))
+    assert (table.header, table.rows.tolist(), table.row_lines) == (("coût", "size [m]"), [[1.5, 2]], (3,))
 
 
 def test_blank_lines_comments_and_repeated_headers_split_blocks(read):
-    assert read("a,b\n1,2\n3,4\n\n\n5,6\n# next\n7,8\na,b\n9,10\n").lines == ((2, 3), (6,), (8,), (10,))
+    table = read("a,b\n1,2\n3,4\n\n\n5,6\n# next\n7,8\na,b\n9,10\n")
+    assert (table.row_lines, table.row_blocks) == ((2, 3, 6, 8, 10), [0, 0, 1, 2, 3])
 
 
 def test_text_under_a_header_is_refused_only_where_numbers_are_needed(read):
     table = read("name,x,y\nfirst try,1,2\nsecond,3,\n")
-    assert table.numbers([1])[0].tolist() == [[1], [3]]
+    assert table.columns([1]).tolist() == [[1], [3]]
     with pytest.raises(DetoolkitError, match=r"t\.csv:3: column 'y' is empty"):
-        table.numbers([1, 2])
+        table.columns([1, 2])
 
 
 @pytest.mark.parametrize(
@@ -106,7 +107,7 @@ def test_a_missing_file_is_named(tmp_path):
 def test_written_numbers_read_back_to_the_bit(read, rows, dialect, header):
     separator, mark = dialect
     lines = [list("abcd"[: len(rows[0])])] * header + [[repr(x).replace(".", mark) for x in row] for row in rows]
-    np.testing.assert_array_equal(read("\n".join(map(separator.join, lines))).blocks[0], rows)
+    np.testing.assert_array_equal(read("\n".join(map(separator.join, lines))).rows, rows)
 
 
 @settings(derandomize=True, max_examples=300, deadline=None)
@@ -117,7 +118,7 @@ def test_any_text_gives_a_table_or_a_message(read, text):
     except DetoolkitError as error:
         assert "t.csv:" in str(error)
     else:
-        assert [len(block) for block in table.blocks] == [len(lines) for lines in table.lines]
+        assert len(table.rows) == len(table.row_lines) == len(table.row_blocks)
         assert table.header is None or len(table.header) == table.width
 
 
@@ -126,7 +127,7 @@ def test_any_text_gives_a_table_or_a_message(read, text):
 )
 def test_a_slip_in_the_first_row_is_not_taken_for_a_title(read, first):
     with pytest.raises(DetoolkitError, match=rf"t\.csv:{1 + first.count(chr(10))}: "):
-        read(f"{first}\n0.5 0.5\n0.9 0.1\n").numbers([0, 1])
+        read(f"{first}\n0.5 0.5\n0.9 0.1\n").columns([0, 1])
 
 
 @pytest.mark.parametrize("separator", [",", ";", "\t", " "])

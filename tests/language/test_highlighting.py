@@ -11,7 +11,6 @@ from lark import Lark
 from pygments.lexers import get_lexer_by_name, get_lexer_for_filename
 from pygments.token import Error, Keyword
 
-from detoolkit.language.grammar import KEYWORDS
 from detoolkit.language.highlighting import FIRST_WORDS, LATER_WORDS, DexLexer
 
 ROOT = Path(__file__).parents[2]
@@ -41,7 +40,6 @@ def test_both_have_the_keywords_of_the_lark_grammar():
     keywords = {each.pattern.value for each in terminals if each.pattern.value.isalpha()}
     listed = [re.search(r"\(((?:[a-z]+\|)+[a-z]+)\)", rule.get("match", "")) for rule in RULES]
     assert {*FIRST_WORDS, *LATER_WORDS} == keywords
-    assert {*FIRST_WORDS} == {*KEYWORDS["statement"], *KEYWORDS["member"]}
     assert [{*each[1].split("|")} for each in listed if each] == [{*FIRST_WORDS}, {*LATER_WORDS}]
 
 
