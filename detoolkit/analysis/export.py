@@ -10,7 +10,7 @@ from detoolkit.analysis.grids import unique_names
 from detoolkit.analysis.grouping import Grouping
 from detoolkit.analysis.point_export import detail_facts, write_list
 from detoolkit.analysis.pooling import front_of, meeting
-from detoolkit.analysis.summary import group_facts, identity, plain
+from detoolkit.analysis.summary import group_facts, identity, json_value
 from detoolkit.io import writing
 from detoolkit.kernels.arrays import Array
 from detoolkit.plan.outputs import Export
@@ -30,32 +30,34 @@ def write_json(runs: Sequence[Run], stream: TextIO, extra: Mapping[str, Any], ou
     stream.write(',\n "summary": ')
     write_list((group_facts(group, metrics) for group in grouping.groups), stream)
     for name, value in extra.items():
-        stream.write(f",\n {json.dumps(name)}: {json.dumps(plain(value), allow_nan=False)}")
+        stream.write(f",\n {json.dumps(name)}: {json.dumps(json_value(value), allow_nan=False)}")
     stream.write("}\n")
 
 
 def _run_facts(run: Run, output: Export) -> dict[str, Any]:
     configuration = run.configuration
-    facts: dict[str, Any] = identity(configuration) | plain(
+    facts: dict[str, Any] = identity(configuration) | json_value(
         {name: getattr(run, name) for name in (*_COUNTS, "finished", "calls", "error", "metrics")}
     )
     if output.what == "points":
         designs = front_of(run)
         designs = designs[meeting(designs, output.where)] if output.where else designs
         facts |= {
-            name: plain(getattr(configuration, name)) for name in ("variable_names", "objective_names", "maximize")
+            name: json_value(getattr(configuration, name)) for name in ("variable_names", "objective_names", "maximize")
         }
         facts |= {"x": _listed(designs.x), "f": _listed(designs.f), "violation": _listed(designs.violation)}
         schema = configuration.schema
         if any(column.words or is_order(column) for column in designs.columns):
-            facts["designs"] = plain([named_design(schema, x, f) for x, f in zip(designs.x, designs.f, strict=True)])
+            facts["designs"] = json_value(
+                [named_design(schema, x, f) for x, f in zip(designs.x, designs.f, strict=True)]
+            )
         if output.details:
-            facts["details"] = plain([detail_facts(designs, row) for row in range(len(designs))])
+            facts["details"] = json_value([detail_facts(designs, row) for row in range(len(designs))])
     return facts
 
 
 def _listed(values: Array) -> Any:
-    return values.tolist() if np.isfinite(values).all() else plain(values)
+    return values.tolist() if np.isfinite(values).all() else json_value(values)
 
 
 def write_metrics(runs: Sequence[Run], stream: TextIO) -> None:
@@ -78,7 +80,7 @@ def metric_rows(runs: Sequence[Run]) -> Iterator[list[Any]]:
         configuration = run.configuration
         note = "; ".join(f"{name}: {text}" for name, text in configuration.notes.items())
         row = [run.problem, run.scheme, *map(options[configuration].get, factors)]
-        row += [getattr(run, name) for name in _COUNTS] + [plain(run.metrics.get(name)) for name in metrics]
+        row += [getattr(run, name) for name in _COUNTS] + [json_value(run.metrics.get(name)) for name in metrics]
         row += [configuration.target.pooled, note, run.error, *([run.finished] if unfinished else [])]
         yield [spell(value) if isinstance(value, Call) else value for value in row]
 

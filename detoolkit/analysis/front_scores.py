@@ -14,7 +14,7 @@ from detoolkit.analysis import formats
 from detoolkit.analysis.front_files import Front
 from detoolkit.analysis.grids import Cell, Grid, Row, number
 from detoolkit.analysis.grouping import Grouping, grouped
-from detoolkit.analysis.summary import group_facts, plain, summarise
+from detoolkit.analysis.summary import group_facts, json_value, summarise
 from detoolkit.errors import DetoolkitError
 from detoolkit.io.prose import counted, listed
 from detoolkit.kernels import non_dominated
@@ -76,7 +76,7 @@ class ScoredFronts:
         document: dict[str, Any] = {"format": 1, "runs": runs, "summary": summary, "notes": first.notes}
         document |= {"objective_names": first.objective_names, "maximize": first.maximize}
         document |= {"reference": first.target.reference_point, "pooled": first.target.pooled}
-        return json.dumps(plain(document), indent=1, allow_nan=False) + "\n"
+        return json.dumps(json_value(document), indent=1, allow_nan=False) + "\n"
 
     def as_csv(self) -> str:
         """A row for each run."""

@@ -10,7 +10,7 @@ import numpy as np
 from detoolkit.analysis.grids import unique_names
 from detoolkit.analysis.grouping import PROBLEM, SCHEME, Grouping
 from detoolkit.analysis.pooling import front_of, log_of, meeting, statuses
-from detoolkit.analysis.summary import plain
+from detoolkit.analysis.summary import json_value
 from detoolkit.errors import OptionError
 from detoolkit.io.prose import counted, listed
 from detoolkit.io.writing import write_csv
@@ -89,7 +89,7 @@ def write_evaluations(grouping: Grouping, output: Export, stream: TextIO, as_jso
     header = next(rows)
     if as_json:
         stream.write('{"format": 1,\n "evaluations": ')
-        write_list((dict(zip(header, plain(row), strict=True)) for row in rows), stream)
+        write_list((dict(zip(header, json_value(row), strict=True)) for row in rows), stream)
         stream.write("}\n")
     else:
         write_rows(stream, chain([header], rows))

@@ -13,7 +13,7 @@ from detoolkit.analysis.grids import Grid, Shown
 from detoolkit.analysis.grouping import Grouping
 from detoolkit.analysis.overview import overview
 from detoolkit.analysis.pick import pick
-from detoolkit.analysis.summary import plain
+from detoolkit.analysis.summary import json_value
 from detoolkit.analysis.tables import table
 from detoolkit.errors import DetoolkitError, OptionError
 from detoolkit.io.writing import writing
@@ -102,7 +102,7 @@ def _perform(output: Output, runs: list[Run], results: Results, width: int, colo
             return Presentation(formats.as_text(grids, width, colour), grids=grids)
         case _:
             raise OptionError(f"{about['statement']} needs a file to write")
-    data = plain(about | shown.data)
+    data = json_value(about | shown.data)
     if path is None:
         text = formats.as_text(shown.grids, width, colour)
         return Presentation(text, warnings=tuple(shown.warnings), data=data, grids=shown.grids)

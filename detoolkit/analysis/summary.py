@@ -61,7 +61,7 @@ def summarise(group: Group, metric: str) -> Summary:
         best, worst = (least, most)[::sign]
         found = {"best": best, "worst": worst, "min": least, "max": most, "mean": mean, "median": median}
         found |= {"std": std, "iqr": upper - lower} if len(values) > 1 else {}
-    statistics = {name: plain(found.get(name)) for name in (*STATISTICS, "min", "max")}
+    statistics = {name: json_value(found.get(name)) for name in (*STATISTICS, "min", "max")}
     return Summary(statistics, sign, len(runs), len(values), shortfall(runs, len(values)))
 
 
@@ -80,23 +80,23 @@ def shortfall(runs: Sequence[Run], scored: int | None = None) -> str:
     return ", ".join(parts)
 
 
-def plain(value: Any) -> Any:
+def json_value(value: Any) -> Any:
     """A value that strict JSON can hold. What is not finite becomes None, and an object its text."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, Mapping):
-        return {str(name): plain(each) for name, each in value.items()}
+        return {str(name): json_value(each) for name, each in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
+        return [json_value(each) for each in value]
     return value if value is None or isinstance(value, int | str) else spell(value)
 
 
 def identity(configuration: Configuration) -> dict[str, Any]:
     """The keys that name a configuration in JSON."""
     names = ("problem", "problem_options", "scheme", "options", "settings")
-    return {name: plain(getattr(configuration, name)) for name in names}
+    return {name: json_value(getattr(configuration, name)) for name in names}
 
 
 def group_facts(group: Group, metrics: Sequence[str]) -> dict[str, Any]:
@@ -109,6 +109,6 @@ def group_facts(group: Group, metrics: Sequence[str]) -> dict[str, Any]:
         "unfinished": sum(not run.finished for run in group.runs),
         "metrics": {name: summarise(group, name).facts() for name in own},
         "notes": {name: note for name in own if (note := group.note(name))},
-        "reference": plain(group.configuration.target.reference_point),
+        "reference": json_value(group.configuration.target.reference_point),
         "pooled": group.configuration.target.pooled,
     }

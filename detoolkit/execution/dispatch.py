@@ -215,7 +215,7 @@ class Dispatcher:
 
 
 class _Idleness:
-    """Adds up the time for which workers had no work.
+    """Adds up the time for which workers had no work while others had.
 
     Attributes:
         in_batches: The seconds of evaluation in the runs that `asynchronous=true` would help.
@@ -228,7 +228,8 @@ class _Idleness:
     def update(self, size: int, busy: int) -> None:
         now = time.monotonic()
         self._all += self._size * (now - self._since)
-        self._idle += max(0, self._size - self._busy) * (now - self._since)
+        if self._busy:  # With no work out, the time goes to the scheme, and `asynchronous` would not save it.
+            self._idle += max(0, self._size - self._busy) * (now - self._since)
         self._size, self._busy, self._since = size, busy, now
 
     def remark(self) -> str | None:

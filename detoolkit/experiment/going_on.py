@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from detoolkit.execution.observer import Notifier
-from detoolkit.experiment.study import Place, Study
+from detoolkit.experiment.experiment import Experiment, Place
 from detoolkit.io.prose import counted
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.evaluations import Evaluations
@@ -54,18 +54,18 @@ class Inheritance:
     set_aside: Counter[str] = field(default_factory=Counter)
 
 
-def scope_of(study: Study, key: str) -> str:
+def scope_of(experiment: Experiment, key: str) -> str:
     """Where a configuration's answers are kept. The key of a call to a program names the program itself."""
-    simulator = study.problem(key).simulator
-    return "" if simulator and simulator.external else study.function_key(key)
+    simulator = experiment.problem(key).simulator
+    return "" if simulator and simulator.external else experiment.function_key(key)
 
 
 class GoingOn:
     """Gives each chain of earlier runs to at most one run of a script."""
 
-    def __init__(self, study: Study, answers: PaidAnswers) -> None:
-        self._study, self._answers = study, answers
-        self._chains = chains_of(study.store.database)
+    def __init__(self, experiment: Experiment, answers: PaidAnswers) -> None:
+        self._experiment, self._answers = experiment, answers
+        self._chains = chains_of(experiment.store.database)
         self._by_run = {link.id: chain for chain in self._chains for link in chain.links}
         self._taken: set[Chain] = set()
         self._mentioned: set[Chain] = set()
@@ -95,38 +95,38 @@ class GoingOn:
                     self._taken.add(chain)
         for place in places:
             if place not in found:
-                nothing = no_evaluations(self._study.configurations[place[0]].schema)
+                nothing = no_evaluations(self._experiment.configurations[place[0]].schema)
                 found[place] = Inheritance(nothing, None, self._since(place), self._left(place, refused))
         return found
 
     def _lineage(self, place: Place) -> Iterator[Chain]:
         """The chains with this run's number, scheme and seed."""
-        new = self._study.configurations[place[0]]
+        new = self._experiment.configurations[place[0]]
         return (
             each for each in self._chains if each.number == place[1] and _same_search(each.links[-1].configuration, new)
         )
 
     def _since(self, place: Place) -> int:
-        if self._study.force:
-            return self._study.script
+        if self._experiment.force:
+            return self._experiment.script
         return max((each.since for each in self._lineage(place) if self._is_named(each, place[0])), default=0)
 
     def _candidates(self, place: Place) -> Iterator[Chain]:
-        new, since = self._study.configurations[place[0]], self._since(place)
+        new, since = self._experiment.configurations[place[0]], self._since(place)
         # Where the script compares options, none of its runs gets a start that another option made.
         compared = any(
             each is not new and _same_problem(each, new) and _same_search(each, new) and _differences(each, new)
-            for each in self._study.configurations.values()
+            for each in self._experiment.configurations.values()
         )
         for chain in self._lineage(place):
             last = chain.links[-1].configuration
-            renamed = not self._study.plan.registry.find("problem", last.problem)
+            renamed = not self._experiment.plan.registry.find("problem", last.problem)
             differs = any(_differences(link.configuration, new) for link in chain.links)
             if (renamed or self._is_named(chain, place[0])) and chain.since >= since and not (compared and differs):
                 yield chain
 
     def _distance(self, place: Place, chain: Chain) -> tuple[Any, ...]:
-        new, key = self._study.configurations[place[0]], self._study.problem_key(place[0])
+        new, key = self._experiment.configurations[place[0]], self._experiment.problem_key(place[0])
         unlike = min(
             (
                 not _same_problem(link.configuration, new),
@@ -139,15 +139,15 @@ class GoingOn:
         return *unlike, -chain.links[-1].id
 
     def _is_named(self, chain: Chain, key: str) -> bool:
-        return any(_same_problem(link.configuration, self._study.configurations[key]) for link in chain.links)
+        return any(_same_problem(link.configuration, self._experiment.configurations[key]) for link in chain.links)
 
     def _inherited(self, key: str, chain: Chain) -> Inheritance:
-        paid, aside = no_evaluations(self._study.configurations[key].schema), Counter[str]()
+        paid, aside = no_evaluations(self._experiment.configurations[key].schema), Counter[str]()
         for link in chain.links:
             if old := link.paid():
                 paid = paid.join(*self._carried(key, link, old, chain.since, aside))
-        budget = self._study.tasks[key].settings.budget
-        new = self._study.configurations[key]
+        budget = self._experiment.tasks[key].settings.budget
+        new = self._experiment.configurations[key]
         if budget and len(paid) >= budget and all(_other_options(link.configuration, new) for link in chain.links):
             return Inheritance(paid[:0], set_aside=Counter({_OTHER_OPTIONS: len(paid)}))
         aside[_OVER_BUDGET] = len(paid) - len(paid[:budget])
@@ -155,8 +155,8 @@ class GoingOn:
 
     def _carried(self, key: str, link: Link, old: Evaluations, since: int, aside: Counter[str]) -> list[Evaluations]:
         """A run's evaluations under the problem as it is now. Those that cannot serve are counted in `aside`."""
-        problem = self._study.problem(key)
-        if link.problem_key == self._study.problem_key(key):
+        problem = self._experiment.problem(key)
+        if link.problem_key == self._experiment.problem_key(key):
             return [old if link.id > 0 else with_unknown_answers(old, problem.schema)]
         simulator, succeeded = problem.simulator, int((~old.failed).sum())
         assert simulator
@@ -165,7 +165,7 @@ class GoingOn:
         if x is None:
             aside[changed] += succeeded
             return []
-        inside, answers = problem.space.contains(x), self._answers.since(scope_of(self._study, key), since)
+        inside, answers = problem.space.contains(x), self._answers.since(scope_of(self._experiment, key), since)
         recalled = {i: simulator.recall(x[i], answers) for i in np.flatnonzero(inside).tolist()}
         if not any(recalled.values()):
             aside[changed if inside.any() else _OUTSIDE] += succeeded
@@ -200,7 +200,7 @@ class GoingOn:
         return +Counter({reason: sum(int((~old.failed).sum()) for link in chain.links if (old := link.paid()))})
 
 
-def announce(study: Study, inheritances: Mapping[Place, Inheritance], notifier: Notifier) -> None:
+def announce(experiment: Experiment, inheritances: Mapping[Place, Inheritance], notifier: Notifier) -> None:
     """Say, before any work, what each configuration's runs go on from and what they set aside."""
     by_key: dict[str, list[Inheritance]] = {}
     for (key, _), each in inheritances.items():
@@ -211,15 +211,15 @@ def announce(study: Study, inheritances: Mapping[Place, Inheritance], notifier: 
             failed = sum(int(each.paid.failed.sum()) for each in runs)
             within += f" ({failed:,} failed)" if failed else ""
             paid = counted(sum(counts), "paid evaluation")
-            spent = min(counts) == study.tasks[key].settings.budget
+            spent = min(counts) == experiment.tasks[key].settings.budget
             budget = (
                 "which use up the budget; raise it to search further" if spent else "which count towards the budget"
             )
-            notifier.note(f"{study.label(key)}: going on from {paid}{within}, {budget}", (key, "going on"))
+            notifier.note(f"{experiment.label(key)}: going on from {paid}{within}, {budget}", (key, "going on"))
         for reason, count in sum((each.set_aside for each in runs), Counter[str]()).items():
             say = notifier.warn if reason in _LOSSES else notifier.note
             paid = counted(count, "paid evaluation")
-            say(f"{study.label(key)}: setting aside {paid}: {reason}. They stay in the folder", (key, reason))
+            say(f"{experiment.label(key)}: setting aside {paid}: {reason}. They stay in the folder", (key, reason))
 
 
 def with_unknown_answers(evaluations: Evaluations, schema: Schema) -> Evaluations:

@@ -12,8 +12,8 @@ import numpy as np
 from detoolkit.engine.loop import Loop
 from detoolkit.errors import DetoolkitError
 from detoolkit.execution.observer import Notifier, Observer
+from detoolkit.experiment.experiment import Experiment
 from detoolkit.experiment.measured import MeasuredRun, ids_of, measured_keys, within_bounds
-from detoolkit.experiment.study import Study
 from detoolkit.kernels.arrays import Array
 from detoolkit.plan import Plan
 from detoolkit.problem.point_files import SheetRow, read_sheet
@@ -79,12 +79,12 @@ def _measured_run(plan: Plan, observer: Observer) -> Iterator[MeasuredRun]:
     if plan.output is None:
         raise DetoolkitError("lab work needs a folder to keep its measurements in: give --out DIR")
     with Database.writing(plan.output) as database:
-        study = Study(plan, Store(database))
-        run = MeasuredRun(study, measured_keys(study)[0], Notifier(observer, 1))
+        experiment = Experiment(plan, Store(database))
+        run = MeasuredRun(experiment, measured_keys(experiment)[0], Notifier(observer, 1))
         if "id" in (*run.problem.schema.columns, *run.problem.schema.answers):
             raise DetoolkitError(f"a sheet has its own column `id`, so {run.name} needs another name for its id")
         yield run
-        study.begin()
+        experiment.begin()
         run.stored()
 
 
@@ -104,7 +104,7 @@ def _proposed(run: MeasuredRun, count: int) -> Array:
     paid = dataclasses.replace(told, x=_nearest_allowed(problem.schema, told.x))
     # The people in the lab decide when to stop.
     settings = dataclasses.replace(task.settings, time=None, stall=None)
-    scheme = run.study.context.registry.scheme(task.scheme)
+    scheme = run.experiment.context.registry.scheme(task.scheme)
     loop = Loop(problem, scheme, settings, 1, task.start, task.known, paid)
     asked, pending = run.points(each for each in run.written if each.status == "pending"), run.points(run.pending)
     # Where something else was done in its place, a point is not asked for again either.
@@ -139,7 +139,7 @@ def _check_ids(run: MeasuredRun, sheet: Path, rows: Sequence[SheetRow]) -> None:
             continue
         if row.id not in trials:
             raise DetoolkitError(
-                f"{sheet}:{row.line}: no point with id {row.id} was asked for in {run.study.plan.output}. "
+                f"{sheet}:{row.line}: no point with id {row.id} was asked for in {run.experiment.plan.output}. "
                 "Is that the right folder? An extra point has an empty id"
             )
         if row.failed or row.answers is not None:

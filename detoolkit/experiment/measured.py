@@ -9,23 +9,23 @@ import numpy as np
 from detoolkit.errors import DetoolkitError
 from detoolkit.execution.observer import Notifier
 from detoolkit.experiment.details import with_details
-from detoolkit.experiment.study import Study
+from detoolkit.experiment.experiment import Experiment
 from detoolkit.kernels.arrays import Array, Mask
 from detoolkit.problem.evaluations import Evaluations
 from detoolkit.problem.schema import Schema
 from detoolkit.problem.variables import Choice, Integer, Real
 from detoolkit.results import Result, Run
 from detoolkit.store import log, measurements
-from detoolkit.store.fronts import front_of, no_evaluations, result_of
+from detoolkit.store.fronts import front_of, no_evaluations, unfinished_result
 from detoolkit.store.measurements import Measurement
 
 _SNAPSHOTS = 30
 
 
-def measured_keys(study: Study) -> list[str]:
+def measured_keys(experiment: Experiment) -> list[str]:
     """The configurations whose answers a person gives. Each problem can have only one run."""
-    keys = [key for key in study.tasks if (simulator := study.problem(key).simulator) and simulator.manual]
-    names = [study.configurations[key].problem for key, _ in study.wanted if key in keys]
+    keys = [key for key in experiment.tasks if (simulator := experiment.problem(key).simulator) and simulator.manual]
+    names = [experiment.configurations[key].problem for key, _ in experiment.wanted if key in keys]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise DetoolkitError(
             f"{repeated[0]} is measured by hand, so it can have one run, not {len(repeated)}: "
@@ -41,13 +41,14 @@ class MeasuredRun:
         written: All that was written down, oldest first.
     """
 
-    def __init__(self, study: Study, key: str, notifier: Notifier) -> None:
-        self.study, self.key, self.notifier = study, key, notifier
-        self.problem, self.task = study.problem(key), study.tasks[key]
-        self.name = study.configurations[key].problem
-        stored = measurements.entries(study.store.database)
-        if study.store.database.damaged:
-            notifier.warn(f"{study.store.database.path} has damaged rows: tell the sheets again to mend measurements")
+    def __init__(self, experiment: Experiment, key: str, notifier: Notifier) -> None:
+        self.experiment, self.key, self.notifier = experiment, key, notifier
+        self.problem, self.task = experiment.problem(key), experiment.tasks[key]
+        self.name = experiment.configurations[key].problem
+        self._database = database = experiment.store.database
+        stored = measurements.entries(database)
+        if database.damaged:
+            notifier.warn(f"{database.path} has damaged rows: tell the sheets again to mend measurements")
         self._stored_name = self.name if self.name in stored else self._earlier_name(stored)
         self.written = [self._renamed(each) for each in stored.get(self._stored_name, [])]
 
@@ -63,10 +64,8 @@ class MeasuredRun:
 
     def write(self, new: Sequence[Measurement]) -> None:
         """Commit new states."""
-        measurements.add(self.study.store.database, self._stored_name, new)
-        self.written = [
-            self._renamed(each) for each in measurements.entries(self.study.store.database).get(self._stored_name, [])
-        ]
+        measurements.add(self._database, self._stored_name, new)
+        self.written = [self._renamed(each) for each in measurements.entries(self._database).get(self._stored_name, [])]
 
     def points(self, rows: Iterable[Measurement]) -> Array:
         """(n, variables), with NaN for a variable or a word that the problem did not have then, or has not now."""
@@ -99,7 +98,8 @@ class MeasuredRun:
 
     def stored(self) -> Run | None:
         """The run as it stands, which is stored if it has changed. None while nothing has been told."""
-        study, store, configuration = self.study, self.study.store, self.study.configurations[self.key]
+        experiment = self.experiment
+        store, configuration = experiment.store, experiment.configurations[self.key]
         evaluations = self.evaluations()
         if not evaluations and not self.task.known:
             return None
@@ -109,19 +109,19 @@ class MeasuredRun:
             if found and _same(found[1], evaluations) and run.finished == result.finished and store.intact(run.id):
                 return run
         with store.database.transaction():
-            id = store.begin_run(study.script, self.key, 1)
+            id = store.begin_run(experiment.script, self.key, 1)
             writer = log.LogWriter(store.database, id, configuration)
             writer.add(np.arange(len(evaluations)), evaluations)
             writer.flush()
-            return dataclasses.replace(store.end_run(study.script, configuration, 1, result, id), reused=False)
+            return dataclasses.replace(store.end_run(experiment.script, configuration, 1, result, id), reused=False)
 
     def _result(self, evaluations: Evaluations) -> Result:
-        configuration, known = self.study.configurations[self.key], [self.task.known] if self.task.known else []
+        configuration, known = self.experiment.configurations[self.key], [self.task.known] if self.task.known else []
         inside = within_bounds(self.problem.schema, evaluations.x)
 
         def after(count: int) -> Result:
             front = front_of(evaluations[:count][inside[:count]].join(*known), configuration)
-            return result_of(front, configuration, count, int(evaluations.failed[:count].sum()), 0.0)
+            return unfinished_result(front, configuration, count, int(evaluations.failed[:count].sum()), 0.0)
 
         total, budget = len(evaluations), self.task.settings.budget
         result = after(total)
@@ -148,16 +148,13 @@ class MeasuredRun:
 
     def _earlier_name(self, stored: Mapping[str, list[Measurement]]) -> str:
         """The name of the one problem with these variables that the script has no more, or else its own."""
-        schema, registry = self.problem.schema, self.study.plan.registry
-        same = [
-            name
-            for name, written in stored.items()
-            if set(written[-1].design) == set(schema.columns) and not registry.find("problem", name)
-        ]
-        if len(same) != 1:
-            return self.name
-        self.notifier.note(f"{self.name}: going on from the measurements of {same[0]}, which has the same variables")
-        return same[0]
+        registry = self.experiment.plan.registry
+        gone = {name: written for name, written in stored.items() if not registry.find("problem", name)}
+        earlier = measurements.name_with(gone, self.problem.schema.columns)
+        if earlier:
+            source = f"the measurements of {earlier}, which has the same variables"
+            self.notifier.note(f"{self.name}: going on from {source}")
+        return earlier or self.name
 
     def _renamed(self, measurement: Measurement) -> Measurement:
         schema = self.problem.schema

@@ -12,10 +12,10 @@ from detoolkit.engine.loop import Loop
 from detoolkit.engine.mutation import Mutation
 from detoolkit.engine.scheme import Scheme
 from detoolkit.execution.observer import Observer
+from detoolkit.experiment.experiment import Experiment
 from detoolkit.experiment.fingerprint import Unidentifiable, fingerprint
 from detoolkit.experiment.keys import Keys
-from detoolkit.experiment.runner import check_workers, run_study
-from detoolkit.experiment.study import Study
+from detoolkit.experiment.runner import check_workers, run_experiment
 from detoolkit.plan import Definitions, Plan, Solve, Task, default_metrics
 from detoolkit.problem.definition import Problem
 from detoolkit.problem.variables import Choice
@@ -57,12 +57,12 @@ def run_problem(
     plan = Plan((step,), registry, output=None if out is None else Path(out))
     with Database.writing(plan.output) as database:
         identities = {name: _identity(database, each, observer) for name, each in objects.items()}
-        study = Study(plan, Store(database), force, Keys(registry, Definitions(), identities))
+        experiment = Experiment(plan, Store(database), force, Keys(registry, Definitions(), identities))
         if not isinstance(scheme, Call):  # Runs go on only from those of a scheme with the same options.
-            for key, each in study.configurations.items():
-                study.configurations[key] = dataclasses.replace(each, options=_options_of(scheme))
+            for key, each in experiment.configurations.items():
+                experiment.configurations[key] = dataclasses.replace(each, options=_options_of(scheme))
         try:
-            (run,) = run_study(study, workers, None, observer, callback).runs
+            (run,) = run_experiment(experiment, workers, None, observer, callback).runs
         finally:
             for name, each in objects.items():
                 _keep_alias(database, each, identities[name])

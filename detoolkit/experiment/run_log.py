@@ -9,8 +9,8 @@ import numpy as np
 
 from detoolkit.engine.loop import Loop
 from detoolkit.execution.jobs import Job
+from detoolkit.experiment.experiment import Experiment
 from detoolkit.experiment.going_on import Inheritance
-from detoolkit.experiment.study import Study
 from detoolkit.kernels.arrays import Indexes
 from detoolkit.plan import Task
 from detoolkit.problem.evaluations import Evaluations
@@ -23,9 +23,9 @@ _KEPT_FILES = "files"
 class RunLog:
     """The log of a run with `record=true`. After an interruption the run makes the same batches again."""
 
-    def __init__(self, study: Study, job: Job, id: int) -> None:
-        self.id, self._study, self._database = id, study, study.store.database
-        self._writer = log.LogWriter(self._database, id, study.configurations[job.key])
+    def __init__(self, experiment: Experiment, job: Job, id: int) -> None:
+        self.id, self._experiment, self._database = id, experiment, experiment.store.database
+        self._writer = log.LogWriter(self._database, id, experiment.configurations[job.key])
         self._last, self._gaps = -1, np.empty(0, np.intp)
 
     def resumed(self, job: Job) -> Job:
@@ -61,8 +61,8 @@ class CostlyRunLog(RunLog):
         calls: How many evaluations were really made since this log was opened.
     """
 
-    def __init__(self, study: Study, job: Job, id: int, inheritance: Inheritance | None) -> None:
-        super().__init__(study, job, id)
+    def __init__(self, experiment: Experiment, job: Job, id: int, inheritance: Inheritance | None) -> None:
+        super().__init__(experiment, job, id)
         if inheritance:
             paid = inheritance.paid
             chain = {"origin": inheritance.origin or id, "since": inheritance.since}
@@ -75,7 +75,7 @@ class CostlyRunLog(RunLog):
         self._task, self._earlier_seconds = job.task, 0.0
         self._ids: set[int] = set()
         name = f"{job.task.problem.name}-{job.key[:8]}-run{job.run}"
-        self._folder = (study.store.folder or Path.cwd()) / _KEPT_FILES / name
+        self._folder = (experiment.store.folder or Path.cwd()) / _KEPT_FILES / name
 
     def resumed(self, job: Job) -> Job:
         """A synchronous run replays its log from its checkpoint, to the same bits. Any other goes on from all of it."""
@@ -95,7 +95,7 @@ class CostlyRunLog(RunLog):
         self._row["base"], self._ids, self._earlier_seconds = int(trials[-1]) + 1, set(), self._writer.seconds
         with self._database.transaction():
             self._database.put("logs", **self._row)
-            self._study.store.drop_checkpoint(job.key, job.run)
+            self._experiment.store.drop_checkpoint(job.key, job.run)
         return dataclasses.replace(job, state=None, paid=evaluations, task=self._with_time_left())
 
     def add(self, ids: Indexes, evaluations: Evaluations) -> None:
@@ -123,7 +123,7 @@ class CostlyRunLog(RunLog):
     def _replays(self, job: Job, ids: Indexes, evaluations: Evaluations) -> bool:
         """Whether the job would ask for just the logged points, before any batch that the log lacks a point of."""
         task, rows = job.task, {id: i for i, id in enumerate(ids.tolist())}
-        problem, scheme = self._study.problem(job.key), self._study.context.registry.scheme(task.scheme)
+        problem, scheme = self._experiment.problem(job.key), self._experiment.context.registry.scheme(task.scheme)
         try:
             loop = Loop(problem, scheme, task.settings, job.run, task.start, task.known, job.paid)
             if job.state:

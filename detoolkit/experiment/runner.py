@@ -11,7 +11,7 @@ from detoolkit.results import Results
 
 if TYPE_CHECKING:
     from detoolkit.engine.loop import Loop
-    from detoolkit.experiment.study import Study
+    from detoolkit.experiment.experiment import Experiment
     from detoolkit.experiment.tracker import RunTracker
 
 
@@ -34,7 +34,7 @@ def run_plan(
 
     Raises `ExperimentError` for trouble after work began, and another `DetoolkitError` for trouble before.
     """
-    from detoolkit.experiment.study import Study
+    from detoolkit.experiment.experiment import Experiment
     from detoolkit.store.database import Database
     from detoolkit.store.runs import Store
 
@@ -42,7 +42,7 @@ def run_plan(
     if not plan.tasks:
         return Results((), script=plan.script)
     with Database.writing(plan.output) as database:
-        return run_study(Study(plan, Store(database), force), workers, cluster, observer)
+        return run_experiment(Experiment(plan, Store(database), force), workers, cluster, observer)
 
 
 def check_workers(workers: object) -> None:
@@ -51,8 +51,8 @@ def check_workers(workers: object) -> None:
         raise OptionError(f"workers must be a whole number of at least 1, not {workers!r}", "workers")
 
 
-def run_study(
-    study: "Study",
+def run_experiment(
+    experiment: "Experiment",
     workers: int | None,
     cluster: Any,
     observer: Observer | None,
@@ -63,37 +63,36 @@ def run_study(
     from detoolkit.experiment.measured import measured_keys
     from detoolkit.experiment.tracker import RunTracker
 
-    notifier = Notifier(observer or Observer(), study.wanted.total())
+    notifier = Notifier(observer or Observer(), experiment.wanted.total())
     if cluster is not None and workers is not None:
         notifier.warn("the number of workers is ignored on a cluster: all of its workers are used")
-    tracker, measured = RunTracker(study, notifier), measured_keys(study)
-    jobs = tracker.missing([place for place in study.wanted if place[0] not in measured])
+    tracker, measured = RunTracker(experiment, notifier), measured_keys(experiment)
+    jobs = tracker.missing([place for place in experiment.wanted if place[0] not in measured])
     try:
         with contextlib.ExitStack() as stack:
             stack.callback(tracker.flush)
             if jobs:
-                queue = JobQueue(
-                    study.context, study.definitions, study.keys.needs, notifier, workers=workers, cluster=cluster
-                )
+                plugins = experiment.context, experiment.definitions, experiment.keys.needs
+                queue = JobQueue(*plugins, notifier, workers=workers, cluster=cluster)
                 stack.enter_context(queue)
-            study.begin()
+            experiment.begin()
             for key in measured:
-                _add_measured(study, key, tracker, notifier)
+                _add_measured(experiment, key, tracker, notifier)
             tracker.show_progress()
             if jobs:
                 queue.run(jobs, tracker, callback)
-        return study.results(tracker.runs, notifier)
+        return experiment.results(tracker.runs, notifier)
     except DetoolkitError as error:
         if not tracker.began:
             raise
-        kept = ". The finished runs are stored: run the same command to go on" if study.store.folder else ""
+        kept = ". The finished runs are stored: run the same command to go on" if experiment.store.folder else ""
         raise ExperimentError(f"{error}{kept}") from error
 
 
-def _add_measured(study: "Study", key: str, tracker: "RunTracker", notifier: Notifier) -> None:
+def _add_measured(experiment: "Experiment", key: str, tracker: "RunTracker", notifier: Notifier) -> None:
     from detoolkit.experiment.measured import MeasuredRun
 
-    measured = MeasuredRun(study, key, notifier)
+    measured = MeasuredRun(experiment, key, notifier)
     run = measured.stored()
     if run is None:
         raise DetoolkitError(
@@ -103,5 +102,5 @@ def _add_measured(study: "Study", key: str, tracker: "RunTracker", notifier: Not
     if not run.finished:
         budget = f" of {measured.task.settings.budget}" if measured.task.settings.budget else ""
         notifier.note(f"{measured.name}: {run.evaluations}{budget} points told so far, {len(measured.pending)} pending")
-    study.scores |= study.store.scores(key)
+    experiment.scores |= experiment.store.scores(key)
     tracker.add((key, 1), run)

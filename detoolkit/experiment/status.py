@@ -11,7 +11,7 @@ from detoolkit.registry.digests import plain
 from detoolkit.results import Configuration, Run
 from detoolkit.store import measurements
 from detoolkit.store.database import Database
-from detoolkit.store.fronts import no_evaluations, result_of
+from detoolkit.store.fronts import no_evaluations, unfinished_result
 from detoolkit.store.lock import writer_of
 
 
@@ -20,9 +20,15 @@ def status_of(folder: Path) -> dict[str, Any]:
     writer = writer_of(folder)
     contents, written = Database.read(folder, lambda database: (Contents(database), measurements.entries(database)))
     runs: dict[tuple[str, int], dict[str, Any]] = {}
-    for task, stored in contents.of_last_script():
+    tasks = list(contents.of_last_script())
+    solved = {contents.configurations[task["configuration"]].problem for task, _ in tasks}
+    renamed = {name: each for name, each in written.items() if name not in solved}
+    for task, stored in tasks:
         configuration, by_number = contents.configurations[task["configuration"]], {run.run: run for run in stored}
-        lab = measurements.newest(written.get(configuration.problem, [])).values()
+        name = configuration.problem
+        if name not in written and configuration.schema.answers:
+            name = measurements.name_with(renamed, configuration.schema.columns) or name
+        lab = measurements.newest(written.get(name, [])).values()
         for number in range(1, task["runs"] + 1):
             run = by_number.get(number)
             state = "waiting" if not run else "finished" if run.finished else "running" if writer else "stopped"
@@ -54,7 +60,7 @@ def _described(configuration: Configuration, number: int, files: dict[str, str])
 
 
 def _outcome(configuration: Configuration, run: Run | None) -> dict[str, Any]:
-    result = run.load() if run else result_of(no_evaluations(configuration.schema), configuration, 0, 0, 0.0)
+    result = run.load() if run else unfinished_result(no_evaluations(configuration.schema), configuration, 0, 0, 0.0)
     # Before any evaluation has succeeded, a run that goes on has no status.
     status = result.status if result.finished or result.status != "failed" else None
     return {

@@ -11,16 +11,16 @@ from detoolkit.errors import DetoolkitError
 from detoolkit.execution.jobs import Job, RunReport
 from detoolkit.execution.observer import Notifier
 from detoolkit.experiment.details import with_details
+from detoolkit.experiment.experiment import Experiment, Place
 from detoolkit.experiment.going_on import GoingOn, Inheritance, announce, scope_of, with_unknown_answers
 from detoolkit.experiment.run_log import CostlyRunLog, RunLog
-from detoolkit.experiment.study import Place, Study
 from detoolkit.kernels.arrays import Array, Indexes
 from detoolkit.problem.evaluations import Evaluations, row_keys
 from detoolkit.results import Result, Run
 from detoolkit.results.scoring import score
 from detoolkit.store import format1, log
 from detoolkit.store.answers import PaidAnswers
-from detoolkit.store.fronts import no_evaluations, result_of
+from detoolkit.store.fronts import no_evaluations, unfinished_result
 
 
 class RunTracker:
@@ -31,9 +31,9 @@ class RunTracker:
         began: Whether any work has been done.
     """
 
-    def __init__(self, study: Study, notifier: Notifier) -> None:
-        self._study, self._store, self._notifier = study, study.store, notifier
-        self._answers = PaidAnswers(study.store.database)
+    def __init__(self, experiment: Experiment, notifier: Notifier) -> None:
+        self._experiment, self._store, self._notifier = experiment, experiment.store, notifier
+        self._answers = PaidAnswers(experiment.store.database)
         self.runs: dict[Place, Run] = {}
         self.began = False
         self._done = 0
@@ -46,26 +46,26 @@ class RunTracker:
 
     def missing(self, places: Sequence[Place]) -> list[Job]:
         """Reuse those of the runs that the store holds, and give the jobs for the others."""
-        study = self._study
-        costly = {key for key in study.tasks if study.problem(key).costly}
-        going_on = GoingOn(study, self._answers) if costly else None
-        if not study.force:
+        experiment = self._experiment
+        costly = {key for key in experiment.tasks if experiment.problem(key).costly}
+        going_on = GoingOn(experiment, self._answers) if costly else None
+        if not experiment.force:
             self._reuse(set(places), going_on)
         places = [place for place in places if place not in self.runs]
         if going_on:
-            self._scopes = {key: scope_of(study, key) for key in costly}
+            self._scopes = {key: scope_of(experiment, key) for key in costly}
             new = [place for place in places if place[0] in costly and place not in self._ids]
             self._inheritances = going_on.inheritances(new)
             resumed = {place: self._own(id) for place, id in self._ids.items() if place[0] in costly}
-            announce(study, resumed | self._inheritances, self._notifier)
-        return [study.job(place) for place in places]
+            announce(experiment, resumed | self._inheritances, self._notifier)
+        return [experiment.job(place) for place in places]
 
     def resumed(self, job: Job) -> Job:
         """The job, with the checkpoint and the paid evaluations from which it goes on."""
         place, store, costly = (job.key, job.run), self._store, job.key in self._scopes
         logged = costly or job.task.record
         with store.database.transaction():
-            if place not in self._ids and (logged or self._study.force):
+            if place not in self._ids and (logged or self._experiment.force):
                 store.drop_checkpoint(*place)
             job = dataclasses.replace(job, state=store.checkpoint(*place) or job.state)
             if logged and not costly and not job.state:  # It starts anew, and so does its log.
@@ -74,9 +74,8 @@ class RunTracker:
             if logged and place not in self._logs:
                 id = self._begin(place)
                 inheritance = self._inheritances.pop(place, None)
-                self._logs[place] = (
-                    CostlyRunLog(self._study, job, id, inheritance) if costly else RunLog(self._study, job, id)
-                )
+                arguments = self._experiment, job, id
+                self._logs[place] = CostlyRunLog(*arguments, inheritance) if costly else RunLog(*arguments)
             if costly:
                 for batch in self._logs[place].evaluations():
                     self._remember_failures(job, batch)
@@ -88,7 +87,7 @@ class RunTracker:
 
     def recall(self, job: Job, x: Array) -> Evaluations | None:
         """The evaluation of one point, if it has been paid for or has failed."""
-        simulator = self._study.problem(job.key).simulator
+        simulator = self._experiment.problem(job.key).simulator
         assert simulator
         return simulator.recall(x, self.answers(job)) or self._without_answers(job).get(row_keys(x[None])[0])
 
@@ -103,7 +102,7 @@ class RunTracker:
         paid = self.answers(job)
         new = {key: each for calls in evaluations.calls.values() for key, each in calls.items() if key not in paid}
         with self._store.database.transaction():
-            self._answers.add(self._scopes[job.key], self._study.script, new)
+            self._answers.add(self._scopes[job.key], self._experiment.script, new)
             run_log.add(trials, evaluations)
         self._remember_failures(job, evaluations)
 
@@ -114,7 +113,7 @@ class RunTracker:
         if place in self.runs:
             return
         if report.unsavable and self._store.folder and report.key not in self._scopes:
-            scheme = self._study.tasks[report.key].scheme.name
+            scheme = self._experiment.tasks[report.key].scheme.name
             self._notifier.warn(
                 f"a run of {scheme} starts anew if it is interrupted, because its state cannot be saved: "
                 f"{report.unsavable}",
@@ -126,7 +125,7 @@ class RunTracker:
             self._partly.pop(place, None)
             self._finish(place, report)
         else:
-            self._partly[place] = report.progress * self._study.wanted[place]
+            self._partly[place] = report.progress * self._experiment.wanted[place]
             if self._store.folder and (report.state or report.so_far):
                 self._save(place, report)
         self.show_progress()
@@ -134,14 +133,14 @@ class RunTracker:
     def add(self, place: Place, run: Run) -> None:
         """Count a run that has ended, and pass on what it has to say."""
         self.runs[place] = run
-        self._done += self._study.wanted[place]
+        self._done += self._experiment.wanted[place]
         key, number = place
         if run.error:
-            self._notifier.warn(f"{self._study.label(key)}, run {number} failed: {run.error}", (key, "failed"))
+            self._notifier.warn(f"{self._experiment.label(key)}, run {number} failed: {run.error}", (key, "failed"))
         # Runs that ended alike have like warnings, so only the first of them speaks.
         alike = (key, run.status, run.failed_evaluations > 0, len(run.warnings))
         for i, message in enumerate(run.warnings):
-            self._notifier.warn(f"{self._study.label(key)}, run {number}: {message}", (alike, i))
+            self._notifier.warn(f"{self._experiment.label(key)}, run {number}: {message}", (alike, i))
 
     def show_progress(self) -> None:
         """Tell the observer how far the work is."""
@@ -155,17 +154,17 @@ class RunTracker:
 
     def _reuse(self, places: set[Place], going_on: GoingOn | None) -> None:
         """For each place, take its newest run that has ended well or can be resumed."""
-        study, store = self._study, self._store
+        experiment, store = self._experiment, self._store
         stored: dict[Place, list[Run]] = {}
         for key in {key for key, _ in places}:
-            study.scores |= store.scores(key)
-            for run in reversed(store.runs(study.configurations[key])):
+            experiment.scores |= store.scores(key)
+            for run in reversed(store.runs(experiment.configurations[key])):
                 if (key, run.run) in places:
                     stored.setdefault((key, run.run), []).append(run)
         running = store.running()
         # Of two runs of one chain, the later went on from the earlier, so the earlier is the one to keep.
         for place, runs in sorted(stored.items(), key=lambda item: item[1][0].id):
-            chains = going_on if study.problem(place[0]).costly else None
+            chains = going_on if experiment.problem(place[0]).costly else None
             for run in runs:
                 resumable = run.id in running and run is runs[0] and not (chains and run.status == "failed")
                 reusable = run.finished and run.status != "failed" and store.intact(run.id)
@@ -175,7 +174,7 @@ class RunTracker:
                     else:
                         self.runs[place] = dataclasses.replace(run, calls=None if run.calls is None else 0)
                     break
-        for place in study.wanted:
+        for place in experiment.wanted:
             if place in places and place in self.runs:
                 self.add(place, self.runs[place])
 
@@ -185,7 +184,7 @@ class RunTracker:
         return Inheritance(found[1])
 
     def _begin(self, place: Place) -> int:
-        self._ids[place] = self._store.begin_run(self._study.script, *place, self._ids.get(place))
+        self._ids[place] = self._store.begin_run(self._experiment.script, *place, self._ids.get(place))
         return self._ids[place]
 
     def _since(self, job: Job) -> int:
@@ -195,10 +194,10 @@ class RunTracker:
 
     def _without_answers(self, job: Job) -> dict[bytes, Evaluations]:
         """By the bytes of x, what serves without raw answers: failures, and the outputs that format 1 kept."""
-        problem_key = self._study.problem_key(job.key)
+        problem_key = self._experiment.problem_key(job.key)
         if problem_key not in self._by_point:
             old = None if self._since(job) else format1.evaluations_of(self._store.database, problem_key)
-            schema = self._study.problem(job.key).schema
+            schema = self._experiment.problem(job.key).schema
             self._by_point[problem_key] = _by_point(with_unknown_answers(old, schema)) if old else {}
         return self._by_point[problem_key]
 
@@ -215,36 +214,36 @@ class RunTracker:
                 self._store.add_progress(id, report.so_far)
 
     def _finish(self, place: Place, report: RunReport) -> None:
-        study, (key, number) = self._study, place
-        task, run_log = study.tasks[key], self._logs.pop(place, None)
+        experiment, (key, number) = self._experiment, place
+        task, run_log = experiment.tasks[key], self._logs.pop(place, None)
         result = report.result if report.result and not report.error else self._failed(report)
         evaluations = itertools.chain([task.known] if task.known else [], run_log.evaluations() if run_log else [])
-        result = with_details(result, study.problem(key), evaluations)
+        result = with_details(result, experiment.problem(key), evaluations)
         if isinstance(run_log, CostlyRunLog):
             result = run_log.completed(result)
         scores = {
             pair: report.scores.get(pair)
             or score(
-                study.context.registry.metric(call),
+                experiment.context.registry.metric(call),
                 result.feasible_f,
-                study.context.target(pair[1], task.problem, reference),
+                experiment.context.target(pair[1], task.problem, reference),
             )
-            for pair, call, reference in study.job(place).measures
+            for pair, call, reference in experiment.job(place).measures
         }
         with self._store.database.transaction():
             run = self._store.end_run(
-                study.script, study.configurations[key], number, result, self._ids.pop(place, None)
+                experiment.script, experiment.configurations[key], number, result, self._ids.pop(place, None)
             )
             self._store.add_scores(run.id, scores)
-        study.scores[run.id] = scores
+        experiment.scores[run.id] = scores
         if isinstance(run_log, CostlyRunLog):
             run_log.prune(result)
         self.add(place, dataclasses.replace(run, reused=False))
 
     def _failed(self, report: RunReport) -> Result:
-        configuration, so_far = self._study.configurations[report.key], report.result
+        configuration, so_far = self._experiment.configurations[report.key], report.result
         counts = (so_far.evaluations, so_far.failed_evaluations, so_far.seconds) if so_far else (0, 0, 0.0)
-        nothing = result_of(no_evaluations(configuration.schema), configuration, *counts)
+        nothing = unfinished_result(no_evaluations(configuration.schema), configuration, *counts)
         return dataclasses.replace(nothing, history=(), error=report.error, finished=True)
 
 

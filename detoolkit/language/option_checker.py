@@ -10,7 +10,7 @@ from detoolkit.language.context import Context
 from detoolkit.language.diagnostics import CheckError
 from detoolkit.language.script import Span
 from detoolkit.language.tree import Given, Options, Value
-from detoolkit.language.values import alternatives, convert, plain
+from detoolkit.language.values import alternatives, convert, python_value
 from detoolkit.plan import DEFAULT_SCHEME
 from detoolkit.plan.options import RUN_OPTIONS, Receiver, receivers
 from detoolkit.registry import Entry
@@ -113,7 +113,7 @@ class OptionChecker:
             for receiver, option in receivers(name, declared[0], declared[1], RUN_OPTIONS).items():
                 if not (given := layers[receiver][0].get(name) or layers[receiver][1].get(name)):
                     continue
-                if receiver == "run" and plain(own[0].get(name, given).value) != plain(given.value):
+                if receiver == "run" and python_value(own[0].get(name, given).value) != python_value(given.value):
                     message = f"{name} is given one value with the problem and another with the scheme"
                     self._findings.error(given.span, message)
                 self._note_use(name, given, self._overrides, self._defaults)
@@ -128,7 +128,7 @@ class OptionChecker:
 
     def _warn_if_beaten(self, given: Given) -> None:
         override = self._overrides.get(given.name.casefold(), given)
-        if override is not given and (wanted := plain(override.value)) != (value := plain(given.value)):
+        if override is not given and (wanted := python_value(override.value)) != (value := python_value(given.value)):
             message = f"{given.name}={spell(value)} beats --set {override.name}={spell(wanted)}"
             hint = (
                 "--set beats only `set`: move the option to a `set` line" if given.span.script.name != "--set" else None
@@ -181,7 +181,11 @@ class OptionChecker:
     def _chosen(self, receiver: Receiver, option: Option, value: Value) -> Chosen:
         if option is RUN_OPTIONS["metrics"]:
             return Chosen(receiver, option.name, self._metrics(value), value.span)
-        if option.plugin_kind == "mutation" and value.kind in ("word", "call") and plain(value, True) is not None:
+        if (
+            option.plugin_kind == "mutation"
+            and value.kind in ("word", "call")
+            and python_value(value, True) is not None
+        ):
             self._context.entry("mutation", value)
         checked = convert(self._registry, option, value)
         if receiver == "run" and option.name in ("start", "known") and checked is not None:
@@ -191,10 +195,10 @@ class OptionChecker:
 
     def _metrics(self, value: Value) -> tuple[Call, ...]:
         metrics: dict[str, Call] = {}
-        for item in value.flattened() if plain(value, True) is not None else ():
+        for item in value.flattened() if python_value(value, True) is not None else ():
             with self._findings.part(item.span):
                 name = self._context.entry("metric", item).name
-                call = self._registry.resolve("metric", plain(item) if item.kind == "call" else Call(name))
+                call = self._registry.resolve("metric", python_value(item) if item.kind == "call" else Call(name))
                 if metrics.setdefault(name, call) != call:
                     raise CheckError(item.span, f"the metric {name} is given twice, with different options")
         return tuple(metrics.values())

@@ -22,7 +22,7 @@ from detoolkit.problem.placeholders import Pattern, Slot
 from detoolkit.problem.printed_tables import TAKE
 from detoolkit.problem.program import Program
 from detoolkit.problem.simulator import ManualSimulator, Simulator
-from detoolkit.problem.steps import Copy, InputFile, Read, Run, Step, Write
+from detoolkit.problem.steps import Copy, InputFile, Read, Run, SimulatorStep, Write
 from detoolkit.problem.system import find_program
 from detoolkit.registry.digests import file_digest
 from detoolkit.registry.imports import siblings
@@ -43,7 +43,7 @@ class Simulation:
         folder: The script's folder, if the steps need it.
     """
 
-    steps: tuple[Step, ...]
+    steps: tuple[SimulatorStep, ...]
     inputs: Program
     answers: int
     files: tuple[Path, ...]
@@ -69,7 +69,7 @@ class SimulatorChecker:
         self._home = context.script.folder
         self._placeholders = Placeholders(scope, context.findings)
         self._statements: list[tree.Statement] = []
-        self._steps: list[Step] = []
+        self._steps: list[SimulatorStep] = []
         self._files: dict[Path, None] = {}
 
     def check(self, statement: tree.Statement) -> None:

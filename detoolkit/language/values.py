@@ -35,7 +35,7 @@ def parse_call(text: str) -> Call:
     values = [given.value for given in parse_options(script, findings).values()]
     if findings.failures or len(values) != 1 or values[0].kind not in ("word", "call"):
         raise DetoolkitError(f"cannot read '{text}': write a name, or a name with options as in dtlz2(objectives=2)")
-    return Call(values[0].content, {each.name: plain(each.value) for each in values[0].options.values()})
+    return Call(values[0].content, {each.name: python_value(each.value) for each in values[0].options.values()})
 
 
 def refuse_clauses(statement: Solve | Show, allowed: Collection[str], findings: Findings) -> None:
@@ -46,12 +46,12 @@ def refuse_clauses(statement: Solve | Show, allowed: Collection[str], findings: 
             findings.error(token.span, f"{statement.keyword} does not take `{word}`", hint)
 
 
-def plain(value: Value, untyped: bool = False) -> Any:
+def python_value(value: Value, untyped: bool = False) -> Any:
     """The value in Python's terms. Where no type is declared, true, false and none are Python's own."""
     if value.kind == "list":
-        return [plain(item, untyped) for item in value.items]
+        return [python_value(item, untyped) for item in value.items]
     if value.kind == "call":
-        return Call(value.content, {each.name: plain(each.value) for each in value.options.values()})
+        return Call(value.content, {each.name: python_value(each.value) for each in value.options.values()})
     return _WORDS.get(value.content.casefold(), value.content) if untyped and value.kind == "word" else value.content
 
 
@@ -65,7 +65,7 @@ def convert(registry: Registry, option: Option, value: Value) -> Any:
 
 def _convert(registry: Registry, option: Option, value: Value) -> Any:
     try:
-        return registry.convert(option, plain(value, untyped=option.annotation is Any))
+        return registry.convert(option, python_value(value, untyped=option.annotation is Any))
     except OptionError as error:
         raise CheckError(value.span, error.message, error.hint) from None
 

@@ -13,9 +13,9 @@ import numpy as np
 from detoolkit.errors import DetoolkitWarning, EvaluationError
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.evaluations import Evaluations
+from detoolkit.problem.processes import Programs
 from detoolkit.problem.simulator import NOTHING_PAID, Formulas, Paid, Simulator
-from detoolkit.problem.steps import Read, Run, Step
-from detoolkit.problem.system import Programs
+from detoolkit.problem.steps import Read, Run, SimulatorStep
 from detoolkit.problem.workspace import Trace, Workspace
 
 # From (1, variables) and (1, answers), in which NaN is not yet known, to the value of each placeholder.
@@ -33,7 +33,7 @@ class ExternalSimulator(Simulator):
 
     external = True
 
-    def __init__(self, steps: Sequence[Step], inputs: Inputs, formulas: Formulas, home: Path) -> None:
+    def __init__(self, steps: Sequence[SimulatorStep], inputs: Inputs, formulas: Formulas, home: Path) -> None:
         super().__init__(formulas, sum(step.width for step in steps))
         self._steps, self._inputs, self._home = tuple(steps), inputs, home
         self._programs = Programs()
@@ -118,7 +118,7 @@ class _Progress:
                 self._values = self._inputs(self._x, self.answers[None])
         return self._values
 
-    def add(self, step: Step, raw: dict[str, Array]) -> Array:
+    def add(self, step: SimulatorStep, raw: dict[str, Array]) -> Array:
         """Count a step as done, and return its answers."""
         width = step.width
         numbers = np.concatenate(list(raw.values()))[-width:] if width else np.empty(0)
@@ -134,7 +134,7 @@ class _Progress:
         return parent / self.key[:_FOLDER_NAME_LENGTH] if parent and self.key else None
 
 
-def _perform(step: Step, progress: _Progress, paid: Paid, workspace: Workspace) -> None:
+def _perform(step: SimulatorStep, progress: _Progress, paid: Paid, workspace: Workspace) -> None:
     progress.key = step.key(progress.key, progress.values)
     fresh = step.perform(progress.key, progress.values, workspace)
     # A step that is done again for its files keeps its paid answers, on which the keys of later steps rest.
@@ -145,7 +145,7 @@ def _perform(step: Step, progress: _Progress, paid: Paid, workspace: Workspace) 
         workspace.tell(f"answer {name} = {own if size else own[0]}")
 
 
-def _independent(earlier: Sequence[Step], later: Sequence[Step]) -> bool:
+def _independent(earlier: Sequence[SimulatorStep], later: Sequence[SimulatorStep]) -> bool:
     """Whether the later steps are seen to need nothing of the earlier ones but their answers.
 
     Programs may also pass files through the script's folder. The signs of that are a program that gives nothing, and

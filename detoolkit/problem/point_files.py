@@ -17,7 +17,7 @@ from detoolkit.problem.definition import Problem
 from detoolkit.problem.evaluations import Evaluations
 from detoolkit.problem.schema import Schema
 from detoolkit.problem.space import DomainError
-from detoolkit.problem.variables import Choice, Permutation, Variable, columns_of
+from detoolkit.problem.variables import Choice, Permutation, Variable, column_names
 
 
 class SheetRow(NamedTuple):
@@ -114,7 +114,7 @@ def _points(table: DataTable, schema: Schema) -> Array:
         if isinstance(variable, Permutation) and found.get(name):
             parts.append(_orders(table, _only(table, name, found[name], "variable"), name, variable))
         else:
-            own = [_only(table, each, found[each], "variable") for each in columns_of(name, variable)]
+            own = [_only(table, each, found[each], "variable") for each in column_names(name, variable)]
             parts.append(_values(table, own, name, variable))
     return np.hstack(parts)
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from detoolkit.errors import ProblemError
 from detoolkit.kernels.arrays import Array
-from detoolkit.problem.variables import Choice, Integer, Permutation, Real, Value, Variable, columns_of
+from detoolkit.problem.variables import Choice, Integer, Permutation, Real, Value, Variable, column_names
 
 _KINDS: dict[str, type[Variable]] = {"real": Real, "integer": Integer, "choice": Choice, "permutation": Permutation}
 
@@ -54,12 +54,12 @@ class Schema:
     @cached_property
     def columns(self) -> tuple[str, ...]:
         """The name of each column of `x`."""
-        return tuple(column for name, each in self.variables.items() for column in columns_of(name, each))
+        return tuple(column for name, each in self.variables.items() for column in column_names(name, each))
 
     @cached_property
     def column_variables(self) -> tuple[Variable, ...]:
         """The variable that each column of `x` belongs to."""
-        return tuple(each for name, each in self.variables.items() for _ in columns_of(name, each))
+        return tuple(each for name, each in self.variables.items() for _ in column_names(name, each))
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -127,7 +127,7 @@ def _numbers(name: str, variable: Variable, value: Any) -> list[float]:
         if value not in variable.values:
             raise ProblemError(f"{name} cannot be {value!r}; it can be {', '.join(map(repr, variable.values)):.200}")
         return [variable.values.index(value)]
-    size = len(columns_of(name, variable))
+    size = len(column_names(name, variable))
     try:
         return [float(each) for each in np.reshape(value, size)]
     except (TypeError, ValueError):

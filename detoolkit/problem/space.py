@@ -15,7 +15,7 @@ from detoolkit.problem.variables import (
     Permutation,
     Real,
     Variable,
-    columns_of,
+    column_names,
     decimal,
     last_step,
 )
@@ -49,7 +49,7 @@ class Space:
     """
 
     def __init__(self, variables: Mapping[str, Variable]) -> None:
-        self._owners = [(name, each) for name, each in variables.items() for _ in columns_of(name, each)]
+        self._owners = [(name, each) for name, each in variables.items() for _ in column_names(name, each)]
         # Variables that are alike are decoded together. Plain reals need no decoding.
         alike: dict[Variable, list[int]] = defaultdict(list)
         self._low, self._high = np.zeros((2, len(self._owners)))
@@ -94,7 +94,7 @@ class Space:
         if np.isnan(x).any():
             i, j = map(int, np.argwhere(np.isnan(x))[0])
             name, variable = self._owners[j]
-            own = values[i, j : j + len(columns_of(name, variable))]
+            own = values[i, j : j + len(column_names(name, variable))]
             cause = f"{name} = {' '.join(f'{each:.15g}' for each in own):.200}, outside {domain(variable)}"
             raise DomainError(f"{what} {i + 1} has {cause}", i, cause)
         return np.ascontiguousarray(x[:, self.free])

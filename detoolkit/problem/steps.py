@@ -48,7 +48,7 @@ class InputFile(NamedTuple):
     digest: str
 
 
-class Step(ABC):
+class SimulatorStep(ABC):
     """One statement of a block. `values` are those of the block's placeholders, at one point.
 
     Attributes:
@@ -81,7 +81,7 @@ class Step(ABC):
 
 
 @dataclass(frozen=True)
-class Write(Step):
+class Write(SimulatorStep):
     """Fills a template in. Its bytes that are not UTF-8 are held as surrogates, and written back as they were."""
 
     name: str
@@ -102,7 +102,7 @@ class Write(Step):
 
 
 @dataclass(frozen=True)
-class Copy(Step):
+class Copy(SimulatorStep):
     """Brings fixed files into the folder. They are copies, not links, since a program may change them."""
 
     files: tuple[InputFile, ...]
@@ -119,7 +119,7 @@ class Copy(Step):
 
 
 @dataclass(frozen=True)
-class Run(Step):
+class Run(SimulatorStep):
     """Runs a program.
 
     Attributes:
@@ -195,7 +195,7 @@ class Run(Step):
 
 
 @dataclass(frozen=True)
-class Read(Step):
+class Read(SimulatorStep):
     """Takes numbers from a file in the folder, or with no `file` from what the last program printed."""
 
     answers: tuple[Answer, ...]

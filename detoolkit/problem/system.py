@@ -1,6 +1,6 @@
 """What differs between Linux, macOS and Windows: finding programs, ending process trees, and standard streams.
 
-Run as a script, this file is the guard of `Programs`. So it imports nothing of detoolkit.
+Run as a script, this file is the guard of `processes.Programs`. So it imports nothing of detoolkit.
 """
 
 import contextlib
@@ -136,7 +136,8 @@ def _send(processes: "Iterable[psutil.Process]", method: str) -> None:
             getattr(process, method)()
 
 
-def _end_all(trees: Sequence[ProcessTree]) -> None:
+def end_all(trees: Sequence[ProcessTree]) -> None:
+    """End several trees within one time of grace."""
     with contextlib.ExitStack() as ending:
         for tree in trees:
             ending.callback(tree.end)
@@ -145,119 +146,27 @@ def _end_all(trees: Sequence[ProcessTree]) -> None:
             tree.terminate()
 
 
-class Programs:
-    """Starts processes, and sees that none outlives its use. Any number of threads may share it.
-
-    A guard process hears of each through a pipe. The pipe closes however this process dies, and the guard ends them.
-    """
-
-    def __init__(self) -> None:
-        self._trees: dict[subprocess.Popen[bytes], ProcessTree] = {}
-        self._guard: _Guard | None = None
-        self._lock, self._stopped = threading.RLock(), False
-
-    def run(
-        self, words: Sequence[str], cwd: Path, stdout: IO[bytes], stderr: IO[bytes], timeout: float | None = None
-    ) -> int | None:
-        """Run a program to its end. Gives its exit status, or None after a time-out.
-
-        Raises `OSError` if it cannot start, and `KeyboardInterrupt` after `stop`.
-        """
-        program = str(find_program(words[0], cwd) or words[0])
-        batch_file = sys.platform == "win32" and program.lower().endswith((".bat", ".cmd"))
-        if batch_file and set("".join(words[1:])) & set('"%&<>^|!\r\n'):
-            raise OSError('cmd.exe would act on the characters " % & < > ^ | ! in the arguments of a batch file')
-        child = self.start([program, *words[1:]], cwd=cwd, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr)
-        late = threading.Event()
-
-        def expire() -> None:
-            late.set()
-            self.end(child)
-
-        # A timer, because `Popen.wait(timeout)` polls, and would add up to 50 ms to each evaluation.
-        timer = threading.Timer(timeout or 0, expire)
-        timer.daemon = True
-        try:
-            if timeout is not None:
-                timer.start()
-            # Ctrl-C cannot interrupt an endless wait on Windows.
-            while child.poll() is None:
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    child.wait(0.2 if sys.platform == "win32" else None)
-            timed_out = late.is_set()
-        finally:
-            timer.cancel()
-            self.end(child)
-        if child.returncode == -signal.SIGTERM and not timed_out:
-            time.sleep(0.2)  # A batch system signals all of a job at once. `stop` then follows, and this is no failure.
-        if self._stopped:
-            raise KeyboardInterrupt
-        return None if timed_out else child.returncode
-
-    def start(self, words: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
-        """Start a process with `Popen`'s options. Call `end` for it afterwards."""
-        with self._lock:
-            if self._stopped:
-                raise KeyboardInterrupt
-            self._guard = self._guard or _Guard()
-            began = time.time() - 0.05  # Windows dates a process by a coarser clock.
-            child = _start_apart(words, **options)
-            self._trees[child] = ProcessTree(child.pid, began)
-            self._guard.tell(f"{child.pid} {began}")
-        return child
-
-    def end(self, child: "subprocess.Popen[bytes]") -> None:
-        """End what is left of a process and its descendants, politely and then firmly."""
-        if tree := self._trees.get(child):
-            tree.end()
-        child.wait()
-        with self._lock:
-            if self._trees.pop(child, None) and self._guard:
-                self._guard.tell(str(child.pid))
-
-    def stop(self) -> None:
-        """End every process. The calls of `run` in hand, and all later ones, raise `KeyboardInterrupt`."""
-        with self._lock:
-            self._stopped = True
-            trees = list(self._trees.values())
-        _end_all(trees)
-        with self._lock:
-            self._guard = None
+def check_arguments(program: str, arguments: Sequence[str]) -> None:
+    """Raise `OSError` if a shell would read the arguments, as it does those of a batch file on Windows."""
+    batch_file = sys.platform == "win32" and program.lower().endswith((".bat", ".cmd"))
+    if batch_file and set("".join(arguments)) & set('"%&<>^|!\r\n'):
+        raise OSError('cmd.exe would act on the characters " % & < > ^ | ! in the arguments of a batch file')
 
 
-def _start_apart(words: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
+def wait_for(child: "subprocess.Popen[bytes]") -> None:
+    """Wait until a process ends. On Windows, Ctrl-C cannot interrupt an endless wait."""
+    while child.poll() is None:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            child.wait(0.2 if sys.platform == "win32" else None)
+
+
+def start_apart(words: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
     """Start a process that the terminal's Ctrl-C does not reach, and whose descendants can be told from others."""
     if sys.platform == "win32":
         options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
     else:
         options["start_new_session"] = True
     return subprocess.Popen(words, **options)
-
-
-class _Guard:
-    """This end of the pipe to a guard process, which is dismissed when the object is dropped."""
-
-    def __init__(self) -> None:
-        import psutil  # noqa: F401 (now, and not between the first program's end and the logging of its answer)
-
-        quiet = subprocess.DEVNULL
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))}
-        words = [sys.executable, "-P", "-S", __file__]
-        process = _start_apart(words, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, bufsize=0, env=environment)
-        self._pipe = process.stdin
-        weakref.finalize(self, _dismiss, process, os.getpid()).atexit = False
-        close_in_forks(self._pipe)
-
-    def tell(self, line: str) -> None:
-        with contextlib.suppress(OSError, ValueError):
-            if self._pipe:
-                self._pipe.write(f"{line}\n".encode())
-
-
-def _dismiss(guard: "subprocess.Popen[bytes]", owner: int) -> None:
-    if os.getpid() == owner:
-        guard.kill()
-        guard.communicate()
 
 
 def _keep_guard(lines: Iterable[str]) -> None:
@@ -269,7 +178,7 @@ def _keep_guard(lines: Iterable[str]) -> None:
             trees[pid] = ProcessTree(int(pid), float(began[0]))
         else:
             trees.pop(pid, None)
-    _end_all(list(trees.values()))
+    end_all(list(trees.values()))
 
 
 def close_in_forks(*pipes: IO[bytes] | None) -> None:

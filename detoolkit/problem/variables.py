@@ -97,7 +97,7 @@ def _member(value: Any) -> Value:
         ) from None
 
 
-def columns_of(name: str, variable: Variable) -> tuple[str, ...]:
+def column_names(name: str, variable: Variable) -> tuple[str, ...]:
     """The names of the columns of `x` that a variable takes."""
     if isinstance(variable, Permutation):
         return tuple(f"{name}[{variable.first + i}]" for i in range(variable.size))

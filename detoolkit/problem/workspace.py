@@ -13,7 +13,8 @@ from typing import IO, TypeAlias
 from detoolkit.errors import EvaluationError
 from detoolkit.problem import limits
 from detoolkit.problem.answers import printed_text
-from detoolkit.problem.system import Programs, describe_exit
+from detoolkit.problem.processes import Programs
+from detoolkit.problem.system import describe_exit
 
 # Is told a heading, such as "write beam.inp", and the text that goes with it.
 Trace: TypeAlias = Callable[[str, str], None]

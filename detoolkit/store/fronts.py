@@ -32,7 +32,7 @@ def front_of(evaluations: Evaluations, configuration: Configuration) -> Evaluati
     return whole[rows[np.lexsort(f[rows].T[::-1])]]
 
 
-def result_of(
+def unfinished_result(
     front: Evaluations, configuration: Configuration, evaluations: int, failed: int, seconds: float
 ) -> Result:
     """An unfinished result with this front."""

@@ -14,7 +14,7 @@ from detoolkit.problem.evaluations import Evaluations
 from detoolkit.results import Configuration, Result
 from detoolkit.store.database import Database, Row, floats
 from detoolkit.store.errors import damage
-from detoolkit.store.fronts import front_of, no_evaluations, result_of
+from detoolkit.store.fronts import front_of, no_evaluations, unfinished_result
 
 _BATCH_BYTES = 1_000_000
 _PAGE_BYTES = 4_000_000
@@ -91,7 +91,7 @@ def put_summary(database: Database, id: int, front: Evaluations, evaluations: in
 def result_so_far(database: Database, id: int, configuration: Configuration) -> Result:
     """A run that has not ended, up to its last logged evaluation or its last checkpoint."""
     front, evaluations, failed, seconds = _summary(database, id, configuration)
-    return result_of(front, configuration, evaluations, failed, seconds)
+    return unfinished_result(front, configuration, evaluations, failed, seconds)
 
 
 def batches(database: Database, id: int, first: int = 0) -> Iterator[tuple[Indexes, Evaluations]]:

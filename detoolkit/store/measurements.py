@@ -34,6 +34,13 @@ def entries(database: Database) -> dict[str, list[Measurement]]:
     return found
 
 
+def name_with(problems: Mapping[str, list[Measurement]], variables: Iterable[str]) -> str | None:
+    """The name of the one problem that has these variables, if there is just one."""
+    wanted = set(variables)
+    same = [name for name, written in problems.items() if set(written[-1].design) == wanted]
+    return same[0] if len(same) == 1 else None
+
+
 def newest(written: Iterable[Measurement]) -> dict[int, Measurement]:
     """The state of each trial now, by its id."""
     return {each.trial: each for each in written}

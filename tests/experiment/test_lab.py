@@ -174,6 +174,13 @@ def test_measurements_outlast_edits_of_the_script(bench, edits):
     assert bench.ask(1)[0]["id"] == "3"
 
 
+def test_status_counts_the_pending_points_of_a_renamed_problem(bench):
+    bench.ask(2)
+    bench.edit("bake", "loaf")
+    bench.ask(1)
+    assert (bench.status()["problem"], bench.status()["state"], bench.status()["pending"]) == ("loaf", "measuring", 3)
+
+
 def test_force_keeps_measurements_and_a_new_answer_can_be_told_later(bench):
     rows = filled(bench.ask(2))
     bench.tell(rows)

@@ -11,7 +11,8 @@ import psutil
 import pytest
 
 from detoolkit.problem import system
-from detoolkit.problem.system import Programs, describe_exit, find_program
+from detoolkit.problem.processes import Programs
+from detoolkit.problem.system import describe_exit, find_program
 
 # Like `mpirun` or `timeout`: its children leave its group, one its session too, and one ignores the request to end.
 WRAPPER = """
@@ -102,10 +103,10 @@ def test_a_time_out_counts_even_if_the_program_then_exits_well(folder):
 
 def test_programs_end_politely_when_their_owner_is_killed(folder):
     text = (
-        "import pathlib, runpy, sys; programs = runpy.run_path(sys.argv[1])['Programs']()\n"
+        "import pathlib; from detoolkit.problem.processes import Programs; programs = Programs()\n"
         "programs.run(['python', 'wrapper.py', 'stay'], pathlib.Path.cwd(), None, None)"
     )
-    with subprocess.Popen([sys.executable, "-c", text, system.__file__], cwd=folder) as owner:
+    with subprocess.Popen([sys.executable, "-c", text], cwd=folder) as owner:
         wait_for((folder / "pids").exists)
         owner.kill()
     wait_for((folder / "cleaned").exists)

@@ -24,7 +24,7 @@ from detoolkit.store.runs import Scores, Store
 Place = tuple[str, int]
 
 
-class Study:
+class Experiment:
     """Everything that one script solves. A configuration that it names twice is made once.
 
     Attributes:
