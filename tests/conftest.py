@@ -1,3 +1,6 @@
+import os
+import sys
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -12,6 +15,11 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a test that skips, as for a missing program")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("posix") and os.name != "posix":
+        pytest.skip("it needs signals, limits, users or terminals that Windows lacks")
 
 
 @pytest.hookimpl(wrapper=True)
@@ -40,9 +48,6 @@ def pytest_generate_tests(metafunc):
 @pytest.fixture
 def install(tmp_path, monkeypatch):
     """Makes a module visible as an installed plugin package, in this process and in its children."""
-    import os
-    import sys
-
     site = tmp_path / "site"
     site.mkdir()
     monkeypatch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)

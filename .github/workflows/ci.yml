@@ -53,6 +53,8 @@ jobs:
       - run: python -m pip install -e ".[dev]"
       - run: detool --version | grep "compiled kernels"
       - run: python -m pytest -q -n auto
+        env:
+          PYTHONUTF8: "1" # The tests write their files in the default encoding.
 
   wheels:
     name: Wheels on ${{ matrix.os }}

@@ -175,7 +175,7 @@ def test_a_plugin_that_breaks_its_contract_exits_1(detool, tmp_path):
     assert "FAILED" in detool("plugin", "test", "wrong.py", status=1).stdout
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+@pytest.mark.posix
 def test_a_progress_bar_shows_on_a_terminal():
     import contextlib
     import pty

@@ -106,6 +106,7 @@ def test_checkpoints_reach_the_client_and_a_crash_changes_no_bit(lab, dask):
     assert lab.marks().count(marks[6]) == 1
 
 
+@pytest.mark.posix
 def test_ctrl_c_kills_the_programs_on_the_cluster_and_keeps_their_answers(lab, dask):
     script = lab.block + "solve sim with de.nsga pop=6 generations=1"
     one = lab.run(script, store=False)

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import signal
 import socket
 import sqlite3
 import subprocess
@@ -107,7 +106,7 @@ def test_a_disk_without_shared_memory_or_locks_works(lab, library, disk, monkeyp
     assert runs_seen(lab.out, library, disk) == 11
     with pytest.raises(DetoolkitError, match=f"another command is storing runs.*process {writer.pid}"):
         lab.run(SCRIPT)
-    writer.send_signal(signal.SIGKILL)
+    writer.kill()
     writer.wait()
     assert lab.command(SCRIPT, "--workers", 1) == 0
     assert sum(run["reused"] for run in lab.json["runs"]) == 11

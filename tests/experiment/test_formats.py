@@ -87,6 +87,7 @@ def test_an_edited_formula_says_why_answers_of_the_first_format_cannot_serve(lab
 
 
 @pytest.mark.parametrize("statement", ["ALTER TABLE configurations", "CREATE TABLE log", "COMMIT"])
+@pytest.mark.posix
 def test_a_kill_in_mid_migration_loses_nothing(lab, paid, statement):
     before = everything(lab)
     killer = f"""

@@ -1,7 +1,6 @@
 """A costly run goes on from what was paid for. The simulator answers with its inputs, and logs each call."""
 
 import random
-import signal
 
 import numpy as np
 import pytest
@@ -251,7 +250,7 @@ def test_after_sigkill_no_logged_evaluation_is_made_again(lab, asynchronous):
     for _ in range(2):
         process, calls = lab.start(script, "--workers", 3), moments.randrange(8, 20)
         lab.wait_for(lambda: len(lab.calls()) >= calls)  # noqa: B023
-        process.send_signal(signal.SIGKILL)
+        process.kill()
         process.wait()
         made = [mark for parent, _, mark in lab.calls(clear=True) if parent == process.pid]
         assert made

@@ -59,6 +59,7 @@ def test_a_scheme_that_cannot_be_saved_warns_once_and_goes_on(lab, holder):
 
 
 @pytest.mark.parametrize(("workers", "seed"), [(1, 1), (2, 2)])
+@pytest.mark.posix
 def test_sigkill_at_seeded_moments_loses_no_bit_and_repeats_no_finished_run(lab, workers, seed):
     lab.checkpoint_every_batch()
     script = USE + "solve probe(delay=0.0002) with de.nsga pop=10 generations=9 runs=30"
@@ -87,8 +88,9 @@ def test_sigkill_at_seeded_moments_loses_no_bit_and_repeats_no_finished_run(lab,
 
 @pytest.mark.parametrize(
     ("how", "workers", "order"),
-    [(signal.SIGINT, 1, "hang"), (signal.SIGTERM, 2, "spawn"), (signal.SIGKILL, 2, "spawn")],
+    [("SIGINT", 1, "hang"), ("SIGTERM", 2, "spawn"), ("SIGKILL", 2, "spawn")],
 )
+@pytest.mark.posix
 def test_a_signal_stops_an_endless_evaluation_and_leaves_no_process(lab, how, workers, order):
     lab.checkpoint_every_batch()
     script = USE + "solve probe with de.nsga pop=8 generations=5 runs=3"
@@ -97,18 +99,19 @@ def test_a_signal_stops_an_endless_evaluation_and_leaves_no_process(lab, how, wo
     lab.at(marks[-2], order)
     process = lab.start(script, "--workers", workers)
     family = lab.stuck() + psutil.Process(process.pid).children(recursive=True)
-    process.send_signal(how)
-    assert process.wait(60) == (-how if how == signal.SIGKILL else 130)
+    process.send_signal(signal.Signals[how])
+    assert process.wait(60) == (-signal.SIGKILL if how == "SIGKILL" else 130)
     lab.wait_until_gone(family)
     lab.calls(clear=True)
     assert lab.bits(lab.run(script)) == lab.bits(unbroken)
-    if how != signal.SIGKILL:
+    if how != "SIGKILL":
         assert "again to resume" in lab.stderr
         assert "Traceback" not in lab.stderr
         assert [mark for mark in lab.marks() if mark in marks[-6:]] == marks[-2:]
 
 
-@pytest.mark.parametrize(("how", "workers"), [(signal.SIGTERM, 1), (signal.SIGINT, 3), (signal.SIGKILL, 1)])
+@pytest.mark.parametrize(("how", "workers"), [("SIGTERM", 1), ("SIGINT", 3), ("SIGKILL", 1)])
+@pytest.mark.posix
 def test_each_answer_of_a_program_outlives_an_interruption_in_mid_population(lab, how, workers):
     script = lab.block + "solve sim with de.nsga pop=8 generations=2"
     unbroken = lab.run(script, store=False)
@@ -116,8 +119,8 @@ def test_each_answer_of_a_program_outlives_an_interruption_in_mid_population(lab
     lab.at(marks[12], "hang")
     process = lab.start(script, "--workers", workers)
     family = lab.stuck()
-    process.send_signal(how)
-    assert process.wait(60) == (-how if how == signal.SIGKILL else 130)
+    process.send_signal(signal.Signals[how])
+    assert process.wait(60) == (-signal.SIGKILL if how == "SIGKILL" else 130)
     lab.wait_until_gone(family)
     lab.calls(clear=True)
     assert lab.bits(lab.run(script)) == lab.bits(unbroken)

@@ -232,6 +232,7 @@ def test_a_full_database_ends_the_experiment_and_loses_nothing(lab, monkeypatch)
 
 
 @pytest.mark.parametrize(("limit", "status"), [(2_000, 2), (400_000, 1)])
+@pytest.mark.posix
 def test_a_disk_that_takes_no_more_bytes_gives_a_clear_error(lab, limit, status):
     script = SCRIPT.replace("runs=4", "runs=60")
     before = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))"
@@ -244,6 +245,7 @@ def test_a_disk_that_takes_no_more_bytes_gives_a_clear_error(lab, limit, status)
 
 
 @pytest.mark.parametrize("left", ["closed", "in log mode", "killed"])
+@pytest.mark.posix
 def test_a_read_only_folder_can_be_loaded_but_is_refused_for_new_runs(lab, read_only, left, monkeypatch):
     script = USE + "solve zdt1, probe with de.nsga pop=8 generations=1"
     bits = lab.bits(lab.run(script, store=left != "killed"))
@@ -265,6 +267,7 @@ def test_a_read_only_folder_can_be_loaded_but_is_refused_for_new_runs(lab, read_
             assert not isinstance(caught.value, ExperimentError)
 
 
+@pytest.mark.posix
 def test_the_first_format_opens_on_a_read_only_disk(lab, read_only):
     bits = lab.bits(load(shutil.copytree(FIXTURE, lab.out)))
     with read_only(lab.out) as copy:
