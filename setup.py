@@ -1,5 +1,6 @@
 """What pyproject.toml cannot say: packages from three folders, and an optional extension."""
 
+import multiprocessing
 import os
 import sys
 
@@ -7,6 +8,7 @@ import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 
+CORES = os.cpu_count() or 1
 # Fused multiply-add would make the kernels differ from their NumPy twins in the last bit.
 FLAGS = (
     ["/O2", "/fp:precise"]
@@ -25,12 +27,16 @@ extensions = cythonize(
         )
     ],
     build_dir="build/cython",
+    # A process that is not forked would run this file again.
+    nthreads=CORES if multiprocessing.get_start_method() == "fork" else 0,
     compiler_directives={
         "language_level": 3,
         "boundscheck": False,
         "wraparound": False,
         "cdivision": True,
-        "initializedcheck": False,
+        # These two leave out C that takes a while to compile, and that nothing here uses.
+        "auto_pickle": False,
+        "binding": False,
     },
 )
 for extension in extensions:
@@ -50,5 +56,5 @@ setup(
     package_data={"": ["py.typed", "*.lark", "*.json", "*.jinja", "page/*", "*.pyx", "*.pxi"]},
     include_package_data=False,
     ext_modules=extensions,
-    options={"build_ext": {"parallel": os.cpu_count() or 1}},
+    options={"build_ext": {"parallel": CORES}},
 )

@@ -1,7 +1,5 @@
 """The compiled twins of subsets.py, which documents them."""
 
-import numpy as np
-
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memmove
 
@@ -145,35 +143,41 @@ cdef void link(Stage* stage, Py_ssize_t low, Py_ssize_t high, Py_ssize_t first, 
         link(stage, j + 1, high, best, last)
 
 
-def subset_2d(const double[:, ::1] f, Py_ssize_t keep, double evenness):
-    cdef Py_ssize_t k, n = f.shape[0], spare = n - keep
-    cdef Py_ssize_t[:, ::1] before = np.empty((keep, n), np.intp)
-    cdef double[:, ::1] costs = np.zeros((2, n))
+def subset_2d(f, Py_ssize_t keep, double evenness):
+    cdef ndarray front = table(f, -1, 2)
+    cdef Py_ssize_t k, n = front.shape[0], spare = n - keep
+    cdef ndarray links = new_table(cnp.NPY_INTP, keep, n), costs = new_table(cnp.NPY_DOUBLE, 2, n)
+    cdef ndarray result = new_vector(cnp.NPY_INTP, keep)
+    cdef Py_ssize_t* before = indexes(links)
+    cdef Py_ssize_t* rows = indexes(result)
     cdef Stage stage
+    if not 2 <= keep <= n:
+        raise ValueError(f"cannot keep {keep} of {n} rows")
+    reals(costs)[0] = 0
     for k in range(1, keep):
-        stage = Stage(&f[0, 0], &costs[1 - k % 2, 0], &costs[k % 2, 0], &before[k, 0], evenness)
+        stage = Stage(reals(front), reals(costs) + (1 - k % 2) * n, reals(costs) + k % 2 * n, before + k * n, evenness)
         link(&stage, k, k + spare, k - 1, k - 1 + spare if k > 1 else 0)
-    result = np.full(keep, n - 1, np.intp)
-    cdef Py_ssize_t[::1] rows = result
+    rows[keep - 1] = n - 1
     for k in range(keep - 1, 0, -1):
-        rows[k - 1] = before[k, rows[k]]
+        rows[k - 1] = before[k * n + rows[k]]
     return result
 
 
-def gains_3d(const double[:, ::1] f, const double[:, ::1] chosen):
-    cdef Py_ssize_t row, i, start, end, steps
+def gains_3d(f, chosen):
+    cdef ndarray mine = table(f, -1, 3), theirs = table(chosen, -1, 3)
+    cdef Py_ssize_t row, i, start, end, steps, count = theirs.shape[0]
     cdef double x, y, z, a, b, c, area, volume, left
-    result = np.empty(f.shape[0])
-    cdef double[::1] gains = result
-    cdef double[:, ::1] stairs = np.empty((2, chosen.shape[0] + 3))
-    cdef double* xs = &stairs[0, 0]
-    cdef double* ys = &stairs[1, 0]
-    for row in range(f.shape[0]):
-        x, y, z = f[row, 0], f[row, 1], f[row, 2]
+    cdef ndarray result = new_vector(cnp.NPY_DOUBLE, mine.shape[0]), stairs = new_table(cnp.NPY_DOUBLE, 2, count + 3)
+    cdef const double* points = reals(mine)
+    cdef const double* others = reals(theirs)
+    cdef double* xs = reals(stairs)
+    cdef double* ys = xs + count + 3
+    for row in range(mine.shape[0]):
+        x, y, z = points[3 * row], points[3 * row + 1], points[3 * row + 2]
         xs[0], xs[1], ys[0], ys[1], steps = x, 1, 1, y, 2
         area, volume = (1 - x) * (1 - y), 0
-        for i in range(chosen.shape[0]):
-            a, b, c = max(chosen[i, 0], x), max(chosen[i, 1], y), max(chosen[i, 2], z)
+        for i in range(count):
+            a, b, c = max(others[3 * i], x), max(others[3 * i + 1], y), max(others[3 * i + 2], z)
             start = 0
             while start + 1 < steps and xs[start + 1] <= a:
                 start += 1
@@ -192,7 +196,7 @@ def gains_3d(const double[:, ::1] f, const double[:, ::1] chosen):
             memmove(ys + start + 1, ys + end, (steps - end) * sizeof(double))
             xs[start], ys[start] = a, b
             steps += start + 1 - end
-        gains[row] = volume + area * (1 - z)
+        reals(result)[row] = volume + area * (1 - z)
     return result
 
 
