@@ -142,6 +142,12 @@ def test_help_and_check_import_no_heavy_library(detool, arguments):
     assert not imported & {"scipy", "matplotlib", "dask", "distributed", "moocore", "jinja2", "rich"}
 
 
+def test_a_cheap_run_of_the_default_scheme_does_not_import_scipy(detool):
+    lines = detool("exec", "-c", "solve zdt1 metrics=hv", "--workers", "1", python=["-X", "importtime"]).stderr
+    assert "threadpoolctl" in lines  # The stage that limits threads did run.
+    assert " scipy" not in lines
+
+
 def test_list_and_describe_read_the_plugins_own_declarations(detool, install):
     install("broken", "import no_such_module")
     done = detool("list", "problems", "--use", "local.py")

@@ -10,15 +10,19 @@ _lock = threading.RLock()
 
 
 @cache
-def _controller() -> Any:
-    import scipy.linalg  # noqa: F401  # SciPy has a BLAS of its own, which must be loaded to be found.
+def _controller(with_scipy: bool) -> Any:
+    if with_scipy:
+        import scipy.linalg  # noqa: F401  # SciPy has a BLAS of its own, which must be loaded to be found.
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
 
 @contextmanager
-def single_threaded() -> Iterator[None]:
-    """Hold BLAS to one thread. In some libraries the limit is the whole process's, so threads take turns here."""
-    with _lock, _controller().limit(limits=1, user_api="blas"):
+def single_threaded(*, with_scipy: bool = True) -> Iterator[None]:
+    """Hold BLAS to one thread. In some libraries the limit is the whole process's, so threads take turns here.
+
+    Code that uses NumPy alone passes `with_scipy=False`, and is spared the time and memory of importing SciPy.
+    """
+    with _lock, _controller(with_scipy).limit(limits=1, user_api="blas"):
         yield

@@ -29,4 +29,4 @@ def best_first(points: Population, values: Array | None = None) -> Indexes:
 
 def one_thread(search: Search) -> AbstractContextManager[object]:
     """Linear algebra within it gives the same bits on any number of processors. Small matrices do so anyway."""
-    return single_threaded() if len(search.lower) > 20 else nullcontext()
+    return single_threaded(with_scipy=False) if len(search.lower) > 20 else nullcontext()
