@@ -12,7 +12,7 @@ import sys
 PROGRAM = """
 import json, resource, sys, time, detoolkit
 problem, scheme, options = json.loads(sys.argv[1])
-detoolkit.solve(problem, scheme, generations=2)
+detoolkit.solve(problem, scheme, evals=10_000)  # Does the imports. A smaller budget would load the models too.
 began = time.perf_counter()
 detoolkit.solve(problem, scheme, **options)
 print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
