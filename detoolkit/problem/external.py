@@ -61,6 +61,8 @@ class ExternalSimulator(Simulator):
             except EvaluationError as error:
                 reason = str(error)
             except OSError as error:
+                if trace and isinstance(error, BrokenPipeError):
+                    raise  # The reader of the trace has gone, which is no failure of the point.
                 reason = f"cannot use {error.filename or 'the folder of the evaluation'}: {error.strerror or error}"
             evaluation = self._evaluation(x, progress.answers, progress.calls, began, reason)
             if folder := progress.kept_in(keep):

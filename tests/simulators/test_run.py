@@ -206,3 +206,12 @@ def test_a_missing_program_or_folder_is_named(folder):
     shutil.rmtree(folder.path)
     with pytest.raises(ProblemError, match="which this machine does not have"):
         plan.definitions.blocks[0]()
+
+
+def test_a_trace_whose_reader_has_gone_is_not_blamed_on_the_point(folder):
+    def trace(heading, text=""):
+        raise BrokenPipeError
+
+    folder.program("one.py", "print(1)")
+    with pytest.raises(BrokenPipeError):
+        folder.evaluate('var x in [0, 1]\nrun "PYTHON one.py {x}" gives y\nminimize y', trace=trace)
