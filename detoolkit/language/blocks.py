@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from pathlib import Path
 
+from detoolkit.io.prose import counted
 from detoolkit.language import tree
 from detoolkit.language.context import Context
 from detoolkit.language.diagnostics import AlreadyReported, CheckError
@@ -123,7 +124,7 @@ class _BlockChecker:
             if isinstance(first, Permutation):
                 size = size or first.size
             if domain.size not in (None, size):
-                message = f"{name.text} has {size or 1} element{'s' * bool(size)}, but its domain has {domain.size}"
+                message = f"{name.text} has {counted(size or 1, 'element')}, but its domain has {domain.size:,}"
                 raise CheckError(name.span, message, f"write {name.text}[{domain.size}]")
             if self._width + (size or 1) > limits.VARIABLES:
                 message = f"{name.text} takes the problem past the limit of {limits.VARIABLES:,} variables"

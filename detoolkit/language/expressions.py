@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from detoolkit.errors import did_you_mean
+from detoolkit.io.prose import counted
 from detoolkit.kernels.arrays import Array
 from detoolkit.language import tree
 from detoolkit.language.diagnostics import AlreadyReported, CheckError, Findings
@@ -224,8 +225,8 @@ def _check_call(name: str, count: int, span: Span, defined: bool) -> None:
         return
     if folded in ELEMENTWISE:
         wanted = ELEMENTWISE[folded][1]
-        if wanted not in (None, count):
-            raise CheckError(span, f"{folded} takes {wanted} argument{'s' * (wanted != 1)}, not {count}")
+        if wanted is not None and wanted != count:
+            raise CheckError(span, f"{folded} takes {counted(wanted, 'argument')}, not {count}")
     elif folded in _OF_ONE_VECTOR:
         raise CheckError(span, f"{folded} takes one vector, not {count} arguments", f"write {folded}([a, b])")
     elif defined:

@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from detoolkit.problem.evaluations import Evaluations
+from detoolkit.problem.evaluations import Evaluations, row_keys
 from detoolkit.registry.digests import digest
 from detoolkit.results import Configuration
 from detoolkit.store.database import Database, Row, floats
@@ -90,8 +90,8 @@ def _spans(
 
 def _front_rows(database: Database, run: Row, stored: Evaluations) -> list[int]:
     points = database.row("points", "id = ?", run["id"])
-    front = {x.tobytes() for x in floats(points["x"]).reshape(-1, stored.x.shape[1]) + 0.0} if points else set()
-    return [i for i, x in enumerate(stored.x) if x.tobytes() in front]
+    front = set(row_keys(floats(points["x"]).reshape(-1, stored.x.shape[1]))) if points else set()
+    return [i for i, key in enumerate(row_keys(stored.x)) if key in front]
 
 
 def _filled(stored: Evaluations, rows: list[int], front: list[int], count: int) -> Evaluations:
