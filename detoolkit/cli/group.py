@@ -71,7 +71,7 @@ class _Detool(click.Group):
         return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
-        from detoolkit.problem import system
+        from detoolkit.simulation import system
 
         ctx.with_resource(system.termination_as_interrupt())
         system.write_any_text()

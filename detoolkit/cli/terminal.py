@@ -43,7 +43,7 @@ def width() -> int:
 
 def results_only() -> AbstractContextManager[None]:
     """Send whatever the user's code prints to standard error, so that results stay readable by programs."""
-    from detoolkit.problem.system import stdout_to_stderr
+    from detoolkit.simulation.system import stdout_to_stderr
 
     return stdout_to_stderr()
 

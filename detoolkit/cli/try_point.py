@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from detoolkit.plan import Plan
     from detoolkit.problem.definition import Problem
     from detoolkit.problem.evaluations import Evaluations
-    from detoolkit.problem.workspace import Trace
+    from detoolkit.simulation.workspace import Trace
 
 # Of a longer text, this many lines are shown from its start and from its end.
 _FIRST_LINES, _LAST_LINES = 40, 80
@@ -103,7 +103,7 @@ def _evaluate(problem: "Problem", x: "Array", keep: Path | None, show: "Trace") 
 
     from detoolkit.problem.evaluations import Evaluations
     from detoolkit.problem.evaluator import Evaluator, Failure
-    from detoolkit.problem.external import ExternalSimulator
+    from detoolkit.simulation.external import ExternalSimulator
 
     if isinstance(problem.simulator, ExternalSimulator):
         return problem.simulator.evaluate(x, keep=keep, trace=show)

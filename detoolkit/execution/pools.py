@@ -16,8 +16,8 @@ from typing import IO, Any, cast
 from detoolkit.execution.jobs import PoolError, RunReport, WorkerContext, WorkerLost
 from detoolkit.execution.payload import pickled
 from detoolkit.execution.worker import GREETING, value_of
-from detoolkit.problem.processes import Programs
-from detoolkit.problem.system import GRACE_SECONDS, close_in_forks, describe_exit
+from detoolkit.simulation.processes import Programs
+from detoolkit.simulation.system import GRACE_SECONDS, close_in_forks, describe_exit
 
 _BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # Not multiprocessing, which would run the caller's main module again and leave a tracker process behind.

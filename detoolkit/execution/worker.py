@@ -8,7 +8,7 @@ from typing import Any
 
 from detoolkit.errors import DetoolkitError, explain
 from detoolkit.execution.jobs import PoolError, WorkerContext
-from detoolkit.problem.system import close_in_forks
+from detoolkit.simulation.system import close_in_forks
 
 GREETING = b"detoolkit worker\n"
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from detoolkit.errors import OptionError
 from detoolkit.language.diagnostics import AlreadyReported, CheckError, Findings
-from detoolkit.language.script import Script, Span
-from detoolkit.language.tree import Value
+from detoolkit.language.syntax.source import Script, Span
+from detoolkit.language.syntax.tree import Value
 from detoolkit.registry import Entry, Kind, Registry
 
 if TYPE_CHECKING:
-    from detoolkit.language.data import DataSource
+    from detoolkit.language.block.data import DataSource
 
 
 def is_inside(path: Path, folder: Path) -> bool:

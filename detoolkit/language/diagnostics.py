@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from detoolkit.errors import DetoolkitError, OptionError
-from detoolkit.language.script import Script, Span
+from detoolkit.language.syntax.source import Script, Span
 from detoolkit.problem import limits
 
 _SHOWN_COLUMNS = 160

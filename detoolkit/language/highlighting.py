@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from pygments.lexer import RegexLexer, bygroups, default, words
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Text, Whitespace
 
-from detoolkit.language.grammar import KEYWORDS
+from detoolkit.language.syntax.grammar import KEYWORDS
 
 # The keywords that begin a statement, and those inside one. None is reserved, so each counts only in its place.
 FIRST_WORDS = (*KEYWORDS["statement"], *KEYWORDS["member"])

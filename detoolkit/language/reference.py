@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from detoolkit.errors import DetoolkitError
 from detoolkit.io.prose import listed
-from detoolkit.language.grammar import KEYWORDS, terminals
 from detoolkit.language.statement_help import DESCRIPTIONS, SETTINGS
-from detoolkit.language.syntax_errors import FORMS
+from detoolkit.language.syntax.errors import FORMS
+from detoolkit.language.syntax.grammar import KEYWORDS, terminals
 from detoolkit.plan.options import RUN_OPTIONS
 from detoolkit.plan.outputs import OUTPUTS
 from detoolkit.registry import KINDS, Entry, Registry

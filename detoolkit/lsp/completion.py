@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple, get_args
 
-from detoolkit.language import tree
-from detoolkit.language.expressions import FUNCTIONS
-from detoolkit.language.grammar import KEYWORDS
+from detoolkit.language.block.expressions import FUNCTIONS
 from detoolkit.language.reference import statements
-from detoolkit.language.script import Span
+from detoolkit.language.syntax import tree
+from detoolkit.language.syntax.grammar import KEYWORDS
+from detoolkit.language.syntax.source import Span
 from detoolkit.lsp.document import Document, Place, open_call, open_option
 from detoolkit.plan.outputs import PlotKind, Statistic
 from detoolkit.registry import Kind

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from detoolkit.errors import DetoolkitError
-from detoolkit.language import Diagnostic, Script, diagnose, tree
+from detoolkit.language import Diagnostic, Script, diagnose
 from detoolkit.language.reference import statements
-from detoolkit.language.script import Span
+from detoolkit.language.syntax import tree
+from detoolkit.language.syntax.source import Span
 from detoolkit.plan import DEFAULT_SCHEME
 from detoolkit.registry import Entry, Kind, Registry
 from detoolkit.registry.options import Option, find_option

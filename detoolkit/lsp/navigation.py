@@ -6,10 +6,10 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from detoolkit.language import tree
-from detoolkit.language.grammar import unquote
 from detoolkit.language.reference import default_of, page_markdown, plugin_page, statements
-from detoolkit.language.script import Span
+from detoolkit.language.syntax import tree
+from detoolkit.language.syntax.grammar import unquote
+from detoolkit.language.syntax.source import Span
 from detoolkit.lsp.document import Document, Place, open_option
 from detoolkit.problem import limits
 from detoolkit.registry import KINDS, Entry

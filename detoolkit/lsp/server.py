@@ -11,7 +11,7 @@ from pygls.lsp.server import LanguageServer
 from pygls.uris import to_fs_path
 
 from detoolkit.language import Diagnostic, Script
-from detoolkit.language.script import Span
+from detoolkit.language.syntax.source import Span
 from detoolkit.lsp.completion import completions, word_start
 from detoolkit.lsp.document import Document
 from detoolkit.lsp.navigation import FileLine, definition, hover

@@ -1,1 +1,1 @@
-"""What is optimised: variables, functions, expression programs and external programs."""
+"""What is optimised: variables and their encoding, functions and formulas."""

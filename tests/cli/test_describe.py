@@ -4,9 +4,9 @@ import pytest
 from click.testing import CliRunner
 
 from detoolkit.cli.group import main
-from detoolkit.language.grammar import KEYWORDS
 from detoolkit.language.statement_help import SETTINGS
-from detoolkit.problem.printed_tables import TAKE
+from detoolkit.language.syntax.grammar import KEYWORDS
+from detoolkit.simulation.columns import TAKE
 
 
 def describe(name):

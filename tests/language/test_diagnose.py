@@ -3,7 +3,8 @@
 import pytest
 
 from detoolkit import DetoolkitError
-from detoolkit.language import Script, diagnose, parse_call, tree
+from detoolkit.language import Script, diagnose, parse_call
+from detoolkit.language.syntax import tree
 from detoolkit.registry.options import Call
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 from lark import Lark
 
-from detoolkit.language import Script, diagnose, grammar
-from detoolkit.language.grammar import KEYWORDS, parser, terminals
+from detoolkit.language import Script, diagnose
+from detoolkit.language.syntax import grammar
+from detoolkit.language.syntax.grammar import KEYWORDS, parser, terminals
 
 ROOT = Path(__file__).parents[2]
 CONTINUED = """solve zdt1,

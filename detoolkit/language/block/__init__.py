@@ -1,0 +1,1 @@
+"""The check of a `problem ... end` block, which turns it into a problem."""

@@ -1,0 +1,201 @@
+"""The check of `problem ... end` blocks."""
+
+from collections.abc import Sequence
+from itertools import zip_longest
+from pathlib import Path
+
+from detoolkit.io.prose import counted
+from detoolkit.language.block.domains import check_domain
+from detoolkit.language.block.expressions import Scope
+from detoolkit.language.block.problem_block import Objective, ProblemBlock, Sized
+from detoolkit.language.block.requirements import Requirements
+from detoolkit.language.block.simulation import Simulation, SimulatorChecker
+from detoolkit.language.block.terms import Term
+from detoolkit.language.context import Context
+from detoolkit.language.diagnostics import AlreadyReported, CheckError
+from detoolkit.language.syntax import tree
+from detoolkit.language.syntax.grammar import KEYWORDS, number_of, unquote
+from detoolkit.problem import limits, program
+from detoolkit.problem.variables import Choice, Permutation, Variable
+
+# A longer vector is a step on the way, and no value to show beside a design.
+_LONGEST_SHOWN_LET = 20
+
+
+def check_blocks(context: Context, statements: Sequence[tree.Block]) -> tuple[ProblemBlock, ...]:
+    """The blocks that are right. The names of the others are noted as broken."""
+    findings, blocks, cells = context.findings, [], 0
+    firsts: dict[str, tree.Token] = {}
+    for statement in statements:
+        name, failures = statement.tokens[:2][-1], findings.failures
+        if (first := firsts.setdefault(name.casefold(), name)) is not name and statement.name:
+            findings.error(name.span, f"there is already a problem called '{name}', on line {first.span.line}")
+        scope = Scope(findings, statement, limits.EXPRESSION_CELLS - cells)
+        with findings.part(name.span):
+            blocks.append(_BlockChecker(context, scope).check(statement))
+        cells += scope.cells
+        if findings.failures > failures:
+            context.broken.add(name.casefold())
+    return tuple(blocks)
+
+
+class _BlockChecker:
+    def __init__(self, context: Context, scope: Scope) -> None:
+        self._context, self._findings, self._scope = context, context.findings, scope
+        self._simulator = SimulatorChecker(context, scope)
+        self._requirements = Requirements(scope, context.findings)
+        self._variables: dict[str, tuple[Sized, Sequence[Variable]]] = {}
+        self._width = 0
+        self._objectives: dict[str, tuple[Objective, Term]] = {}
+        self._lets: dict[str, Term] = {}
+        self._data_files: list[Path] = []
+
+    def check(self, block: tree.Block) -> ProblemBlock:
+        failures = self._findings.failures
+        for member in block.members:
+            with self._findings.part(member.span):
+                self._member(member)
+            # The names of a wrong statement exist all the same, so that their uses raise no more errors.
+            for defined in member.defines:
+                self._scope.names.setdefault(defined.text, None)
+        keywords, name = {member.keyword for member in block.members}, block.name
+        if keywords <= {*KEYWORDS["member"]} and name:
+            if "var" not in keywords:
+                self._findings.error(name.span, f"problem '{name.text}' has no variable", "add one: var x in [0, 1]")
+            if not keywords & {"minimize", "maximize"}:
+                self._findings.error(
+                    name.span, f"problem '{name.text}' has no objective", "add one: minimize NAME = ..."
+                )
+        simulation = self._simulator.finish()
+        if self._findings.failures > failures or name is None:
+            raise AlreadyReported
+        return self._block(name.text, block.members, simulation)
+
+    def _block(self, name: str, members: list[tree.Statement], simulation: Simulation | None) -> ProblemBlock:
+        scope, requirements = self._scope, self._requirements
+        lets = {
+            let: term
+            for let, term in self._lets.items()
+            if term.constant is None and term.words is None
+            if term.width <= _LONGEST_SHOWN_LET and let not in self._objectives
+        }
+        tables = [[term for _, term in self._objectives.values()], *requirements.terms]
+        return ProblemBlock(
+            name=name,
+            definition="\n".join(map(_canonical, members)),
+            files=tuple(dict.fromkeys([*(simulation.files if simulation else ()), *self._data_files])),
+            variables=list(self._variables.values()),
+            objectives=[objective for objective, _ in self._objectives.values()],
+            constraints=requirements.names[0],
+            equalities=requirements.names[1],
+            answers=[Sized(each.name, each.size) for each in scope.answers],
+            lets=[Sized(let, term.size) for let, term in lets.items()],
+            formulas=scope.program([terms for terms in tables if terms]),
+            free=requirements.free() if simulation else None,
+            maybe_linear=None if self._context.editor else requirements.maybe_linear(),
+            details=scope.program(list(lets.values())) if lets else None,
+            simulation=simulation,
+            folder=simulation.folder if simulation else None,
+        )
+
+    def _member(self, member: tree.Statement) -> None:
+        match member:
+            case tree.Var():
+                self._var(member)
+            case tree.Let():
+                self._lets[member.name.text] = term = self._scope.term(member.value)._replace(real=False)
+                self._scope.define(member.name, term)
+            case tree.Data():
+                self._data(member)
+            case tree.Objective():
+                self._objective(member)
+            case tree.Require():
+                self._requirements.check(member)
+            case tree.Run() | tree.Write() | tree.Read() | tree.Measure() | tree.Copy():
+                self._simulator.check(member)
+            case _:
+                raise AlreadyReported
+
+    def _var(self, member: tree.Var) -> None:
+        domain = check_domain(member, self._scope)
+        first = domain.variables[0]
+        for declaration in member.declared:
+            name, size = declaration.name, self._scope.size(declaration)
+            if isinstance(first, Permutation):
+                size = size or first.size
+            if domain.size not in (None, size):
+                message = f"{name.text} has {counted(size or 1, 'element')}, but its domain has {domain.size:,}"
+                raise CheckError(name.span, message, f"write {name.text}[{domain.size}]")
+            if self._width + (size or 1) > limits.VARIABLES:
+                message = f"{name.text} takes the problem past the limit of {limits.VARIABLES:,} variables"
+                raise CheckError(name.span, message)
+            if isinstance(first, Choice):
+                self._scope.spend((size or 1) * len(first.values), name.span)
+            term = self._scope.columns(Term(None, program.POINTS), self._width, size, name.span)
+            self._scope.define(name, term := domain.describe(term))
+            self._variables[name.text] = (Sized(name.text, size), domain.variables)
+            self._width += term.width
+
+    def _data(self, member: tree.Data) -> None:
+        from detoolkit.language.block.data import DataSource
+
+        sheet: str | int | None = None
+        for name, value in member.settings:
+            if name.text.casefold() != "sheet" or sheet is not None:
+                raise CheckError(name.span, "data takes one option, sheet", 'write sheet="Costs" or sheet=2')
+            if isinstance(value, tree.Number) and isinstance(value.value, int):
+                sheet = value.value
+            elif isinstance(value, tree.Text | tree.Name):
+                sheet = value.text
+            else:
+                raise CheckError(value.span, "sheet must be a name, or a number from 1")
+        path = self._context.input_file(member.file.text, member.file.span, "data file", inside=True)
+        with self._findings.part(member.file.span):
+            if (key := (path.resolve(), sheet)) not in self._context.data:
+                self._context.data[key] = DataSource(path, sheet, cached=self._context.editor)
+            source = self._context.data[key]
+            self._scope.spend(source.cells, member.file.span)
+            self._scope.define(member.name, source)
+        self._data_files.append(path)
+
+    def _objective(self, member: tree.Objective) -> None:
+        name, value, term = member.name, member.value, self._scope.term(member.value)
+        if term.size is not None or term.words is not None:
+            hint = "take one element, as in x[1], or reduce it, as in sum(x)" if term.size else None
+            raise CheckError(value.span, f"an objective must be a number, not {term}", hint)
+        if len(self._objectives) == limits.OBJECTIVES:
+            raise CheckError(member.span, f"this objective is past the limit of {limits.OBJECTIVES}")
+        # `minimize drag` takes the name of a `let` or an answer. A variable keeps its name, and lends only a label.
+        alone = value.text if isinstance(value, tree.Name) and value.text in self._scope.names else None
+        borrowed = None if alone in self._variables else alone
+        if name and name.text != borrowed:
+            self._scope.define(name, term._replace(real=False))
+        key = name.text if name else borrowed or f"f{len(self._objectives) + 1}"
+        if key in self._objectives or (not name and not borrowed and self._scope.declares(key)):
+            hint = f"give this objective a name of its own: {member.keyword} NAME = ..."
+            raise CheckError((name or value).span, f"the name '{key}' is taken", hint)
+        label = alone or _element_name(value)
+        if name or not label or any(label == each.label for each, _ in self._objectives.values()):
+            label = key
+        self._objectives[key] = (Objective(key, label, member.keyword == "maximize"), term)
+
+
+def _element_name(node: tree.Expression) -> str | None:
+    match node:
+        case tree.Element(operands=[tree.Number() as index]):
+            return f"{node.name.text}[{index.value:.0f}]"
+    return None
+
+
+def _canonical(member: tree.Statement) -> str:
+    """A statement's tokens, in one spelling. Stored answers are keyed by it, so it must never change."""
+    words = []
+    for token, after in zip_longest(member.tokens, member.tokens[1:]):
+        if token.type == "NUMBER":
+            words.append(repr(float(number_of(token))))
+        elif token.type == "STRING":
+            words.append(repr(unquote(token)))
+        else:
+            users = token.type in ("NAME", "KEY") and after != "("
+            words.append(str(token) if users else token.casefold())
+    return " ".join(words)

@@ -1,0 +1,90 @@
+"""A checked `problem ... end` block. A vector stays one entry until the problem is made."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import cycle
+from pathlib import Path
+from typing import NamedTuple
+
+from detoolkit.language.block.linearity import linear_constraints
+from detoolkit.language.block.simulation import Simulation
+from detoolkit.problem.definition import Problem
+from detoolkit.problem.program import Program
+from detoolkit.problem.variables import Choice, Permutation, Variable
+
+
+class Sized(NamedTuple):
+    """The name of a number, or of a vector of `size` elements."""
+
+    name: str
+    size: int | None
+
+
+class Objective(NamedTuple):
+    """`label` is what tables and plots call it."""
+
+    name: str
+    label: str
+    maximized: bool
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemBlock:
+    """It keeps the `Block` protocol of the plan.
+
+    Attributes:
+        variables: Each declaration, with one variable for all its elements or else one for each.
+        formulas: Gives the objectives, then the constraints and the equalities if there are any.
+        free: Gives the constraints and equalities, with NaN for those that need an answer.
+        maybe_linear: Gives the constraints, and the equalities, that need no answer.
+        details: Gives the `lets`.
+        folder: Where its programs run, or None if it runs none.
+    """
+
+    name: str
+    definition: str
+    files: tuple[Path, ...]
+    variables: Sequence[tuple[Sized, Sequence[Variable]]]
+    objectives: Sequence[Objective]
+    constraints: Sequence[Sized]
+    equalities: Sequence[Sized]
+    answers: Sequence[Sized]
+    lets: Sequence[Sized]
+    formulas: Program
+    free: Program | None
+    maybe_linear: Program | None
+    details: Program | None
+    simulation: Simulation | None
+    folder: Path | None
+
+    def moved(self, folder: Path) -> "ProblemBlock":
+        """The same block, with its programs running in another folder."""
+        return replace(self, folder=folder)
+
+    def __call__(self) -> Problem:
+        bounds: dict[str, Variable] = {}
+        is_number: list[bool] = []
+        for declared, variables in self.variables:
+            is_order = isinstance(first := variables[0], Permutation)
+            bounds.update(zip([declared.name] if is_order else _elements([declared]), cycle(variables)))
+            is_number += [not (is_order or (isinstance(first, Choice) and first.unordered))] * (declared.size or 1)
+        return Problem(
+            None if self.simulation else self.formulas,
+            bounds,
+            objectives=[each.name for each in self.objectives],
+            objective_labels=[each.label for each in self.objectives],
+            maximize=[each.maximized for each in self.objectives],
+            constraints=_elements(self.constraints, " "),
+            equalities=_elements(self.equalities, " "),
+            vectorized=self.simulation is None,
+            simulator=self.simulation.simulator(self.formulas, self.folder) if self.simulation else None,
+            answers=_elements(self.answers),
+            lets=_elements(self.lets),
+            details=self.details.outputs if self.details else None,
+            free=self.free.outputs if self.free else None,
+            linear=linear_constraints(self.maybe_linear, is_number) if self.maybe_linear else None,
+        )
+
+
+def _elements(values: Iterable[Sized], gap: str = "") -> list[str]:
+    return [f"{name}{gap}[{i + 1}]" if size else name for name, size in values for i in range(size or 1)]

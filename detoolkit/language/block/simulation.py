@@ -1,0 +1,279 @@
+"""The check of the statements that get a block its answers: `write`, `copy`, `run`, `read` and `measure`."""
+
+import os
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path, PurePosixPath, PureWindowsPath
+
+from detoolkit.errors import DetoolkitError, ProblemError, did_you_mean
+from detoolkit.language.block.commands import files_named, split_command
+from detoolkit.language.block.expressions import Scope
+from detoolkit.language.block.templates import Placeholders, read_template
+from detoolkit.language.context import Context
+from detoolkit.language.diagnostics import CheckError
+from detoolkit.language.statement_help import SETTINGS
+from detoolkit.language.syntax import tree
+from detoolkit.problem import limits
+from detoolkit.problem.program import Program
+from detoolkit.problem.simulator import ManualSimulator, Simulator
+from detoolkit.registry.digests import file_digest
+from detoolkit.registry.imports import siblings
+from detoolkit.registry.options import unknown_option
+from detoolkit.simulation.columns import TAKE
+from detoolkit.simulation.external import ExternalSimulator
+from detoolkit.simulation.placeholders import Pattern, Slot
+from detoolkit.simulation.responses import Answer
+from detoolkit.simulation.steps import Copy, InputFile, Read, Run, SimulatorStep, Write
+from detoolkit.simulation.system import find_program
+
+_SHELL_SIGNS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"}
+_FROM_FOLDER = re.compile(r"\{dir\}(?:[/\\]+|$)", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """How a block gets its answers. It can be pickled.
+
+    Attributes:
+        steps: Empty if a person measures the answers.
+        inputs: Gives the values of the placeholders.
+        files: All that the steps were made from, or will read.
+        folder: The script's folder, if the steps need it.
+    """
+
+    steps: tuple[SimulatorStep, ...]
+    inputs: Program
+    answers: int
+    files: tuple[Path, ...]
+    folder: Path | None
+
+    def simulator(self, formulas: Program, folder: Path | None) -> Simulator:
+        """The simulator for these formulas, with the script's folder at `folder`."""
+        if not self.steps:
+            return ManualSimulator(formulas.outputs, self.answers)
+        if folder is None or not folder.is_dir():
+            raise ProblemError(
+                f"this problem runs its program in {folder}, which this machine does not have; "
+                "put the script's folder at the same path on every worker"
+            )
+        return ExternalSimulator(self.steps, self.inputs.values, formulas.outputs, folder)
+
+
+class SimulatorChecker:
+    """Checks those statements of one block, in their order."""
+
+    def __init__(self, context: Context, scope: Scope) -> None:
+        self._context, self._findings, self._scope = context, context.findings, scope
+        self._home = context.script.folder
+        self._placeholders = Placeholders(scope, context.findings)
+        self._statements: list[tree.Statement] = []
+        self._steps: list[SimulatorStep] = []
+        self._files: dict[Path, None] = {}
+
+    def check(self, statement: tree.Statement) -> None:
+        """Check the next statement."""
+        first = next(iter(self._statements), statement)
+        self._statements.append(statement)
+        if isinstance(first, tree.Measure) != isinstance(statement, tree.Measure):
+            message = f"a problem with `{first.keyword}` cannot have `{statement.keyword}` too"
+            raise CheckError(statement.span, message, "its answers come either from a person or from programs")
+        match statement:
+            case tree.Measure():
+                self._define(statement.declared)
+            case tree.Write():
+                self._steps.append(self._write(statement))
+            case tree.Copy():
+                self._steps.append(self._copy(statement))
+            case tree.Run():
+                self._steps.append(self._run(statement))
+            case tree.Read():
+                self._steps.append(self._read(statement))
+
+    def finish(self) -> Simulation | None:
+        """What was checked, or None if the block has no such statement."""
+        if not self._statements:
+            return None
+        if len(self._steps) == len(self._statements):
+            self._warn_of_unused_folder()
+        inputs = self._scope.program(self._placeholders.terms)
+        return Simulation(
+            tuple(self._steps), inputs, self._scope.answer_columns, (*self._files,), self._home if self._steps else None
+        )
+
+    def _define(self, declared: Sequence[tree.Declaration]) -> tuple[Answer, ...]:
+        return tuple(map(self._scope.answer, declared))
+
+    def _write(self, statement: tree.Write) -> Write:
+        self._settings(statement.keyword, statement.settings)
+        name, source = _in_folder(statement.file), statement.template
+        path = self._context.input_file(source.text, source.span, "template", inside=True)
+        self._files[path] = None
+        failures = self._findings.failures
+        template = self._placeholders.in_template(read_template(path), source.text)
+        if self._findings.failures == failures and not any(isinstance(part, Slot) for part in template):
+            hint = "write a variable's name in braces; a file that needs no values can be brought in with `copy`"
+            self._findings.warn(source.span, f"nothing is filled in in {source.text}", hint)
+        return Write(name, template, os.access(path, os.X_OK))
+
+    def _copy(self, statement: tree.Copy) -> Copy:
+        self._settings(statement.keyword, statement.settings)
+        files: dict[str, InputFile] = {}
+        for named in statement.files:
+            top = Path(os.path.normpath(self._context.path(named.text, named.span)))
+            sources = list(islice(_files_under(top), limits.COPIED_FILES + 1))
+            if len(files) + len(sources) > limits.COPIED_FILES:
+                raise CheckError(named.span, f"this is past the limit of {limits.COPIED_FILES:,} files to copy")
+            if self._home.is_relative_to(top) or (self._context.out and self._context.out.is_relative_to(top)):
+                raise CheckError(named.span, "this folder holds the script or its results", "name the files to copy")
+            for text in [self._from_home(each) for each in sources] or [named.text]:
+                path = self._context.input_file(text, named.span, "file to copy", inside=True)
+                name = Path(os.path.normpath(path)).relative_to(top.parent).as_posix()
+                if name in files:
+                    raise CheckError(named.span, f"two files would both be copied to {name}")
+                files[name] = self._input(path, name)
+        return Copy(tuple(files.values()))
+
+    def _run(self, statement: tree.Run) -> Run:
+        if self._context.safe:
+            raise DetoolkitError("--safe refuses `run`, which starts a program")
+        settings, span = self._settings("run", statement.settings), statement.command.span
+        timeout = self._timeout(settings["timeout"]) if "timeout" in settings else None
+        cwd, in_folder = self._cwd(settings["cwd"]) if "cwd" in settings else (".", False)
+        words = split_command(statement.command)
+        arguments = tuple(self._placeholders.in_command(word, span) for word in words)
+        folder = self._home if in_folder else self._home / cwd
+        for sign in sorted(_SHELL_SIGNS.intersection(words)):
+            hint = "for pipes and redirection, put the command in a script of its own and run that"
+            self._findings.warn(span, f"no shell reads this command, so the program gets '{sign}' as an argument", hint)
+        # Only a warning, since a cluster's workers may have what this machine lacks.
+        if arguments[0] == (words[0],) and not find_program(words[0], folder) and not (in_folder and self._steps):
+            hint = "it must be on the PATH, or be an executable file named by its path, such as ./simulate"
+            self._findings.warn(span, f"cannot find the program '{words[0]}'", hint)
+        files = self._named_files(arguments, folder, self._made_in_folder() if in_folder else ())
+        operands = [part.operand for each in arguments for part in each if isinstance(part, Slot)]
+        names = frozenset(filter(None, (self._placeholders.names[i] for i in operands if i is not None)))
+        return Run(arguments, self._define(statement.declared), timeout, cwd, in_folder, files, names)
+
+    def _named_files(self, arguments: Sequence[Pattern], folder: Path, made: Collection[str]) -> tuple[InputFile, ...]:
+        files = []
+        for word, path in dict.fromkeys(files_named(arguments, folder)):
+            if PurePosixPath(word).as_posix() not in made:
+                self._context.inputs[path] = "a file that a `run` command names"
+                files += [self._input(each, word) for each in (path, *siblings(path))]
+        return tuple(files)
+
+    def _made_in_folder(self) -> set[str]:
+        """The files that the block writes, copies or reads. One of that name beside the script is a leftover."""
+        made = {step.name for step in self._steps if isinstance(step, Write)}
+        made |= {each.name for step in self._steps if isinstance(step, Copy) for each in step.files}
+        reads = [each.file.text for each in self._scope.members if isinstance(each, tree.Read) and each.file]
+        return made | {PurePosixPath(_FROM_FOLDER.sub("", each)).as_posix() for each in reads}
+
+    def _read(self, statement: tree.Read) -> Read:
+        settings = self._settings("read", statement.settings)
+        file, after = _in_folder(statement.file) if statement.file else None, statement.after
+        if not any(
+            isinstance(each, tree.Run if file is None else tree.Run | tree.Write | tree.Copy)
+            for each in self._statements
+        ):
+            raise CheckError(statement.span, "there is nothing to read yet", "put `read` below the `run` that it reads")
+        if after and not after.text.strip():
+            raise CheckError(after.span, "this text is empty")
+        skip = self._whole(settings["skip"], "skip", 0) if "skip" in settings else 0
+        column = self._column(settings["column"]) if "column" in settings else None
+        take = _take(settings["take"], column) if "take" in settings else None
+        answers = self._define(statement.declared)
+        if column is not None and len(answers) > 1:
+            raise CheckError(statement.defines[1].span, "a column gives one answer", "write a `read` for each column")
+        if take and answers[0].size:
+            raise CheckError(statement.defines[0].span, f"take={take} gives a number, not a vector")
+        return Read(answers, file, after.text if after else None, skip, column, take)
+
+    def _settings(self, keyword: str, settings: Sequence[tree.Setting]) -> dict[str, tree.Expression]:
+        given: dict[str, tree.Expression] = {}
+        for name, value in settings:
+            with self._findings.part(name.span):
+                if name.text.casefold() not in SETTINGS.get(keyword, ()):
+                    raise unknown_option(name.text, keyword, SETTINGS.get(keyword, ()))
+                if given.setdefault(name.text.casefold(), value) is not value:
+                    raise DetoolkitError(f"{name.text.casefold()} is given twice")
+        return given
+
+    def _timeout(self, value: tree.Expression) -> float:
+        timeout = self._scope.constant(value, "timeout")
+        if not 0 < timeout <= 1e9:
+            raise CheckError(value.span, f"timeout must be above 0 and at most 1e9 seconds, not {timeout:g}")
+        return timeout
+
+    def _cwd(self, value: tree.Expression) -> tuple[str, bool]:
+        """The folder to run in, and whether it is counted from `{dir}`."""
+        if not isinstance(value, tree.Text):
+            raise CheckError(value.span, "cwd takes a folder in quotes", 'write cwd="{dir}"')
+        if _FROM_FOLDER.fullmatch(value.text):
+            return ".", True
+        if _FROM_FOLDER.match(value.text):
+            return _in_folder(value), True
+        if not os.path.isdir(path := self._context.path(value.text, value.span)):  # noqa: PTH112
+            raise CheckError(value.span, f"cannot find the folder '{value.text}'", 'a fresh one is cwd="{dir}"')
+        return self._from_home(path), False
+
+    def _column(self, value: tree.Expression) -> int | str:
+        if isinstance(value, tree.Name) and not self._scope.declares(value.text):
+            return value.text
+        if isinstance(value, tree.Text) and value.text.strip():
+            return value.text.strip()
+        return self._whole(value, "column", 1)
+
+    def _whole(self, value: tree.Expression, what: str, least: int) -> int:
+        number = self._scope.constant(value, what)
+        if not least <= number <= 1e9 or not number.is_integer():
+            raise CheckError(value.span, f"{what} must be a whole number from {least} to 1e9, not {number:g}")
+        return int(number)
+
+    def _input(self, path: Path, name: str) -> InputFile:
+        self._files[path] = None
+        # An editor checks at each keystroke, and makes no keys.
+        return InputFile(self._from_home(path), name, "" if self._context.editor else file_digest(path))
+
+    def _from_home(self, path: Path) -> str:
+        return (path.relative_to(self._home) if path.is_relative_to(self._home) else path).as_posix()
+
+    def _warn_of_unused_folder(self) -> None:
+        runs = [step for step in self._steps if isinstance(step, Run)]
+        others = [each for each, step in zip(self._statements, self._steps, strict=True) if step.uses_folder]
+        if runs and others and not any(run.uses_folder for run in runs):
+            message = f"`{others[0].keyword}` works in {{dir}}, but no program runs there or is told of it"
+            self._findings.warn(others[0].span, message, 'add cwd="{dir}" to `run`, or put {dir} in its command')
+
+
+def _in_folder(named: tree.Text) -> str:
+    """The path of a file in the evaluation's folder. It is held to Windows' rules too, since workers may differ."""
+    path = PureWindowsPath(_FROM_FOLDER.sub("", named.text, count=1))
+    if path.anchor or ".." in path.parts:
+        raise CheckError(named.span, "this file must lie inside {dir}, the evaluation's folder", "give its name alone")
+    if not path.name.strip() or "\0" in named.text:
+        raise CheckError(named.span, "this is not the name of a file")
+    if re.search(r"\{\w+.*\}", str(path)):
+        raise CheckError(named.span, "the name of this file cannot hold a placeholder")
+    return path.as_posix()
+
+
+def _take(value: tree.Expression, column: int | str | None) -> str:
+    word = value.text.casefold() if isinstance(value, tree.Name | tree.Text) else ""
+    if word not in TAKE:
+        raise CheckError(value.span, f"take must be one of {', '.join(TAKE)}", did_you_mean(word, TAKE))
+    if column is None:
+        raise CheckError(value.span, "take needs a column", 'add column=3 or column="its header"')
+    return word
+
+
+def _files_under(top: Path) -> Iterator[Path]:
+    """The files in a folder and below it, in a fixed order. None if it is no folder."""
+    for folder, folders, names in os.walk(top, followlinks=True):
+        # A link to a folder above would lead round for ever.
+        above = {os.path.realpath(each) for each in (Path(folder), *Path(folder).parents)}
+        wanted = set(folders) - {"__pycache__"}
+        folders[:] = sorted(each for each in wanted if os.path.realpath(Path(folder, each)) not in above)
+        yield from (Path(folder, name) for name in sorted(names))

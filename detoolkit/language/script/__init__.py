@@ -1,0 +1,1 @@
+"""The check of the statements outside blocks, which turns them into a plan."""

@@ -1,0 +1,131 @@
+"""Reading one column of a table in a program's output."""
+
+import re
+from collections.abc import Callable, Iterator
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from detoolkit.io.numbers import NUMBER as DIGITS
+from detoolkit.simulation.responses import NUMBER, NoAnswer, end_of_last, value_of
+
+# What `take=` can make of a column. A NaN in any row passes through all but the first and the last.
+TAKE: dict[str, Callable[[Any], Any]] = {
+    "max": np.max,
+    "min": np.min,
+    "maxabs": lambda column: np.max(np.abs(column)),
+    "mean": np.mean,
+    "sum": np.sum,
+    "first": lambda column: column[0],
+    "last": lambda column: column[-1],
+}
+
+_NUMBER = re.compile(NUMBER, re.IGNORECASE)
+# Fields of fixed width touch where a number has a sign, or is all stars.
+_TOUCHING = re.compile(rf"(?>{NUMBER})(?:(?:(?=[+*-])|(?<=\*))(?>{NUMBER}))+", re.IGNORECASE)
+# A few stars are a number too large for its field.
+_RULE = re.compile(r"(?:[^\w*]|_|\*{25,}+)*+|\s*\*{1,2}\s*")
+# How many lines, of units or rules, may lie between a header and its first row.
+_BELOW_HEADER = 5
+
+
+def read_column(text: str, marker: str | None, column: int | str) -> list[float]:
+    """A column, by its number from 1 or by its header.
+
+    The table is the first after the last `marker`. With no marker it is the first in the text, or the last that
+    has this header.
+    """
+    text = _without_page_headings(text)
+    start = 0 if marker is None else text.rfind("\n", 0, end_of_last(text, marker)) + 1
+    lines = text[start:].split("\n")
+    place = "" if marker is None else f" after the last {marker!r}"
+    if isinstance(column, int):
+        index, first = column - 1, _first_row(lines, range(marker is not None, len(lines)), column - 1)
+        if first is None:
+            raise NoAnswer(f"it has no table with numbers in column {column}{place}")
+    else:
+        index, first = _under_header(lines, column, place, last=marker is None)
+    return [value_of(row[index]) for row in _rows(lines[first:])]
+
+
+def _without_page_headings(text: str) -> str:
+    """The text without the headings that a table repeats after each form feed."""
+    first, *others = text.split("\f")
+    pages, headings = [first], set(first.split("\n")) if others else set()
+    for page in others:
+        lines = page.split("\n")
+        repeated = next((i for i, line in enumerate(lines) if line not in headings or _is_row(line)), len(lines))
+        goes_on = _is_row(pages[-1].rstrip().rpartition("\n")[2]) and _is_row("".join(lines[repeated : repeated + 1]))
+        pages.append("\n".join(lines[repeated:]) if goes_on else page)
+        headings.update(lines)
+    return "\n".join(pages)
+
+
+def _separator(line: str) -> str | None:
+    return next((sign for sign in "|;," if sign in line), None)
+
+
+def _cells(line: str, separator: str | None) -> list[str]:
+    cells = [cell.strip().strip('"') for cell in line.strip().strip("|").rstrip(";,").split(separator)]
+    return [*chain.from_iterable(_NUMBER.findall(cell) if _TOUCHING.fullmatch(cell) else [cell] for cell in cells)]
+
+
+def _shape(line: str) -> list[bool]:
+    """For each cell, whether it is a number."""
+    if _RULE.fullmatch(line):
+        return []
+    return [_NUMBER.fullmatch(cell) is not None for cell in _cells(line, _separator(line))]
+
+
+def _is_row(line: str) -> bool:
+    shape = _shape(line)
+    return any(shape) and 2 * sum(shape) >= len(shape)
+
+
+def _first_row(lines: list[str], candidates: range, index: int) -> int | None:
+    """The first line with a number in this column that is mostly numbers, or is laid out as the next line is."""
+    for i in candidates:
+        shape = _shape(lines[i])
+        if any(shape[index : index + 1]) and (_is_row(lines[i]) or shape == _shape("".join(lines[i + 1 : i + 2]))):
+            return i
+    return None
+
+
+def _under_header(lines: list[str], name: str, place: str, last: bool) -> tuple[int, int]:
+    """The index of a named column, and of the first row below its header."""
+    folded, fault = name.casefold(), f"it has no table with a column {name!r}{place}"
+    headers = [i for i, line in enumerate(lines) if folded in line.casefold()]
+    for i in reversed(headers) if last else headers:
+        below = range(i + 1, min(i + 2 + _BELOW_HEADER, len(lines)))
+        first = next((j for j in below if any(_shape(lines[j]))), None)
+        if first is None or _is_row(lines[i]):
+            continue
+        header, shape = lines[i].strip().lstrip("#%").casefold(), _shape(lines[first])
+        for separator in (_separator(lines[first]), "\t"):
+            names = _cells(header, separator)
+            if names.count(folded) == 1 and len(names) == len(shape) and shape[names.index(folded)]:
+                return names.index(folded), first
+            if folded in names:
+                fault = f"the header {lines[i].strip()[:200]!r} does not match its rows; give the column's number"
+    raise NoAnswer(fault)
+
+
+def _rows(lines: list[str]) -> Iterator[list[str]]:
+    """The cells of each line that is laid out as the first is, up to the next text. Blank lines and rules pass."""
+    shape, after_gap = _shape(lines[0]), False
+    # The usual row, of numbers between blanks, is known by one match.
+    plain = re.compile(rf"(?:[ \t]*+(?>{DIGITS})(?!\S)){{{len(shape)}}}\s*") if all(shape) else None
+    for line in lines:
+        if plain and plain.fullmatch(line):
+            after_gap = False
+            yield line.split()
+        elif not (own := _shape(line)):
+            after_gap = True
+        elif own == shape:
+            after_gap = False
+            yield _cells(line, _separator(line))
+        elif own[0] and shape[0] and not after_gap and (_is_row(line) or len(own) == len(shape)):
+            raise NoAnswer(f"the row {line.strip()[:200]!r} is not like the rows above it")
+        else:
+            return

@@ -1,0 +1,124 @@
+"""The folder of one evaluation, and the programs that run for it."""
+
+import contextlib
+import os
+import shlex
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import IO, TypeAlias
+
+from detoolkit.errors import EvaluationError
+from detoolkit.problem import limits
+from detoolkit.simulation.processes import Programs
+from detoolkit.simulation.responses import printed_text
+from detoolkit.simulation.system import describe_exit
+
+# Is told a heading, such as "write beam.inp", and the text that goes with it.
+Trace: TypeAlias = Callable[[str, str], None]
+
+_SHOWN_CHARACTERS = 2_000
+_SHOWN_LINES = 20
+
+
+class Workspace(contextlib.ExitStack):
+    """Where the steps of one evaluation work. Leaving it removes its files.
+
+    Attributes:
+        home: The script's folder.
+        program: The name of the last program that ran.
+    """
+
+    def __init__(self, home: Path, programs: Programs, trace: Trace | None) -> None:
+        super().__init__()
+        self.home, self.program = home, ""
+        self._programs, self._trace = programs, trace
+        self._folder: Path | None = None
+        self._streams: list[tuple[IO[bytes], IO[bytes]]] = []
+
+    @property
+    def folder(self) -> Path:
+        """The folder that `{dir}` stands for. It is made when first asked for."""
+        if self._folder is None:
+            made = tempfile.TemporaryDirectory(prefix="detool-", ignore_cleanup_errors=True)
+            self._folder = Path(self.enter_context(made))
+        return self._folder
+
+    @property
+    def is_traced(self) -> bool:
+        """Whether anyone is told of the steps."""
+        return self._trace is not None
+
+    def new_file(self, name: str) -> Path:
+        """The path for a file in the folder. What is there is removed, so that no link is written through."""
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.unlink(missing_ok=True)
+        return path
+
+    def tell(self, heading: str, text: str = "") -> None:
+        """Report a step to whoever traces the evaluation."""
+        if self._trace:
+            self._trace(heading, text)
+
+    def run(self, words: Sequence[str], cwd: Path, timeout: float | None) -> None:
+        """Run a program to its end. Raises `EvaluationError` unless it exits with status 0."""
+        # Files, not pipes: a talkative program fills no memory, and a lingering grandchild blocks nothing.
+        out, err = (self.enter_context(tempfile.TemporaryFile()) for _ in range(2))  # noqa: SIM115
+        self._streams.append((out, err))
+        self.program, began = words[0], time.perf_counter()
+        self.tell(f"run {shlex.join(words)}", f"in {cwd}")
+        try:
+            status = self._programs.run(words, cwd, out, err, timeout)
+        except (OSError, ValueError) as error:
+            where = "" if cwd.is_dir() else f" in {cwd}"
+            raise EvaluationError(f"cannot start {words[0]}{where}: {getattr(error, 'strerror', 0) or error}") from None
+        ending = f"timed out after {timeout:g} s" if status is None else describe_exit(status)
+        if self._trace:
+            for name, stream in (("standard output", out), ("standard error", err)):
+                if text := _tail(stream, limits.RESULT_BYTES):
+                    self.tell(name, text)
+            self.tell(f"{ending}, in {time.perf_counter() - began:.2f} s" if status is not None else ending)
+            if self._folder:
+                self.tell("files in {dir}", "  ".join(sorted(each.name for each in self._folder.iterdir())))
+        if status != 0:
+            raise self.failure(f"{words[0]} {ending}")
+
+    def output(self) -> str:
+        """What the last program printed; of a longer output than the limit, the end."""
+        return _tail(self._streams[-1][0], limits.RESULT_BYTES)
+
+    def failure(self, message: str) -> EvaluationError:
+        """The error for a failed point, with the end of both streams of the last program."""
+        parts = [message]
+        if self._streams and not self._trace:
+            for name, stream in zip(("stdout", "stderr"), self._streams[-1], strict=True):
+                lines = [line for line in _tail(stream, _SHOWN_CHARACTERS).splitlines() if line.strip()]
+                if lines:
+                    parts += [f"its {name} ended with:", *(f"  {line.rstrip()}" for line in lines[-_SHOWN_LINES:])]
+        return EvaluationError("\n".join(parts))
+
+    def keep(self, target: Path) -> None:
+        """Move the folder to `target`, with what each program printed."""
+        for number, streams in enumerate(self._streams, 1):
+            for suffix, stream in zip(("stdout", "stderr"), streams, strict=True):
+                if stream.seek(0, os.SEEK_END):
+                    stream.seek(0)
+                    with self.new_file(f"run{number}.{suffix}").open("wb") as file:
+                        shutil.copyfileobj(stream, file)
+        target.mkdir(parents=True, exist_ok=True)
+        for path in self.folder.iterdir():
+            # An earlier try at the same point may have left its files.
+            old = target / path.name
+            if old.is_dir() and not old.is_symlink():
+                shutil.rmtree(old)
+            old.unlink(missing_ok=True)
+            shutil.move(path, old)
+
+
+def _tail(file: IO[bytes], most: int) -> str:
+    # A multiple of four, so that wide characters stay whole.
+    file.seek(max(0, file.seek(0, os.SEEK_END) - most) // 4 * 4)
+    return printed_text(file.read())
