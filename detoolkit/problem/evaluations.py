@@ -11,7 +11,7 @@ from detoolkit.kernels.arrays import Array, Indexes, Mask
 
 _T = TypeVar("_T")
 _ARRAYS = ("x", "outputs", "answers", "seconds", "ended", "failed", "reused")
-_BY_ROW = ("reasons", "calls", "folders")
+_BY_ROW = ("reasons", "calls", "folders", "warnings")
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -29,6 +29,7 @@ class Evaluations:
         reasons: By row, why a point failed.
         calls: By row, the key of each call to a program, with the raw answers of that call.
         folders: By row, the folder that was kept.
+        warnings: By row, what the user should be told. The first line of each is the same for every evaluation.
     """
 
     x: Array
@@ -41,6 +42,7 @@ class Evaluations:
     reasons: Mapping[int, str]
     calls: Mapping[int, Mapping[str, Array]]
     folders: Mapping[int, str]
+    warnings: Mapping[int, tuple[str, ...]]
 
     @classmethod
     def of(
@@ -56,6 +58,7 @@ class Evaluations:
         reasons: Mapping[int, str] | None = None,
         calls: Mapping[int, Mapping[str, Array]] | None = None,
         folders: Mapping[int, str] | None = None,
+        warnings: Mapping[int, tuple[str, ...]] | None = None,
     ) -> "Evaluations":
         """One value serves all rows. Unless `failed` is given, a row has failed if an output is not finite."""
         n = len(x)
@@ -70,6 +73,7 @@ class Evaluations:
             reasons or {},
             calls or {},
             folders or {},
+            warnings or {},
         )
 
     def __len__(self) -> int:

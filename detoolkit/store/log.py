@@ -171,4 +171,5 @@ def _batch(database: Database, row: Row) -> Evaluations:
         reasons={int(i): each for i, each in row["reasons"].items()},
         calls={},
         folders={int(i): str(database.absolute(each)) for i, each in row["folders"].items()},
+        warnings={},
     )
