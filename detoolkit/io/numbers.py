@@ -11,6 +11,10 @@ from detoolkit.errors import DetoolkitError
 _LETTERED = r"[eEdD][+-]?\d+"
 _EXPONENT = rf"(?:{_LETTERED}|(?<=\d)[+-]\d{{3}}(?![\d.]))"
 NUMBER = rf"[+-]?(?:(?:\d+\.\d*|\.\d+){_EXPONENT}?|\d+(?:{_LETTERED})?)"
+# Fortran fills a field that is too narrow with stars, and old Windows programs print 1.#INF.
+_PRINTED_NOT_FINITE = r"(?:(?:1\.#)?(?:q?nan(?:\(ind\))?|inf(?:inity)?)\b|1\.#(?:ind|inf|qnan)\d*|\*{3,})"
+# What a program may print where a number belongs. Match it with IGNORECASE.
+PRINTED_NUMBER = rf"(?:[+-]?{_PRINTED_NOT_FINITE}|\u2212?{NUMBER})"
 
 _NUMBER = re.compile(NUMBER, re.ASCII)
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE | re.ASCII)
@@ -31,6 +35,12 @@ def parse_number(text: str) -> float | None:
         except ValueError:
             return float(_BARE_EXPONENT.sub("e", text.lower().replace("d", "e")))
     return float(text) if _NOT_FINITE.fullmatch(text) else None
+
+
+def printed_value(text: str) -> float:
+    """The value of a text that `PRINTED_NUMBER` matches: NaN for stars and the like."""
+    number = parse_number(text)
+    return math.nan if number is None else number
 
 
 def split_sign(cell: str) -> tuple[str, str]:

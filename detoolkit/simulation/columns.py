@@ -1,14 +1,17 @@
-"""Reading one column of a table in a program's output."""
+"""Reading a table's columns, or a workbook's cells, from a program's output. `DetoolkitError` says why not."""
 
 import re
-from collections.abc import Callable, Iterator
-from itertools import chain
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from detoolkit.errors import DetoolkitError
 from detoolkit.io.numbers import NUMBER as DIGITS
-from detoolkit.simulation.responses import NUMBER, NoAnswer, end_of_last, value_of
+from detoolkit.io.numbers import PRINTED_NUMBER as NUMBER
+from detoolkit.io.numbers import parse_number, printed_value
 
 # What `take=` can make of a column. A NaN in any row passes through all but the first and the last.
 TAKE: dict[str, Callable[[Any], Any]] = {
@@ -30,36 +33,81 @@ _RULE = re.compile(r"(?:[^\w*]|_|\*{25,}+)*+|\s*\*{1,2}\s*")
 _BELOW_HEADER = 5
 
 
-def read_column(text: str, marker: str | None, column: int | str) -> list[float]:
-    """A column, by its number from 1 or by its header.
+class Reading(NamedTuple):
+    """A number, where it stands (`line 12, column 4` or `Model!B8`), and the text of that line or cell."""
 
-    The table is the first after the last `marker`. With no marker it is the first in the text, or the last that
-    has this header.
+    value: float
+    place: str
+    text: str
+
+
+def read_columns(
+    text: str,
+    start: int | None,
+    columns: Sequence[int | str],
+    rows: slice = slice(None),
+    warn: Callable[[str], None] = lambda _: None,
+) -> list[list[Reading]]:
+    """The cells of each column, which is given by its heading or by its number from 1.
+
+    Args:
+        start: An offset in the text. The table is the first below that line, which may be its header. With None it
+            is the first in the text, or the last that has the first column's heading.
+        rows: Those to read, from 0. Other rows may hold anything, and the table may end before they do.
+        warn: Hears of a second way to read the table.
     """
-    text = _without_page_headings(text)
-    start = 0 if marker is None else text.rfind("\n", 0, end_of_last(text, marker)) + 1
-    lines = text[start:].split("\n")
-    place = "" if marker is None else f" after the last {marker!r}"
-    if isinstance(column, int):
-        index, first = column - 1, _first_row(lines, range(marker is not None, len(lines)), column - 1)
-        if first is None:
-            raise NoAnswer(f"it has no table with numbers in column {column}{place}")
-    else:
-        index, first = _under_header(lines, column, place, last=marker is None)
-    return [value_of(row[index]) for row in _rows(lines[first:])]
+    top = 0 if start is None else text.count("\n", 0, start)
+    lines = text.split("\n")[top:]
+    found = []
+    for column in columns:
+        if isinstance(column, int):
+            index, first = column - 1, _first_row(lines, range(start is not None, len(lines)), column - 1)
+            if first is None:
+                raise DetoolkitError(f"it has no table with numbers in column {column}")
+        else:
+            index, first = _under_header(lines, column, "", last=start is None)
+        own = islice(_rows(lines[first:]), rows.start, rows.stop)
+        found.append(
+            [
+                Reading(
+                    printed_value(cells[index]), f"line {top + first + i + 1}, column {index + 1}", lines[first + i]
+                )
+                for i, cells in own
+            ]
+        )
+    return found
 
 
-def _without_page_headings(text: str) -> str:
-    """The text without the headings that a table repeats after each form feed."""
+def read_cells(path: Path, cell: str) -> list[Reading]:
+    """A workbook's cell or range, such as `Model!B8` or `B2:B9`, row after row."""
+    import openpyxl
+
+    title, _, address = cell.rpartition("!")
+    book = openpyxl.load_workbook(path, data_only=True)
+    sheet = book[title.strip("'")] if title else book.worksheets[0]
+    found = []
+    for each in chain.from_iterable(sheet[address if ":" in address else f"{address}:{address}"]):
+        place, value = f"{sheet.title}!{each.coordinate}", parse_number(str(each.value))
+        if value is None:
+            raise DetoolkitError(f"{place} holds no number")
+        found.append(Reading(value, place, str(each.value)))
+    return found
+
+
+def without_page_headings(text: str) -> str:
+    """The text with blanks for the headings that a table repeats after each form feed. All else keeps its place.
+
+    Look for an `after` text in this, or it is found on a table's last page.
+    """
     first, *others = text.split("\f")
     pages, headings = [first], set(first.split("\n")) if others else set()
     for page in others:
         lines = page.split("\n")
         repeated = next((i for i, line in enumerate(lines) if line not in headings or _is_row(line)), len(lines))
         goes_on = _is_row(pages[-1].rstrip().rpartition("\n")[2]) and _is_row("".join(lines[repeated : repeated + 1]))
-        pages.append("\n".join(lines[repeated:]) if goes_on else page)
+        pages.append("\n".join([" " * len(line) for line in lines[:repeated]] + lines[repeated:]) if goes_on else page)
         headings.update(lines)
-    return "\n".join(pages)
+    return "\f".join(pages)
 
 
 def _separator(line: str) -> str | None:
@@ -108,24 +156,24 @@ def _under_header(lines: list[str], name: str, place: str, last: bool) -> tuple[
                 return names.index(folded), first
             if folded in names:
                 fault = f"the header {lines[i].strip()[:200]!r} does not match its rows; give the column's number"
-    raise NoAnswer(fault)
+    raise DetoolkitError(fault)
 
 
-def _rows(lines: list[str]) -> Iterator[list[str]]:
+def _rows(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
     """The cells of each line that is laid out as the first is, up to the next text. Blank lines and rules pass."""
     shape, after_gap = _shape(lines[0]), False
     # The usual row, of numbers between blanks, is known by one match.
     plain = re.compile(rf"(?:[ \t]*+(?>{DIGITS})(?!\S)){{{len(shape)}}}\s*") if all(shape) else None
-    for line in lines:
+    for i, line in enumerate(lines):
         if plain and plain.fullmatch(line):
             after_gap = False
-            yield line.split()
+            yield i, line.split()
         elif not (own := _shape(line)):
             after_gap = True
         elif own == shape:
             after_gap = False
-            yield _cells(line, _separator(line))
+            yield i, _cells(line, _separator(line))
         elif own[0] and shape[0] and not after_gap and (_is_row(line) or len(own) == len(shape)):
-            raise NoAnswer(f"the row {line.strip()[:200]!r} is not like the rows above it")
+            raise DetoolkitError(f"the row {line.strip()[:200]!r} is not like the rows above it")
         else:
             return

@@ -10,15 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detoolkit.errors import DetoolkitError
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem import limits
 from detoolkit.problem.simulator import Paid, key_of
-from detoolkit.simulation.columns import TAKE, read_column
+from detoolkit.simulation.columns import TAKE, read_columns, without_page_headings
 from detoolkit.simulation.placeholders import Pattern, fill_arguments, fill_text, names_folder
 from detoolkit.simulation.responses import (
     Answer,
     NoAnswer,
     answers_by_name,
+    end_of_last,
     excerpt,
     last_line,
     numbers_after,
@@ -229,7 +231,13 @@ class Read(SimulatorStep):
     def _numbers(self, text: str) -> Array:
         if self.column is None:
             return np.array(numbers_after(text, self.after, self.skip, self.width))
-        rows = np.array(read_column(text, self.after, self.column)[self.skip :])
+        text = without_page_headings(text)
+        start = None if self.after is None else end_of_last(text, self.after)
+        try:
+            [column] = read_columns(text, start, [self.column], slice(self.skip, None))
+        except DetoolkitError as error:
+            raise NoAnswer(str(error)) from None
+        rows = np.array([each.value for each in column])
         if self.take and len(rows):
             return np.array([TAKE[self.take](rows)])
         if len(rows) != self.width:
