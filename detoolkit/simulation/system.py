@@ -51,12 +51,15 @@ def describe_exit(status: int) -> str:
 
 
 class ProcessTree:
-    """A process that `Programs` started, with all its descendants, whichever groups they have moved to."""
+    """A process that `Programs` started, with all its descendants, whichever groups they have moved to.
+
+    No process may see its child end before it is signalled itself: a shell would go on to its next command.
+    """
 
     def __init__(self, pid: int, began: float) -> None:
         self.pid, self.began = pid, began
         self._sessions = {pid}
-        self._members: set[psutil.Process] = set()
+        self._members: list[psutil.Process] = []
         self._deadline: float | None = None
         self._lock = threading.RLock()
 
@@ -72,16 +75,17 @@ class ProcessTree:
             if self._deadline is not None:
                 return
             self._deadline = time.monotonic() + GRACE_SECONDS
-            members = self._living()
             if sys.platform == "win32":
                 try:
-                    if members:
+                    if self._living():
                         os.kill(self.pid, signal.CTRL_BREAK_EVENT)
-                except OSError:  # There is no console to carry the request.
+                except (OSError, SystemError):  # There is no console to carry the request. CPython raises either.
                     self._deadline = 0.0
             else:
-                _send(members, "terminate")
-                _send(members, "resume")
+                self._suspend()
+                _send(self._members, "terminate")
+                # Children first, since the system hangs up on a suspended group whose parent ends.
+                _send(reversed(self._members), "resume")
 
     def end(self) -> None:
         """Ask the processes to end, and kill those that are left after the time of grace."""
@@ -90,21 +94,34 @@ class ProcessTree:
             while self._members and self._living() and time.monotonic() < (self._deadline or 0):
                 time.sleep(0.005)
         finally:
+            if self._members and sys.platform != "win32":
+                self._suspend()
             _send(self._members, "kill")
 
-    def _living(self) -> "set[psutil.Process]":
+    def _suspend(self) -> None:
+        """Halt every process, also those that start meanwhile."""
+        halted: set[psutil.Process] = set()
+        # Bounded, since another user's process, as under sudo, cannot be halted and may go on starting others.
+        for _ in range(10):
+            if not (running := [each for each in self._living() if each not in halted]):
+                return
+            _send(running, "suspend")
+            halted.update(running)
+
+    def _living(self) -> "list[psutil.Process]":
+        """The processes that have not ended, each before its children."""
         import psutil
 
         with self._lock:
             living = set()
-            for process in self._members | set(self._roots()):
+            for process in {*self._members, *self._roots()}:
                 with contextlib.suppress(psutil.Error):
                     if process not in living and process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
                         living |= {process, *process.children(recursive=True)}
             if sys.platform != "win32":
                 self._sessions |= {session for each in living if (session := _session(each.pid))}
-            self._members = living
-            return living
+            self._members = _parents_first(living)
+            return self._members
 
     def _roots(self) -> "Iterator[psutil.Process]":
         """The processes that are surely ours, even if their parent has ended."""
@@ -126,6 +143,24 @@ def _session(pid: int) -> int | None:
         with contextlib.suppress(OSError):
             return os.getsid(pid)
     return None
+
+
+def _parents_first(processes: "set[psutil.Process]") -> "list[psutil.Process]":
+    import psutil
+
+    parents = {}
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            parents[process.pid] = process.ppid()
+
+    def depth(process: "psutil.Process") -> int:
+        pid, ancestors = process.pid, set()
+        while pid in parents and pid not in ancestors:  # Windows reuses ids, so they can form a ring.
+            ancestors.add(pid)
+            pid = parents[pid]
+        return len(ancestors)
+
+    return sorted(processes, key=depth)
 
 
 def _send(processes: "Iterable[psutil.Process]", method: str) -> None:

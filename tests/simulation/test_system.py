@@ -38,6 +38,18 @@ os.rename("new", "pids")
 while sys.argv[1] != "leave":
     time.sleep(0.01)
 """
+# A chain of wrappers, each of which goes on to its next step when its child ends.
+STEPS = """
+import signal, subprocess, sys, time
+handler, depth = sys.argv[1], int(sys.argv[2])
+signal.signal(signal.SIGTERM, getattr(signal, handler))
+if depth:
+    subprocess.run([sys.executable, "-S", "steps.py", handler, str(depth - 1)])
+    open("next", "w")
+else:
+    open("ready", "w")
+    time.sleep(600)
+"""
 
 
 def run(programs, folder, *words, timeout=None):
@@ -101,6 +113,25 @@ def test_a_time_out_counts_even_if_the_program_then_exits_well(folder):
     assert run(Programs(), folder, "python", "-S", "-c", text, timeout=0.3) is None
 
 
+@pytest.mark.parametrize("handler", ["SIG_DFL", "SIG_IGN"])
+def test_a_wrapper_that_is_ended_never_starts_its_next_step(folder, monkeypatch, handler):
+    (folder / "steps.py").write_text(STEPS)
+    send = system._send
+
+    def slowly(processes, method):
+        for process in processes:
+            send([process], method)
+            time.sleep(0.02)  # Time enough for a parent to see that its child has gone.
+
+    monkeypatch.setattr(system, "_send", slowly)
+    monkeypatch.setattr(system, "GRACE_SECONDS", 0.1)
+    programs = Programs()
+    child = programs.start([sys.executable, "-S", "steps.py", handler, "5"], cwd=folder)
+    wait_for((folder / "ready").exists)
+    programs.end(child)
+    assert not (folder / "next").exists()
+
+
 def test_programs_end_politely_when_their_owner_is_killed(folder):
     text = (
         "import pathlib; from detoolkit.simulation.processes import Programs; programs = Programs()\n"
@@ -144,8 +175,14 @@ def test_on_windows_a_word_cannot_become_a_command_of_a_batch_file(windows, tmp_
         run(Programs(), tmp_path, "sim", "steel & more")
 
 
-def test_on_windows_the_group_gets_a_break_and_orphans_are_killed_but_no_stranger(windows, monkeypatch):
-    killed, breaks = set(), []
+@pytest.mark.parametrize("error", [None, OSError, SystemError], ids=["a console", "no console", "cpython 112190"])
+def test_on_windows_the_group_gets_a_break_and_orphans_are_killed_but_no_stranger(windows, monkeypatch, error):
+    killed, breaks = [], []
+
+    def send_break(*arguments):
+        breaks.append(arguments)
+        if error:
+            raise error
 
     class Process:
         # By id: the parent and the time of creation. 10 has ended; 13 is the child of an earlier process 10.
@@ -154,22 +191,22 @@ def test_on_windows_the_group_gets_a_break_and_orphans_are_killed_but_no_strange
         def __init__(self, pid):
             self.pid, (parent, created) = pid, self.table[pid]
             self.ppid, self.create_time = lambda: parent, lambda: created
-            self.is_running, self.status, self.kill = lambda: True, lambda: "running", lambda: killed.add(pid)
+            self.is_running, self.status, self.kill = lambda: True, lambda: "running", lambda: killed.append(pid)
 
         def children(self, recursive):
             return [Process(pid) for pid, (parent, _) in self.table.items() if parent == self.pid]
 
     monkeypatch.setattr(psutil, "Process", Process)
     monkeypatch.setattr(psutil, "pids", lambda: list(Process.table))
-    monkeypatch.setattr(system, "os", SimpleNamespace(kill=lambda *arguments: breaks.append(arguments)))
+    monkeypatch.setattr(system, "os", SimpleNamespace(kill=send_break))
     monkeypatch.setattr(signal, "CTRL_BREAK_EVENT", 1, raising=False)
     monkeypatch.setattr(system, "GRACE_SECONDS", 0.02)
     system.ProcessTree(10, began=100.0).end()
-    assert (breaks, killed) == ([(10, 1)], {11, 12})
+    assert (breaks, list(dict.fromkeys(killed))) == ([(10, 1)], [11, 12])
 
 
 def test_on_windows_a_consoles_handle_is_never_closed(windows, monkeypatch):
-    # `dup2` is absent from the stand-in, so a call of it fails the test.
+    # `dup2` is absent from the mock, so a call of it fails the test.
     monkeypatch.setattr(system, "os", SimpleNamespace(isatty=lambda _: True))
     with system.stdout_to_stderr():
         assert sys.stdout is sys.stderr
