@@ -4,6 +4,7 @@ To freeze a release, run this with it installed: python tests/release/surface.py
 A frozen file is never made again.
 """
 
+import csv
 import dataclasses
 import importlib
 import inspect
@@ -11,14 +12,22 @@ import json
 import subprocess
 import sys
 import tempfile
+import typing
 from pathlib import Path
 
 import click
 
 from detoolkit.cli import main
+from detoolkit.language.reference import statements
 from detoolkit.registry import Registry
 
-MODULES = ("detoolkit", "detoolkit.toolbox", "detoolkit.toolbox.subsets", "detoolkit.testing")
+MODULES = (
+    "detoolkit",
+    "detoolkit.toolbox",
+    "detoolkit.toolbox.subsets",
+    "detoolkit.toolbox.models",
+    "detoolkit.testing",
+)
 # Users are given these, and never make them.
 GIVEN = ("Result", "Results", "Run", "Configuration")
 SCRIPT = """
@@ -27,6 +36,44 @@ table study
 compare study by scheme
 expect study mean(igd) < 100
 pick study problem=zdt1
+"""
+# The budget covers all six designs, so the keys do not depend on how the scheme searches.
+EXPENSIVE = """
+problem rod
+    var size in 1..3
+    var metal in {"tin", "iron"}
+    run "python -S rod.py {size} {metal}" gives mass, strength
+    let ratio = strength / mass
+    minimize mass
+    maximize strength
+    require strength >= 2
+end
+solve rod evals=6 start="start.csv" keep_files=front metrics=[hv] reference=[9, 0]
+pick by mass where strength >= 2
+pick to "pick.json"
+pick details=true to "pick.csv"
+table to "table.json"
+export details=true to "points.json"
+export details=true to "points.csv"
+export what=metrics to "metrics.json"
+export what=metrics to "metrics.csv"
+export what=evaluations to "evaluations.json"
+export what=evaluations to "evaluations.csv"
+"""
+ROD = """
+import sys
+size, metal = int(sys.argv[1]), sys.argv[2]
+sys.exit(1) if (size, metal) == (3, "tin") else print(size, size * len(metal) / 3)
+"""
+MEASURED = """
+problem bake
+    var heat in [150, 250] step 5
+    var flour in {"wheat", "spelt"}
+    measure height, cost
+    maximize height
+    minimize cost
+end
+solve bake evals=8
 """
 
 
@@ -62,7 +109,8 @@ def python_surface():
             names |= {f"{name}.{member}" for member in members(thing)}
             methods = members(thing) + ([] if thing.__name__ in GIVEN else ["__init__"])
             for method in methods:
-                if inspect.isfunction(function := getattr(thing, method, None)):
+                function = getattr(thing, method, None)
+                if inspect.isfunction(function) or inspect.ismethod(function):
                     signatures[f"{name}.{method}"] = parameters(function)
     problem = detoolkit.Problem(None, [(0, 1)], 2)
     names |= {f"detoolkit.Problem.{name}" for name in dir(problem) if not name.startswith("_") and name != "space"}
@@ -88,6 +136,21 @@ def plugins():
             yield from (f"{kind} {entry.name} {option}" for option in entry.options)
 
 
+def literals(annotation):
+    """The fixed values that an option takes, such as `front` for `keep_files`."""
+    for argument in typing.get_args(annotation):
+        yield from [argument] if typing.get_origin(annotation) is typing.Literal else literals(argument)
+
+
+def statement_options():
+    for name, page in statements().items():
+        yield name
+        yield from (f"{name} {keyword}" for keyword in page.words)
+        for option in page.options.values():
+            yield f"{name} {option.name}="
+            yield from (f"{name} {option.name}={value}" for value in literals(option.annotation))
+
+
 def keys(value, path):
     """The path of every key in a JSON value, with its type unless it is null."""
     if isinstance(value, dict):
@@ -102,17 +165,48 @@ def keys(value, path):
         yield f"{path}: {'number' if type(value) in (int, float) else type(value).__name__}"
 
 
+def columns(text, path):
+    return [f"{path}.{column}" for column in next(csv.reader(text.splitlines()))]
+
+
 def documents():
+    """The keys of each JSON document, and the columns of each CSV file."""
+
     def detool(*arguments):
         command = [sys.executable, "-m", "detoolkit", *arguments]
-        return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    def json_keys(path, *arguments):
+        return keys(json.loads(detool(*arguments, "--format", "json")), path)
 
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "fronts.txt").write_text("1 3\n3 1\n\n2 2\n0 5\n")
-        yield from keys(json.loads(detool("exec", "-c", SCRIPT, "--format", "json")), "exec")
-        yield from keys(json.loads(detool("score", "fronts.txt", "--format", "json")), "score")
-        header = detool("exec", "-c", SCRIPT, "--format", "csv").splitlines()[0]
-        yield from (f"csv.{column}" for column in header.split(","))
+        files = {
+            "fronts.txt": "1 3\n3 1\n\n2 2\n0 5\n",
+            "rod.dex": EXPENSIVE,
+            "rod.py": ROD,
+            "start.csv": "size,metal\n1,tin\n2,tin\n3,tin\n1,iron\n2,iron\n3,iron\n",
+            "bake.dex": MEASURED,
+            "sheet.csv": "heat,flour,height,cost\n200,wheat,9,2\n",
+        }
+        for name, text in files.items():
+            Path(folder, name).write_text(text)
+        yield from json_keys("exec", "exec", "-c", SCRIPT)
+        yield from columns(detool("exec", "-c", SCRIPT, "--format", "csv"), "csv")
+        yield from json_keys("score", "score", "fronts.txt")
+        yield from columns(detool("score", "fronts.txt", "--format", "csv"), "score.csv")
+
+        yield from json_keys("expensive", "exec", "rod.dex", "--out", "rod")
+        yield from json_keys("status", "status", "rod")
+        for name in ("pick", "table", "points", "metrics", "evaluations"):
+            yield from keys(json.loads(Path(folder, "rod", f"{name}.json").read_text()), f"{name}.json")
+        for name in ("pick", "points", "metrics", "evaluations"):
+            yield from columns(Path(folder, "rod", f"{name}.csv").read_text(), f"{name}.csv")
+
+        yield from columns(detool("ask", "bake.dex", "--count", "2"), "sheet")
+        detool("tell", "bake.dex", "sheet.csv")
+        yield from json_keys("lab status", "status", "bake-results")
 
 
 def surface():
@@ -121,6 +215,7 @@ def surface():
         "names": names,
         "flags": sorted(flags(main, "detool")),
         "plugins": sorted(plugins()),
+        "statements": sorted(set(statement_options())),
         "keys": sorted(set(documents())),
         "signatures": signatures,
     }

@@ -40,7 +40,7 @@ def test_the_public_surface_holds_that_of_each_release():
     lost = []
     for release in RELEASES:
         frozen = json.loads(release.read_text())
-        for part in ("names", "flags", "plugins", "keys"):
+        for part in frozen.keys() - {"signatures"}:
             lost += sorted(set(frozen[part]) - set(today[part]))
         for name, parameters in frozen["signatures"].items():
             lost += [f"{name}: {why}" for why in breaks(parameters, today["signatures"].get(name, []))]

@@ -1,0 +1,2 @@
+def sag(width, depth, stiffness):
+    return 100 / (stiffness * width * depth**3)

@@ -1,0 +1,2 @@
+def loss(depth, layers):
+    return 10 / (depth * layers)
