@@ -45,7 +45,7 @@ def ask(plan: Plan, count: int, observer: Observer, pending: bool = False) -> li
 def tell(plan: Plan, sheet: Path, observer: Observer) -> str:
     """Take a sheet back, whole or not at all. Gives a line that says what it brought, and how far the work is."""
     with _measured_run(plan, observer) as run:
-        rows = read_sheet(sheet, run.problem.schema)
+        rows = read_sheet(sheet, run.problem.schema, warn=run.notifier.warn)
         _check_ids(run, sheet, rows)
         if partial := [str(row.line) for row in rows if row.partial]:
             run.notifier.warn(

@@ -2,12 +2,13 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 from detoolkit.io import files
-from detoolkit.io.numbers import is_number
+from detoolkit.io.numbers import is_number, narrow
 
 SPACES = " "
 
@@ -17,6 +18,11 @@ _COMMENT = re.compile(r'\s*"?#(?!N/A|DIV/0!|VALUE!|NUM!|REF!|NAME\?|"?[,;]"?\w)'
 _NOTHING = re.compile(r'[\s,;"]*|\s*```\w*\s*|[\s|:+]*[-=]{3}[\s|:+=-]*')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 _MOST_LINES_IN_A_CELL = 50
+_SAMPLED_CHARACTERS = 10_000
+
+
+class Uncomputed(str):
+    """A workbook's formula that has no saved value."""
 
 
 class Row(NamedTuple):
@@ -40,16 +46,29 @@ class Row(NamedTuple):
 
     @property
     def has_number(self) -> bool:
-        """Whether any cell is a number."""
-        return any(map(is_number, self.cells))
+        """Whether any cell is a number, or a formula that would give one."""
+        return any(is_number(cell) or isinstance(cell, Uncomputed) for cell in self.cells)
 
 
 class Cells(NamedTuple):
-    """The rows that hold something, their separator (none in a workbook), and the last comment above them."""
+    """The rows of a file that hold something.
+
+    Attributes:
+        separator: Empty in a workbook.
+        comment: The last comment above the rows.
+        comment_lines: Where all comments and rules stand.
+        tab: Which tab was read, as the end of a message, if a workbook has several.
+        warnings: About the whole table.
+        column_warnings: Those that matter only if a column is used.
+    """
 
     rows: list[Row]
     separator: str = ""
     comment: tuple[str, ...] = ()
+    comment_lines: frozenset[int] = frozenset()
+    tab: str = ""
+    warnings: Sequence[str] = ()
+    column_warnings: Mapping[int, str] = MappingProxyType({})
 
 
 def plain_text(text: str) -> str:
@@ -60,24 +79,40 @@ def plain_text(text: str) -> str:
     return text
 
 
+def plain_cell(cell: str) -> str:
+    """The cell without blanks around it, and in ASCII if it is a number."""
+    cell = cell.strip()
+    return cell if cell.isascii() or not is_number(narrow(cell)) else narrow(cell)
+
+
 def text_cells(path: Path, text: str) -> Cells:
     """Find the separator, and cut the text by it. Comments, rules and empty lines are left out."""
     files.check_size(path, text.count("\n"), files.MOST_ROWS, "rows")
     lines = plain_text(text).split("\n")
+    if len(text) > files.MOST_CELLS:
+        files.check_size(path, _count_cells(lines), files.MOST_CELLS, "cells")
     declared = re.fullmatch(r'"?sep=(.)"?[,;]*\s*', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
     records = list(_records(lines))
     records = sorted(records + _numbered_labels(lines, records[-1][1])) if records and "#" in text else records
-    marks = max(map(text.count, ",;\t|"))
-    files.check_size(
-        path, marks or (len(records) * len(records[-1][1].split()) if records else 0), files.MOST_CELLS, "cells"
-    )
-    separator = declared[1] if declared else _separator([record for _, record in records[-200:]])
-    rows = [Row(line, _split(record, separator), record.count("\n") + 1) for line, record in records]
+    sample = [record[:_SAMPLED_CHARACTERS] for _, record in records[-200:]]
+    separator = declared[1] if declared else choose_separator(sample)
+    rows = [Row(line, split_line(record, separator), record.count("\n") + 1) for line, record in records]
+    rows = [row for row in rows if row.width]
     above = lines[records[0][0] - 2] if records and records[0][0] > 1 else ""
-    comment = _split(above.lstrip("# "), separator) if above.startswith("#") else []
-    return Cells([row for row in rows if row.width], separator, tuple(comment))
+    comment = split_line(above.lstrip("# "), separator) if above.startswith("#") else []
+    comment_lines = frozenset(i for i, line in enumerate(lines, 1) if "#" in line or "---" in line)
+    doubt = separator == "," and not declared and len(records) > 1 and split_decimal(sample[0], sample[1:])
+    warnings = [f"{path}:{records[1][0]}: {doubt}; write decimal points, or commas in the header"] if doubt else []
+    return Cells(rows, separator, tuple(comment), comment_lines, warnings=warnings)
+
+
+def _count_cells(lines: list[str]) -> int:
+    """How many cells there are, without the time and the memory that cutting them takes."""
+    lines = [line for line in lines if line and line[0] != "#"]
+    separator = choose_separator([line[:_SAMPLED_CHARACTERS] for line in lines[-200:]])
+    return sum(len(line.split()) if separator == SPACES else line.count(separator) + 1 for line in lines)
 
 
 def _records(lines: list[str]) -> Iterator[tuple[int, str]]:
@@ -113,33 +148,54 @@ def _height(lines: list[str]) -> int:
     return 1
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split_line(line: str, separator: str) -> list[str]:
+    """The cells of a line. `SPACES` stands for any run of blanks and tabs."""
     if separator != ";" and ";" in line:
         line = line.rstrip().removesuffix(";")
     if separator == SPACES:
         line = " ".join(line.split()).removesuffix(",")
+    elif separator in ",;" and not line.isascii() and separator not in line:
+        line = line.replace(chr(ord(separator) + 0xFEE0), separator)  # Its full-width form.
     if '"' not in line:
-        return [cell.strip() for cell in line.split(separator)]
+        return [*map(str.strip if line.isascii() else plain_cell, line.split(separator))]
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+        return [*map(plain_cell, next(csv.reader([line], delimiter=separator, skipinitialspace=True)))]
     except csv.Error:
         return [line]
 
 
-def _separator(lines: list[str]) -> str:
+def choose_separator(lines: Sequence[str]) -> str:
     """The separator that cuts most lines into several cells, none of them still a list of numbers."""
+    # Between tabs, `1 200` is one number only if blanks would make the rows ragged.
+    are_ragged = len({len(line.split()) for line in lines if "\t" in line}) > 1
 
     def cuts(line: str, separator: str) -> bool:
-        row = Row(0, _split(line, separator)[:100])
-        uncut = any(_SEVERAL_NUMBERS.fullmatch(cell) and not is_number(cell) for cell in row.cells)
-        return row.width > 1 and row.has_number and not uncut
+        row = Row(0, split_line(line, separator)[:100])
+        blanks_group = separator == ";" or (separator == "\t" and are_ragged)
+        lists = (cell for cell in row.cells if _SEVERAL_NUMBERS.fullmatch(cell))
+        uncut = any(not is_number(cell) or (" " in cell and not blanks_group) for cell in lists)
+        return row.width > 1 and row.has_number and not uncut and (separator != SPACES or "|" not in row.cells)
 
     sample = [line for line in lines if re.search(r"\d", line)]
     counts = {each: sum(cuts(line, each) for line in sample) for each in (";", "\t", ",", "|", SPACES)}
     most = max(counts.values())
     if not most:
-        return next((each for each in ";\t," if lines and each in (sample or lines)[-1]), SPACES)
+        return next((each for each in ";\t,|" if lines and each in (sample or lines)[-1]), SPACES)
     if counts["\t"] < counts[SPACES]:
         del counts["\t"]  # Tabs and spaces are mixed.
+    if counts["|"] >= counts[","] and all(" |" in line for line in sample):
+        del counts[","]
     # Decimal commas and titles can make a later separator look a little better than the true one.
     return next(each for each, count in counts.items() if 2 * count >= most)
+
+
+def split_decimal(above: str, lines: Sequence[str]) -> str | None:
+    """A warning if the commas that cut these lines could be decimal marks, under a header that has no comma."""
+    width = len(above.split())
+    if "," in above or not width or any(map(is_number, above.split())):
+        return None
+    numbers = [[word for word in line.split() if "," in word] for line in lines]
+    if any(len(line.split()) != width for line in lines) or not all(is_number(word) for own in numbers for word in own):
+        return None
+    first = next((word for own in numbers for word in own), None)
+    return first and f"'{first}' could be one number, but is read as two cells"

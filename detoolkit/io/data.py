@@ -1,13 +1,16 @@
 """A problem's data: columns by their headings, or a vector or matrix without its header and labels."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from detoolkit.errors import DetoolkitError, did_you_mean
 from detoolkit.io.headers import is_word, loosely
-from detoolkit.io.tables import DataTable, is_summary, read_table
+from detoolkit.io.summaries import is_total
+from detoolkit.io.tables import DataTable, read_table
 from detoolkit.kernels.arrays import Array
 
 # Under one of these headings, a first column of numbers names the rows.
@@ -31,37 +34,55 @@ class DataFile:
         if len(found) > 1:
             raise DetoolkitError(f"{path} has {len(found)} columns called '{name}'; rename all but one")
         if not found and not self.names:
-            raise DetoolkitError(f"{path} has no header, so it has no column '{name}'; add a first row of names")
+            raise DetoolkitError(
+                f"{path} has no header, so it has no column '{name}'; add a first row of names{self.table.tab}"
+            )
         if not found:
             hint = did_you_mean(name, self.names) or f"its columns are {', '.join(filter(None, self.names[:20]))}"
-            raise DetoolkitError(f"{path} has no column '{name}'; {hint}")
+            raise DetoolkitError(f"{path} has no column '{name}'; {hint}{self.table.tab}")
         return self.table.columns(found)[:, 0]
 
     def numbers(self) -> Array:
         """All but the header and the labels: (n,) for one row or one column, else (rows, columns)."""
-        columns = _number_columns(self.table)
+        columns = self.number_columns
         values = self.table.columns(columns)
         _check_order(self.table, columns)
         return values.ravel() if 1 in values.shape else values
 
+    @cached_property
+    def number_columns(self) -> range:
+        """The columns of `numbers`."""
+        return _number_columns(self.table)
+
+    @property
+    def left_out(self) -> list[str]:
+        """Warnings about columns that `numbers` takes for remarks, though they may be data."""
+        return [
+            f"{self.table.path}: the column '{self.names[j]}' is left out as remarks; write 1 and 0 if it is data"
+            for j in range(self.number_columns.stop, self.table.width)
+            if not self.table.is_remarks(j) and _holds_only(self.table, j, ("yes", "no", "y", "n", "on", "off", "x"))
+        ]
+
     @property
     def headings(self) -> tuple[str, ...]:
         """Those of `names` that stand over the columns of `numbers`."""
-        return tuple(self.names[j] for j in _number_columns(self.table)) if self.names else ()
+        return tuple(self.names[j] for j in self.number_columns) if self.names else ()
 
 
-def read_data(path: Path, sheet: str | int | None = None) -> DataFile:
-    """Read a file of data: text, compressed text or a workbook."""
-    table = read_table(path, labels=True, sheet=sheet)
+def read_data(path: Path, sheet: str | int | None = None, names: Collection[str] = (), decimal: str = "") -> DataFile:
+    """Read a file of data: text, compressed text or a workbook. `names` are the columns that will be asked for."""
+    table = read_table(path, labels=True, sheet=sheet, tab_names=names, decimal=decimal)
     if not len(table.rows):
         raise DetoolkitError(f"{path}:1: found no rows of numbers")
-    if len(table.rows) > 2 and is_summary(table.source[-1]):
+    if len(table.rows) > 2 and is_total(table.source[-1]):
         raise DetoolkitError(
             f"{path}:{table.source[-1].line}: this row is called a total or a mean, but is not that of the rows "
             "above; delete it, or rename it if it is data"
         )
     if table.header is None and _first_row_is_header(table):
-        table = replace(table, header=tuple(table.source[0].cells), rows=table.rows[1:], source=table.source[1:])
+        doubts = {j: doubt._replace(row=doubt.row - 1) for j, doubt in table.doubts.items()}
+        header = tuple(table.source[0].cells)
+        table = replace(table, header=header, rows=table.rows[1:], source=table.source[1:], doubts=doubts)
     return DataFile(table)
 
 
@@ -99,9 +120,7 @@ def _counts(values: Array) -> bool:
 def _number_columns(table: DataTable) -> range:
     """The columns between the labels on the left and the remarks on the right."""
     first, end = 0, table.width
-    while end > 1 and table.header and len(table.rows) > 1 and _is_text(table, end - 1):
-        if any(cell[:1].isdigit() for cell in table.text_column(end - 1)):
-            break  # Such as `5 kg`, which is to be refused.
+    while end > 1 and table.header and (table.is_remarks(end - 1) or _is_prose(table, end - 1)):
         end -= 1
     if end > 1 and table.header:
         labels = table.text_column(0)
@@ -113,8 +132,19 @@ def _number_columns(table: DataTable) -> range:
 
 
 def _is_text(table: DataTable, column: int) -> bool:
-    """Whether a column holds words, and not numbers that are missing."""
-    return bool(np.isnan(table.rows[:, column]).all()) and any(map(is_word, table.text_column(column)))
+    """Whether a column holds words, and not truth values or numbers that are missing."""
+    has_words = np.isnan(table.rows[:, column]).all() and any(map(is_word, table.text_column(column)))
+    return bool(has_words) and not _holds_only(table, column, ("true", "false", "wahr", "falsch", "vrai", "faux"))
+
+
+def _is_prose(table: DataTable, column: int) -> bool:
+    """Whether a column holds remarks, and nothing such as `5 kg`, which is to be refused."""
+    has_amounts = any(cell[:1].isdigit() for cell in table.text_column(column))
+    return len(table.rows) > 1 and _is_text(table, column) and not has_amounts
+
+
+def _holds_only(table: DataTable, column: int, words: Collection[str]) -> bool:
+    return all(cell.casefold() in words for cell in table.text_column(column) if cell)
 
 
 def _check_order(table: DataTable, columns: range) -> None:

@@ -2,10 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable
-from pathlib import Path
-
-from detoolkit.errors import DetoolkitError
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 # Fortran writes D for double precision, and drops the letter before an exponent of three digits.
 _LETTERED = r"[eEdD][+-]?\d+"
@@ -21,9 +19,34 @@ _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-])")
 _PLAIN = re.compile(rf"{NUMBER}|[+-]?\d*,\d+(?:{_LETTERED})?", re.ASCII)
 _GROUPED = re.compile(
-    r"[+-]?[1-9]\d{0,2}([.,'\u2019\u00a0\u202f\u2009])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII
+    r"[+-]?[1-9]\d{0,2}([.,' \u2019\u00a0\u202f\u2009])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII
 )
 _CURRENCIES = ("$", "\u20ac", "\u00a3", "\u00a5")
+# A thousands separator or a decimal mark.
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_OTHER_MARK = {".": ",", ",": "."}
+_MISSING = re.compile(
+    r"[+-]?(nan|inf|infinity)|n\.?/?a\.?|n\.d\.|null|none|tb[acd]|pending|[-\u2014?]+|#n/?[adv]|#[^\W\d][\w/]*[!?]",
+    re.IGNORECASE,
+)
+# What an East Asian keyboard types for the characters of ASCII.
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
+    "\u3000\u3002\u30fc\u3010\u3011\uffe5", " .-[]\u00a5"
+)
+
+
+class StoredNumber(str):
+    """A cell that a workbook holds as a number, so that its point is surely a decimal point."""
+
+
+def narrow(text: str) -> str:
+    """The text with ASCII in place of full-width characters."""
+    return text if text.isascii() else text.translate(_NARROW)
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell says that it has no value, as `n/a`, `-` and `#DIV/0!` do."""
+    return _MISSING.fullmatch(narrow(cell)) is not None
 
 
 def parse_number(text: str) -> float | None:
@@ -75,32 +98,98 @@ def cell_number(cell: str, mark: str) -> float:
     return float(f"{digits}e{int(exponent or 0) - 2}")  # 0.7 / 100 would be rounded twice.
 
 
-def decimal_mark(path: Path, cells: Iterable[tuple[int, str]], separator: str) -> str:
-    """The one decimal mark of a file, from its cells and their lines. `1,234` alone does not tell which it is."""
-    sure: dict[str, tuple[int, str]] = {}
-    unsure: dict[str, tuple[int, str]] = {}
-    grouping: set[str] = set()
-    for line, written in cells:
-        cell = split_sign(written)[0]
-        plain, grouped = _PLAIN.fullmatch(cell), _GROUPED.fullmatch(cell)
-        if plain and (mark := "," if "," in cell else "." if "." in cell else ""):
-            (unsure if grouped else sure).setdefault(mark, (line, cell))
-        elif grouped:
-            grouping.add(grouped[1])
-            if mark := grouped[2] or {",": ".", ".": ","}.get(grouped[1], ""):
-                sure.setdefault(mark, (line, cell))
-    marks = {mark: seen for mark, seen in unsure.items() if mark not in grouping} | sure
-    if "." in sure and "," not in sure and separator == ",":
-        return "."  # Beside 0.5, the cell 1,200 marks thousands.
-    if len(marks) == 2:
-        (early, one), (late, other) = sorted(marks.values())
-        raise DetoolkitError(
-            f"{path}:{late}: '{other}' and '{one}' on line {early} disagree on the decimal mark; "
-            "write all numbers with one mark and no thousands separator"
-        )
-    if "," in marks and "," not in sure and separator != ";":
-        line, cell = marks[","]
-        raise DetoolkitError(
-            f"{path}:{line}: '{cell}' could be {cell.replace(',', '.')} or {cell.replace(',', '')}; write one of those"
-        )
-    return next(iter(marks), ".")
+class Doubt(NamedTuple):
+    """A column's first cell that could be two numbers. If neither is the likelier, its value is NaN."""
+
+    row: int
+    message: str
+
+
+class DecimalMarks:
+    """Reads the numbers of a table. `9,5` and `9.5` speak for themselves; `1,234` and `1.234` need the other cells."""
+
+    def __init__(self, cells: Iterable[str], separator: str, declared: str = "") -> None:
+        """`declared` is the decimal mark, if the user has said which it is."""
+        self._separator, self._declared = separator, declared
+        self._decimal, self._thousands, self._ambiguous = _marks(cells)
+
+    def read(self, column: Sequence[str]) -> tuple[list[float], Doubt | None]:
+        """The value of each cell, with NaN for what is no number."""
+        shown = _marks(column)[0] or self._decimal
+        has_whole = any(split_sign(cell)[0].lstrip("+-").isdecimal() and cell != "0" for cell in column)
+        values, doubts = [], []
+        for i, cell in enumerate(column):
+            mark, is_sure = _decimal_mark(cell) or ".", True
+            if ambiguous := _ambiguous_mark(cell):
+                mark, is_sure = self._choose(ambiguous, shown, has_whole)
+            elif self._separator == " " and mark == "," and "." in self._decimal:
+                mark, is_sure = "", False  # Between blanks and beside 0.5, the comma of 1,2 may part two cells.
+            values.append(cell_number(cell, mark) if mark else math.nan)
+            if not is_sure:
+                doubts.append((bool(mark), i))
+        if not doubts:
+            return values, None
+        _, row = min(doubts)
+        return values, Doubt(row, _two_readings(column[row], values[row]))
+
+    def _choose(self, mark: str, shown: set[str], has_whole: bool) -> tuple[str, bool]:
+        """The decimal mark for a cell such as 1,234 that holds `mark`, or none; and whether that is sure."""
+        other = _OTHER_MARK[mark]
+        if self._declared:
+            return self._declared, True
+        if shown == {mark}:
+            return mark, True
+        if shown == {other}:
+            return (other, True) if mark in self._thousands or mark == self._separator else ("", False)
+        if mark == ",":
+            is_usual = self._separator == ";" and not shown and other not in self._ambiguous
+            return (mark, not has_whole) if is_usual else ("", False)
+        # Where points mark thousands, spreadsheets part cells by semicolons or tabs.
+        return mark, self._separator == "," or not (shown or has_whole or self._separator in (";", "\t"))
+
+
+def has_only_ambiguous_points(cells: Iterable[str]) -> bool:
+    """Whether some cell is such as 1.234, and none such as 0.5 shows what its point means."""
+    found = False
+    for cell in cells:
+        if "." in cell and not isinstance(cell, StoredNumber) and is_number(cell):
+            if not _ambiguous_mark(cell):
+                return False
+            found = True
+    return found
+
+
+def _ambiguous_mark(cell: str) -> str:
+    found = not isinstance(cell, StoredNumber) and _AMBIGUOUS.fullmatch(split_sign(cell)[0])
+    return found[1] if found else ""
+
+
+def _decimal_mark(cell: str) -> str:
+    """The mark that a number shows or implies, taken alone."""
+    bare = split_sign(cell)[0]
+    if _PLAIN.fullmatch(bare):
+        return "," if "," in bare else "." if "." in bare else ""
+    grouped = _GROUPED.fullmatch(bare)
+    return grouped[2] or _OTHER_MARK.get(grouped[1], "") if grouped else ""
+
+
+def _marks(cells: Iterable[str]) -> tuple[set[str], set[str], set[str]]:
+    """The marks that these cells show to be decimal, those that they show to part thousands, and those left open."""
+    decimal, thousands, ambiguous = set(), set(), set()
+    for cell in {each for each in cells if not isinstance(each, StoredNumber)}:
+        if mark := _ambiguous_mark(cell):
+            ambiguous.add(mark)
+        elif mark := _decimal_mark(cell):
+            decimal.add(mark)
+            if _OTHER_MARK[mark] in cell:
+                thousands.add(_OTHER_MARK[mark])
+    return decimal, thousands, ambiguous
+
+
+def _two_readings(cell: str, value: float) -> str:
+    bare = split_sign(cell)[0]
+    if not _ambiguous_mark(cell):
+        return f"'{cell}' could be one number or two, as other cells have decimal points; write all in one way"
+    small, large = bare.replace(",", "."), re.sub("[.,]", "", bare)
+    taken = "" if math.isnan(value) else f", and is read as {small}"
+    return f"'{cell}' could be {small} or {large}{taken}; write {bare}0 or {large}"

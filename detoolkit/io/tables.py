@@ -1,27 +1,25 @@
 """Tables, as people and their tools save them: text, compressed text and workbooks."""
 
 import math
-import re
 from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise, takewhile
 from pathlib import Path
 
 import numpy as np
 
 from detoolkit.errors import DetoolkitError
+from detoolkit.io import files
 from detoolkit.io.cells import SPACES, Cells, Row, text_cells
 from detoolkit.io.decoding import decode
-from detoolkit.io.files import read_bytes
-from detoolkit.io.headers import loosely, take_header, without_unit
-from detoolkit.io.numbers import cell_number, decimal_mark, is_number, split_sign
-from detoolkit.io.workbooks import workbook_cells
+from detoolkit.io.headers import find_columns, heads_remarks, take_header
+from detoolkit.io.numbers import DecimalMarks, Doubt, StoredNumber, has_only_ambiguous_points, is_number, split_sign
+from detoolkit.io.summaries import count_data_rows, find_subtotal, is_summary_label, is_total
+from detoolkit.io.workbooks import RECALCULATE, is_workbook, workbook_cells
 from detoolkit.io.writing import unguarded
 from detoolkit.kernels.arrays import Array
-
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +31,9 @@ class DataTable:
         rows: (rows, columns). NaN where a cell is no finite number.
         source: Each row's line, and its cells as they are written.
         comment: The cells of a comment just above the data, where NumPy's `savetxt` puts a header.
+        tab: Which tab was read, as the end of a message, if a workbook has several.
+        doubts: For each column that has one, its first cell that could be two numbers.
+        empty_lines: The empty lines between rows, where no comment or repeated header parts those rows too.
     """
 
     path: Path
@@ -40,6 +41,10 @@ class DataTable:
     rows: Array
     source: Sequence[Row]
     comment: tuple[str, ...] = ()
+    tab: str = ""
+    doubts: Mapping[int, Doubt] = field(default_factory=dict)
+    empty_lines: Sequence[int] = ()
+    _warnings: Sequence[tuple[int | None, str]] = ()
 
     @property
     def width(self) -> int:
@@ -62,6 +67,15 @@ class DataTable:
         gaps = (below.line > above.line + above.height for above, below in pairwise(self.source))
         return list(accumulate(gaps, initial=0))[: len(self.source)]
 
+    def warnings(self, columns: Iterable[int]) -> list[str]:
+        """What a user of these columns should be told."""
+        used = {None, *columns}
+        return [message for column, message in self._warnings if column in used]
+
+    def is_remarks(self, column: int) -> bool:
+        """Whether a column is headed as remarks, and is not one of numbers."""
+        return bool(self.header) and _is_remarks(self.headings[column], [row.cells[column] for row in self.source])
+
     def text_column(self, column: int) -> list[str]:
         """Every cell of a column, as it is written."""
         return [unguarded(row.cells[column]) for row in self.source]
@@ -79,25 +93,19 @@ class DataTable:
         line, text = self.source[row].line, self.source[row].cells[column]
         name = f"'{self.header[column]}'" if self.header and self.header[column] else column + 1
         what = f"holds {text[:40]!r}, which is not a finite number" if text else "is empty"
+        if column in self.doubts and self.doubts[column].row == row:
+            return DetoolkitError(f"{self.path}:{line}: {self.doubts[column].message}{self.tab}")
         if text.startswith("="):
-            what = f"holds the formula {text[:40]!r} but not its value; open the file in a spreadsheet and save it"
+            what = f"holds the formula {text[:40]!r} but not its value, which is not yet computed; {RECALCULATE}"
+        elif text.casefold() in ("true", "false"):
+            what += "; write 1 and 0"
         elif text.endswith("%") and is_number(text):
             what = f"holds {text!r} among numbers with no percent sign; write all of them in one way"
-        return DetoolkitError(f"{self.path}:{line}: column {name} {what}")
+        return DetoolkitError(f"{self.path}:{line}: column {name} {what}{self.tab}")
 
     def find(self, names: Sequence[str]) -> dict[str, list[int]]:
         """The columns that each name heads. Letter case, punctuation and a unit count only to tell two apart."""
-        found: dict[str, list[int]] = {name: [] for name in names}
-        taken: set[int] = set()
-        for spelling in (str, str.casefold, loosely, lambda name: loosely(without_unit(name))):
-            headed: dict[str, list[int]] = {}
-            for j, heading in enumerate(self.headings):
-                if j not in taken and spelling(heading):
-                    headed.setdefault(spelling(heading), []).append(j)
-            for name in names:
-                found[name] = found[name] or headed.pop(spelling(name), [])
-                taken.update(found[name])
-        return found
+        return find_columns(self.headings, names)
 
 
 def read_table(
@@ -106,55 +114,55 @@ def read_table(
     *,
     labels: bool = False,
     short_rows: bool = False,
+    keep: Collection[str] = (),
     sheet: str | int | None = None,
+    tab_names: Collection[str] = (),
+    decimal: str = "",
 ) -> DataTable:
-    """Read a table. A ragged or ambiguous one raises `DetoolkitError`, with `file:line`.
+    """Read a table. A ragged one raises `DetoolkitError`, with `file:line`; a bad cell does so once it is used.
 
     Args:
         names: Headings to look for. Under a header that has one of them, there need be no numbers.
         labels: Allow text in a file that has no header.
         short_rows: Take the cells that a row lacks at its end as empty.
-        sheet: Of a workbook, by its name or its number from 1.
+        keep: Categorical values. A last row called `max` is data if that is one of them.
+        sheet: A workbook's tab, by its name or its number from 1. By default the one that has most of the names.
+        tab_names: More headings, which serve only to choose the tab.
+        decimal: The decimal mark, if the user has said which it is.
     """
-    rows, separator, comment = _cells(path, sheet)
-    header, rows = take_header(path, rows, separator, names)
-    if header and _lacks_corner(header, rows):
-        header = Row(header.line, ["", *header.cells])
-    width = header.width if header else Counter(row.width for row in rows).most_common(1)[0][0]
-    if header and any(row.width > width for row in rows):
-        # Remarks may stand under an empty heading.
-        remarks = not any(is_number(cell) for row in rows for cell in row.cells[width:])
-        width = min(len(header.cells), max(row.width for row in rows)) if remarks else width
-    if short_rows and header and separator != SPACES:
-        rows = [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
-    for row in rows:
-        if not row.width <= width <= len(row.cells):
-            others = f"the header on line {header.line} has" if header else "the other rows have"
-            count = "1 value" if row.width == 1 else f"{row.width} values"
-            raise DetoolkitError(f"{path}:{row.line}: this row has {count}, but {others} {width}")
+    cells = _cells(path, sheet, [*names, *tab_names])
+    try:
+        header, rows = take_header(path, cells.rows, cells.separator, names)
+        if header and _lacks_corner(header, rows):
+            header = Row(header.line, ["", *header.cells])
+        width, rows = _of_one_width(path, header, rows, short_rows and cells.separator != SPACES)
+    except DetoolkitError as error:
+        raise DetoolkitError(f"{error}{cells.tab}") from None
     used = [j for j in range(width) if (header and header.cells[j]) or any(row.cells[j] for row in rows)]
     rows = [row if len(row.cells) == len(used) else row._replace(cells=[row.cells[j] for j in used]) for row in rows]
-    if separator == "," and not header:
+    if cells.separator == "," and not header:
         _refuse_split_decimals(path, rows)
-    values = _values(path, rows, separator).reshape(len(rows), len(used))
-    if _ends_in_summary(rows, values):
-        rows, values = rows[:-1], values[:-1]
     headings = tuple(unguarded(header.cells[j]) for j in used) if header else None
-    table = DataTable(path, headings, values, rows, comment)
+    values, doubts = _values(rows, headings or ("",) * len(used), cells.separator, decimal)
+    warnings: list[tuple[int | None, str]] = [(None, message) for message in cells.warnings]
+    warnings += [(used.index(j), message) for j, message in cells.column_warnings.items() if j in used]
+    count = count_data_rows(rows, values, keep)
+    doubts = {j: doubt for j, doubt in doubts.items() if doubt.row < count}
+    taken = {j: doubt for j, doubt in doubts.items() if np.isfinite(values[doubt.row, j])}
+    warnings += [(j, f"{path}:{rows[doubt.row].line}: {doubt.message}") for j, doubt in taken.items()]
+    warnings += [(None, f"{path}:{message}") for message in _summary_warnings(rows, values, count, keep)]
+    rows, values = rows[:count], values[:count]
+    empty_lines = _empty_lines(cells, rows)
+    table = DataTable(path, headings, values, rows, cells.comment, cells.tab, doubts, empty_lines, warnings)
     if not header and not labels:
         table.columns(range(table.width))
     return table
 
 
-def is_summary(row: Row) -> bool:
-    """Whether a row is labelled as a total or a mean."""
-    return any(map(_SUMMARY.fullmatch, row.cells))
-
-
-def _cells(path: Path, sheet: str | int | None) -> Cells:
-    data = read_bytes(path)
-    if data.startswith(b"PK\x03\x04"):
-        return workbook_cells(path, data, sheet)
+def _cells(path: Path, sheet: str | int | None, names: Collection[str]) -> Cells:
+    data = files.read_bytes(path)
+    if is_workbook(data):
+        return workbook_cells(path, data, sheet, names)
     if sheet is not None:
         raise DetoolkitError(f"{path} is not a workbook, so it has no sheet {sheet!r}")
     if data.startswith((b"\xd0\xcf\x11\xe0", b"\x93NUMPY", b"\x89HDF", b"PAR1", b"%PDF", b"\x28\xb5\x2f\xfd")):
@@ -162,27 +170,55 @@ def _cells(path: Path, sheet: str | int | None) -> Cells:
     return text_cells(path, decode(data))
 
 
+def _of_one_width(path: Path, header: Row | None, rows: list[Row], pad: bool) -> tuple[int, list[Row]]:
+    """The table's width, and its rows. Refuses a row of another width."""
+    width = header.width if header else Counter(row.width for row in rows).most_common(1)[0][0]
+    if header and any(row.width > width for row in rows):
+        # Remarks may stand under an empty heading.
+        remarks = not any(is_number(cell) for row in rows for cell in row.cells[width:])
+        width = min(len(header.cells), max(row.width for row in rows)) if remarks else width
+    if pad and header:
+        rows = [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
+    for row in rows:
+        if not row.width <= width <= len(row.cells):
+            others = f"the header on line {header.line} has" if header else "the other rows have"
+            count = "1 value" if row.width == 1 else f"{row.width} values"
+            raise DetoolkitError(f"{path}:{row.line}: this row has {count}, but {others} {width}")
+    return width, rows
+
+
 def _lacks_corner(header: Row, rows: list[Row]) -> bool:
     """Whether each row starts with a label that has no heading, as R and aligned text leave it."""
     return bool(rows) and all(row.width == len(header.cells) + 1 and not is_number(row.cells[0]) for row in rows)
 
 
-def _values(path: Path, rows: list[Row], separator: str) -> Array:
-    """The numbers of all cells, row after row."""
-    cells = [cell for row in rows for cell in row.cells]
-    values = np.fromiter(map(_float, cells), float, len(cells))
-    # Most files have only what `float` reads. The others need their decimal mark found.
-    others = [i for i in np.flatnonzero(np.isnan(values)).tolist() if is_number(cells[i])]
-    if others:
-        mark = decimal_mark(path, ((row.line, cell) for row in rows for cell in row.cells), separator)
-        for i in others if mark == "." else range(len(cells)):
-            values[i] = cell_number(cells[i], mark)
-        percent = np.array([split_sign(cell)[1] == "%" for cell in cells]).reshape(len(rows), -1)
-        table = values.reshape(percent.shape)
-        # Beside 80, the cell 85% is more likely 85 than 0.85.
-        table[percent & (~percent & (np.abs(table) > 0)).any(axis=0)] = np.nan
+def _is_remarks(heading: str, cells: Sequence[str]) -> bool:
+    return heads_remarks(heading) and not all(
+        isinstance(cell, StoredNumber) or (is_number(cell) and "," not in cell) for cell in cells
+    )
+
+
+def _values(rows: list[Row], headings: Sequence[str], separator: str, decimal: str) -> tuple[Array, dict[int, Doubt]]:
+    """The numbers of all cells, and the doubts about them by column."""
+    cells, width = [cell for row in rows for cell in row.cells], len(headings)
+    flat = np.fromiter(map(_float, cells), float, len(cells))
+    values, doubts = flat.reshape(len(rows), width), {}
+    # Most files have only what `float` reads, and soon show that their points are decimal points.
+    is_plain = not decimal and not any(is_number(cells[i]) for i in np.flatnonzero(np.isnan(flat)).tolist())
+    if not is_plain or (separator != "," and has_only_ambiguous_points(cells)):
+        columns = [cells[j::width] for j in range(width)]
+        telling = (own for heading, own in zip(headings, columns, strict=True) if not _is_remarks(heading, own))
+        marks = DecimalMarks(chain.from_iterable(telling), separator, decimal)
+        for j, column in enumerate(columns):
+            values[:, j], doubt = marks.read(column)
+            if doubt:
+                doubts[j] = doubt
+            percent = np.array([split_sign(cell)[1] == "%" for cell in column], dtype=bool)
+            # Beside 80, the cell 85% is more likely 85 than 0.85.
+            if (np.abs(values[~percent, j]) > 0).any():
+                values[percent, j] = np.nan
     values[np.isinf(values)] = np.nan
-    return values
+    return values, doubts
 
 
 def _float(cell: str) -> float:
@@ -204,14 +240,18 @@ def _refuse_split_decimals(path: Path, rows: list[Row]) -> None:
                 )
 
 
-def _ends_in_summary(rows: list[Row], values: Array) -> bool:
-    """Whether the last row is called a total or a mean, and holds those of the rows above."""
-    if len(rows) < 3 or not is_summary(rows[-1]):
-        return False
-    given = np.isfinite(values[-1])
-    above = np.nan_to_num(values[:-1, given])
-    with np.errstate(over="ignore", invalid="ignore"):
-        close = [
-            np.isclose(values[-1, given], each, rtol=0.01, atol=0) for each in (above.sum(axis=0), above.mean(axis=0))
-        ]
-    return bool((close[0] | close[1]).all())
+def _summary_warnings(rows: list[Row], values: Array, count: int, keep: Collection[str]) -> Iterator[str]:
+    """About rows that could be data or a summary of it. The first `count` are taken as data."""
+    if count < len(rows) and not any(map(is_total, rows[count:])):
+        # A row of data called Max can hold the greatest values by chance.
+        yield f"{rows[count].line}: this row is left out as a summary of those above; rename it if it is data"
+    last = takewhile(lambda row: any(map(is_summary_label, row.cells)), reversed(rows[2:count]))
+    unfit = next((row for row in last if is_total(row)), None)
+    if (row := find_subtotal(rows[:count], values[:count]) or unfit) and set(keep).isdisjoint(row.cells):
+        yield f"{row.line}: this row is called a total or a mean, but is read as data; delete it, or rename it"
+
+
+def _empty_lines(cells: Cells, rows: list[Row]) -> list[int]:
+    gaps = [range(above.line + above.height, below.line) for above, below in pairwise(rows)]
+    filled = cells.comment_lines.union(row.line for row in cells.rows) if any(gaps) else frozenset()
+    return [gap[0] for gap in gaps if gap and filled.isdisjoint(gap)]

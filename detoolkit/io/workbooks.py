@@ -1,26 +1,125 @@
-"""A sheet of an Excel workbook, as rows of cells."""
+"""A tab of an Excel workbook, as rows of cells."""
 
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 from detoolkit.errors import DetoolkitError
 from detoolkit.io import files
-from detoolkit.io.cells import Cells, Row, plain_text
+from detoolkit.io.cells import Cells, Row, Uncomputed, plain_cell, plain_text
+from detoolkit.io.headers import MOST_ROWS_ABOVE, count_names
+from detoolkit.io.numbers import StoredNumber, is_number
+from detoolkit.io.prose import listed
 
-_FORMULA_WITHOUT_VALUE = re.compile(rb"</f>(?!<v>[^<])")
+RECALCULATE = "open the file in a spreadsheet, recalculate it and save it"
+
+_MORE_THAN_VALUES = re.compile(rb"[<:](?:f[ >/]|mergeCell )|hidden=.[1t]")
+_RECALCULATES = re.compile(rb"fullCalcOnLoad=.[1t]")
+_ROWS_TO_JUDGE_A_TAB = 1000
+
+# A cell's row and column, from 1.
+Address = tuple[int, int]
 
 
-def workbook_cells(path: Path, data: bytes, sheet: str | int | None) -> Cells:
-    """A sheet by its name or its number from 1; else the first visible one that is mostly rows of numbers."""
+@dataclass
+class _Markup:
+    """What a tab says beside its values. openpyxl gives none of it without loading the whole workbook.
+
+    Attributes:
+        uncomputed: The formulas that have no saved value.
+        zeros: Those whose saved 0 may be a placeholder, though others in their column have values.
+        merged: For the lowest cell on the left of each merged range, the cell that holds its value.
+    """
+
+    uncomputed: dict[Address, str] = field(default_factory=dict)
+    zeros: dict[Address, str] = field(default_factory=dict)
+    merged: dict[Address, Address] = field(default_factory=dict)
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: list[range] = field(default_factory=list)
+
+
+def is_workbook(data: bytes) -> bool:
+    """Whether a file starts as .xlsx files do."""
+    return data.startswith(b"PK\x03\x04")
+
+
+def workbook_cells(path: Path, data: bytes, sheet: str | int | None, names: Collection[str]) -> Cells:
+    """A tab by its name or its number from 1. With none, the first visible one of those that have most of the names."""
+    from openpyxl.utils import get_column_letter
+
+    with _opened(path, data) as (tabs, archive):
+        visible = [tab for tab in tabs if tab.sheet_state == "visible"]
+        tab, *rivals = _best_tabs(path, visible, names) if sheet is None else [_named_tab(path, tabs, sheet)]
+        markup = _markup(path, archive, tab)
+        rows = [row for row in _rows(path, tab, markup) if not re.match(r"#\s", row.filled[0])]
+    width = max((row.width for row in rows), default=0)
+    files.check_size(path, width * len(rows), files.MOST_CELLS, "cells")
+    others = listed(repr(each.title) for each in visible if each is not tab)
+    said = []
+    if rivals:
+        said.append(
+            f"{path}: only the tab {tab.title!r} is read, but {listed(repr(each.title) for each in rivals)} could be "
+            "meant too; name the tab with the `sheet` setting, or give it a file of its own"
+        )
+    if hidden := [str(row.line) for row in rows if row.line in markup.hidden_rows]:
+        said.append(f"{path}: hidden rows are read like the others: {listed(hidden)}; delete any that are not data")
+    by_column = {
+        j - 1: f"{path}: the hidden column {get_column_letter(j)} is read like the others"
+        for columns in markup.hidden_columns
+        for j in range(columns.start, min(columns.stop, width + 1))
+    }
+    for (line, j), formula in markup.zeros.items():
+        by_column[j - 1] = f"{path}:{line}: the 0 of the formula {formula[:40]!r} may not be computed; {RECALCULATE}"
+    return Cells(
+        [Row(row.line, (row.cells + [""] * width)[:width]) for row in rows],
+        tab=f" (in the tab {tab.title!r}; the workbook also has {others})" if others else "",
+        warnings=said,
+        column_warnings=by_column,
+    )
+
+
+def range_cells(path: Path, reference: str) -> dict[str, str]:
+    """The cells of a range such as `Model!B8` or `B2:B9`, row after row, by their full addresses."""
+    from openpyxl.utils import get_column_letter, range_boundaries
+
+    title, _, address = reference.strip().removeprefix("=").rpartition("!")
+    if not re.fullmatch(r"(\$?[A-Z]{1,3}\$?[1-9]\d{0,6})(:\$?[A-Z]{1,3}\$?[1-9]\d{0,6})?", address, re.I | re.ASCII):
+        raise DetoolkitError(f'{reference!r} is no cell or range; write it as "B8", "Model!B8" or "Model!B2:B9"')
+    left, top, right, bottom = (each or 1 for each in range_boundaries(address))
+    lines, columns = range(min(top, bottom), max(top, bottom) + 1), range(min(left, right), max(left, right) + 1)
+    files.check_size(path, len(lines) * len(columns), files.MOST_ROWS, "cells in a range")
+    if not is_workbook(data := files.read_bytes(path)):
+        raise DetoolkitError(f"{path.name} is not an .xlsx workbook, so it has no cell {reference!r}")
+    with _opened(path, data) as (tabs, archive):
+        visible = [tab for tab in tabs if tab.sheet_state == "visible"]
+        if not title and len(visible) > 1:
+            titles = listed(repr(tab.title) for tab in visible)
+            raise DetoolkitError(f'it has the tabs {titles}; name one, as in "{visible[0].title}!{address}"')
+        tab = _named_tab(path, tabs, re.sub(r"^'(.*)'$", r"\1", title).replace("''", "'")) if title else visible[0]
+        markup = _markup(path, archive, tab)
+        rows = _rows(path, tab, _Markup(markup.uncomputed | markup.zeros))
+        cells = {(row.line, j): cell for row in rows if row.line in lines for j, cell in enumerate(row.cells, 1)}
+    return {f"{tab.title}!{get_column_letter(j)}{i}": cells.get((i, j), "") for i in lines for j in columns}
+
+
+@contextmanager
+def _opened(path: Path, data: bytes) -> Iterator[tuple[list[Any], zipfile.ZipFile]]:
+    import openpyxl
+
     try:
-        with warnings.catch_warnings(action="ignore"):
-            return Cells(_table_sheet(path, data, sheet))
+        with warnings.catch_warnings(action="ignore"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(each.file_size for each in archive.infolist())
+            files.check_size(path, size, files.MOST_BYTES, "bytes when unpacked")
+            with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book:
+                yield book.worksheets, archive
     except DetoolkitError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise.
@@ -29,62 +128,95 @@ def workbook_cells(path: Path, data: bytes, sheet: str | int | None) -> Cells:
         ) from error
 
 
-def _table_sheet(path: Path, data: bytes, wanted: str | int | None) -> list[Row]:
-    import openpyxl
-
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(each.file_size for each in archive.infolist())
-        files.check_size(path, size, files.MOST_BYTES, "bytes when unpacked")
-        sheets = [name for name in archive.namelist() if "worksheets/" in name]
-        uncomputed = any(_FORMULA_WITHOUT_VALUE.search(archive.read(name)) for name in sheets)
-    with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book:
-        title, rows = "", list[Row]()
-        for sheet in _candidates(path, book.worksheets, wanted):
-            own = list(_rows(path, sheet))
-            is_table = 2 * sum(row.has_number for row in own) >= len(own) > 0
-            if is_table or not rows:
-                title, rows = sheet.title, own
-            if is_table:
-                break
-    if uncomputed and rows:
-        # Such a cell would pass for an empty one. As its formula, it is refused where a number is needed.
-        with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True)) as book:
-            values = {row.line: row.cells for row in rows}
-            rows = [_with_values(row, values.get(row.line, [])) for row in _rows(path, book[title])]
-    width = max((row.width for row in rows), default=0)
-    files.check_size(path, width * len(rows), files.MOST_CELLS, "cells")
-    return [Row(row.line, (row.cells + [""] * width)[:width]) for row in rows]
+def _named_tab(path: Path, tabs: list[Any], wanted: str | int) -> Any:
+    named = [tab for tab in tabs if tab.title.casefold() == str(wanted).casefold()]
+    numbered = [tab for i, tab in enumerate(tabs, 1) if str(i) == str(wanted)]
+    if not named and not numbered:
+        raise DetoolkitError(f"{path} has no sheet {wanted!r}; it has {', '.join(each.title for each in tabs)}")
+    return (numbered + named if isinstance(wanted, int) else named + numbered)[0]
 
 
-def _candidates(path: Path, sheets: list[Any], wanted: str | int | None) -> list[Any]:
-    if wanted is None:
-        return [each for each in sheets if each.sheet_state == "visible"]
-    found = [each for i, each in enumerate(sheets, 1) if i == wanted or each.title.casefold() == str(wanted).casefold()]
-    if not found:
-        raise DetoolkitError(f"{path} has no sheet {wanted!r}; it has {', '.join(each.title for each in sheets)}")
-    return found
+def _best_tabs(path: Path, tabs: list[Any], names: Collection[str]) -> list[Any]:
+    """The tabs whose header has most of the names, and of those the ones that are mostly rows of numbers."""
+    if len(tabs) == 1:
+        return tabs
+    ranks = []
+    for tab in tabs:
+        rows = list(islice(_rows(path, tab, _Markup()), _ROWS_TO_JUDGE_A_TAB))
+        is_table = 2 * sum(row.has_number for row in rows) >= len(rows) > 0
+        # An overview has rows such as `cost 12`, which are no headers.
+        headers = [row for row in rows[:MOST_ROWS_ABOVE] if sum(map(is_number, row.cells)) != 1]
+        count = max((count_names(row, names) for row in headers), default=0)
+        has_no_header = is_table and all(is_number(cell) for row in rows for cell in row.filled)
+        ranks.append((count, is_table, bool(rows), has_no_header))
+    best = max(rank[:3] for rank in ranks)
+    found = [tab for tab, rank in zip(tabs, ranks, strict=True) if rank[:3] == best]
+    # Bare numbers on an earlier tab may be the wanted columns, in their order.
+    bare = [tab for tab, rank in zip(tabs, ranks, strict=True) if rank[3] and tab not in found]
+    return found + bare if best[0] or best[1] else found[:1]
 
 
-def _rows(path: Path, sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # Writers often state them wrongly.
-    count = 0
-    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+def _rows(path: Path, tab: Any, markup: _Markup) -> Iterator[Row]:
+    """The rows that hold something. An uncomputed formula stands in its cell, and merged text in its last row too."""
+    tab.reset_dimensions()  # Writers often state them wrongly.
+    count, tops = 0, dict.fromkeys(markup.merged.values(), "")
+    marked = {line for line, _ in (*markup.uncomputed, *markup.merged, *tops)}
+    for line, values in enumerate(tab.iter_rows(values_only=True), 1):
         count += len(values)
         files.check_size(path, count, files.MOST_CELLS, "cells")
         files.check_size(path, line, files.MOST_ROWS, "rows")
-        row = Row(line, [_text(each) for each in values])
-        if row.width and not re.match(r"#\s", row.filled[0]):
-            yield row
+        cells = [_text(each) for each in values]
+        for j, cell in enumerate(cells if line in marked else (), 1):
+            if (line, j) in markup.uncomputed:
+                cells[j - 1] = Uncomputed(markup.uncomputed[line, j])
+            elif (line, j) in tops and not is_number(cell):
+                tops[line, j] = cell
+        if any(cells) and line in marked:
+            cells += [""] * (max((j for _, j in tops), default=0) - len(cells))
+            cells = [cell or tops.get(markup.merged.get((line, j), (0, 0)), "") for j, cell in enumerate(cells, 1)]
+        if any(cells):
+            yield Row(line, cells)
 
 
 def _text(value: Any) -> str:
     if isinstance(value, str):
-        return plain_text(value).strip()
-    text = "" if value is None else str(value)
-    # A fourth decimal keeps 1.234 from passing for a number with its thousands marked.
-    return f"{text}0" if isinstance(value, float) and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text
+        return plain_cell(plain_text(value))
+    return StoredNumber(value) if type(value) in (int, float) else "" if value is None else str(value)
 
 
-def _with_values(formulas: Row, values: list[str]) -> Row:
-    cells = [values[j] if j < len(values) and values[j] else cell for j, cell in enumerate(formulas.cells)]
-    return Row(formulas.line, cells)
+def _markup(path: Path, archive: zipfile.ZipFile, tab: Any) -> _Markup:
+    from openpyxl.utils import coordinate_to_tuple, range_boundaries
+
+    xml, markup = archive.read(tab._worksheet_path), _Markup()
+    files.check_size(path, xml.count(b"</c>"), files.MOST_CELLS, "cells")
+    if not _MORE_THAN_VALUES.search(xml):
+        return markup
+    # XlsxWriter saves 0 for every formula, and asks the spreadsheet to compute them all when it opens the file.
+    recalculates = any(_RECALCULATES.search(archive.read(name)) for name in archive.namelist() if "workbook." in name)
+    zeros, computed_columns, line = {}, set(), 0
+    for _, element in ElementTree.iterparse(io.BytesIO(xml)):
+        tag, is_hidden = element.tag.rpartition("}")[2], element.get("hidden") in ("1", "true")
+        if tag == "col" and is_hidden:
+            markup.hidden_columns.append(range(int(element.attrib["min"]), int(element.attrib["max"]) + 1))
+        elif tag == "mergeCell":
+            left, top, _, bottom = (each or 1 for each in range_boundaries(element.attrib["ref"]))
+            markup.merged[bottom, left] = (top, left)
+        elif tag == "row":
+            line, column = int(element.get("r", line + 1)), 0
+            if is_hidden:
+                markup.hidden_rows.add(line)
+            for cell in element:
+                column = coordinate_to_tuple(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
+                if (formula := cell.findtext("{*}f")) is None:
+                    continue
+                value = cell.findtext("{*}v")
+                if not value and cell.get("t") not in ("str", "inlineStr"):
+                    markup.uncomputed[line, column] = f"={formula}"
+                elif value == "0" and recalculates:
+                    zeros[line, column] = f"={formula}"
+                else:
+                    computed_columns.add(column)
+            element.clear()
+    for address, formula in zeros.items():
+        (markup.zeros if address[1] in computed_columns else markup.uncomputed)[address] = formula
+    return markup

@@ -2,15 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from detoolkit.errors import DetoolkitError, OptionError, did_you_mean
+from detoolkit.errors import DetoolkitError, DetoolkitWarning, OptionError, did_you_mean
 from detoolkit.io.cells import plain_text
-from detoolkit.io.numbers import parse_number
+from detoolkit.io.numbers import is_missing, narrow, parse_number
 from detoolkit.io.tables import DataTable, read_table
 from detoolkit.kernels.arrays import Array, Mask
 from detoolkit.problem.definition import Problem
@@ -18,6 +19,10 @@ from detoolkit.problem.evaluations import Evaluations
 from detoolkit.problem.schema import Schema
 from detoolkit.problem.space import DomainError
 from detoolkit.problem.variables import Choice, Permutation, Variable, column_names
+
+# A workbook's tab, by its name or its number from 1. With None it is the one that has the wanted columns.
+Tab = str | int | None
+Warn = Callable[[str], None]
 
 
 class SheetRow(NamedTuple):
@@ -31,18 +36,22 @@ class SheetRow(NamedTuple):
     partial: bool = False
 
 
-def read_points(path: Path, problem: Problem) -> Array:
+def _python_warning(message: str) -> None:
+    warnings.warn(message, DetoolkitWarning, stacklevel=2)
+
+
+def read_points(path: Path, problem: Problem, *, sheet: Tab = None, warn: Warn = _python_warning) -> Array:
     """(n, variables) start points. An error names the file's line and the variable."""
-    table = _table(path, problem.schema, ())
+    table = _table(path, problem.schema, (), sheet, warn)
     return _allowed(table, _points(table, problem.schema), problem, "start point")
 
 
-def read_known(path: Path, problem: Problem) -> Evaluations:
+def read_known(path: Path, problem: Problem, *, sheet: Tab = None, warn: Warn = _python_warning) -> Evaluations:
     """Points with their answers, or with their outputs if the problem has no answers. Empty ones are left out."""
     schema, simulator = problem.schema, problem.simulator
-    table = _table(path, schema, schema.answers or schema.outputs)
+    table = _table(path, schema, schema.answers or schema.outputs, sheet, warn)
     if not table.header and not table.comment:
-        raise DetoolkitError(f"{path} needs a header that names the variables and their results")
+        raise DetoolkitError(f"{path} needs a header that names the variables and their results{table.tab}")
     x = _allowed(table, _points(table, schema), problem, "known point")
     if simulator is not None and schema.answers:
         answers, failed = _results(table, _columns(table, schema.answers, "answer"))
@@ -61,11 +70,13 @@ def read_known(path: Path, problem: Problem) -> Evaluations:
     return Evaluations.of(x, outputs, answers, reused=True, reasons=reasons)[rows]
 
 
-def read_sheet(path: Path, schema: Schema) -> list[SheetRow]:
+def read_sheet(path: Path, schema: Schema, *, sheet: Tab = None, warn: Warn = _python_warning) -> list[SheetRow]:
     """The rows of a lab sheet. What was really done counts, so a number may lie outside its variable's bounds."""
-    table = read_table(path, ["id", *schema.columns, *schema.variables, *schema.answers], labels=True, short_rows=True)
+    names = ["id", *schema.columns, *schema.variables, *schema.answers]
+    table = read_table(path, names, labels=True, short_rows=True, keep=_categories(schema), sheet=sheet)
+    _warn_of(table, names, warn)
     if not table.header:
-        raise DetoolkitError(f"{path} needs its header: id, the variables and the answers")
+        raise DetoolkitError(f"{path} needs its header: id, the variables and the responses{table.tab}")
     x = _points(table, schema)
     answers, failed = _results(table, _columns(table, schema.answers, "answer"))
     own_id = "id" in (*schema.columns, *schema.answers)
@@ -83,12 +94,24 @@ def read_sheet(path: Path, schema: Schema) -> list[SheetRow]:
     return rows
 
 
-def _table(path: Path, schema: Schema, results: Sequence[str]) -> DataTable:
-    worded = any(isinstance(each, Choice) and each.unordered for each in schema.variables.values())
-    table = read_table(path, [*schema.columns, *schema.variables, *results], labels=worded)
+def _table(path: Path, schema: Schema, results: Sequence[str], sheet: Tab, warn: Warn) -> DataTable:
+    names, categories = [*schema.columns, *schema.variables, *results], _categories(schema)
+    table = read_table(path, names, labels=bool(categories), keep=categories, sheet=sheet)
     if not len(table.rows):
-        raise DetoolkitError(f"{path}:1: found no rows under the header")
+        raise DetoolkitError(f"{path}:1: found no rows under the header{table.tab}")
+    _warn_of(table, names, warn)
     return table
+
+
+def _categories(schema: Schema) -> list[str]:
+    choices = (each for each in schema.variables.values() if isinstance(each, Choice) and each.unordered)
+    return [str(value) for choice in choices for value in choice.values]
+
+
+def _warn_of(table: DataTable, names: Sequence[str], warn: Warn) -> None:
+    named = [j for found in table.find(list(dict.fromkeys(names))).values() for j in found]
+    for message in table.warnings(named if table.header else range(table.width)):
+        warn(message)
 
 
 def _allowed(table: DataTable, x: Array, problem: Problem, what: str) -> Array:
@@ -126,7 +149,7 @@ def _columns(table: DataTable, names: Sequence[str], kind: str) -> list[int]:
 def _only(table: DataTable, name: str, found: list[int], kind: str) -> int:
     if not found:
         hint = f"its columns are {', '.join((table.header or table.comment)[:20])}"
-        raise OptionError(f"{table.path} has no column for the {kind} {name}", hint=hint)
+        raise OptionError(f"{table.path} has no column for the {kind} {name}", hint=hint + table.tab)
     if len(found) > 1:
         raise DetoolkitError(f"{table.path} has {len(found)} columns for the {kind} {name}")
     return found[0]
@@ -168,7 +191,7 @@ def _folded(word: str) -> str:
 
 def _orders(table: DataTable, column: int, name: str, variable: Permutation) -> Array:
     """A permutation that is written in one cell, as `3 1 2` or `[3, 1, 2]`."""
-    orders = [re.findall(r"[\d.]+", cell) for cell in table.text_column(column)]
+    orders = [re.findall(r"[\d.]+", narrow(cell)) for cell in table.text_column(column)]
     for line, order in zip(table.row_lines, orders, strict=True):
         if len(order) != variable.size or not all(map(str.isdecimal, order)):
             raise DetoolkitError(f"{table.path}:{line}: {name} must list {variable.size} whole numbers")
@@ -176,16 +199,21 @@ def _orders(table: DataTable, column: int, name: str, variable: Permutation) -> 
 
 
 def _results(table: DataTable, columns: list[int]) -> tuple[Array, Mask]:
-    """The numbers of these columns, with NaN for an empty cell, and the rows that are marked as failed."""
+    """The numbers of these columns, with NaN where there is none yet, and the rows that are marked as failed."""
     status = [j for j in table.find(["status"])["status"] if j not in columns]
     failed = np.array(
         [any(row.cells[j].casefold() == "failed" for j in columns + status) for row in table.source], dtype=bool
     )
     values = table.rows[:, columns]
     for i, j in np.argwhere(np.isnan(values) & ~failed[:, None]).tolist():
-        if table.source[i].cells[columns[j]]:
+        if (cell := table.source[i].cells[columns[j]]) and not _is_pending(cell):
             raise DetoolkitError(f"{table.not_a_number(i, columns[j])}; give a number, `failed`, or nothing yet")
     return values, failed
+
+
+def _is_pending(cell: str) -> bool:
+    """Whether a cell such as `n/a` stands for a result that is yet to come. An infinite one is a result."""
+    return is_missing(cell) and "inf" not in cell.casefold()
 
 
 def _outputs(table: DataTable, problem: Problem, x: Array) -> tuple[Array, Mask]:

@@ -76,7 +76,7 @@ def test_text_under_a_header_is_refused_only_where_numbers_are_needed(read):
         ("f1,f2\n0,5,1,5\n", ":2: this row has 4 values, but the header on line 1 has 2"),
         ("1,5,0,05\n", ":1: '0,05' could be one number or two"),
         ("1,234\t2\n", ":1: '1,234' could be 1.234 or 1234"),
-        ("0,5;1\n1.234;2\n", ":2: '1.234' and '0,5' on line 1 disagree"),
+        ("0,5;1\n1.234;2\n", ":2: '1.234' could be 1.234 or 1234; write 1.2340 or 1234"),
         ("1.o 2\n3 4\n", ":1: column 1 holds '1.o'"),
         ("nan nan\n3 4\n", ":1: column 1 holds 'nan'"),
         ("1,2\n#N/A,4\n", ":2: column 1 holds '#N/A'"),

@@ -1,5 +1,9 @@
+import zipfile
+
 import numpy as np
+import pandas as pd
 import pytest
+import xlsxwriter
 
 from detoolkit import Choice, DetoolkitError, Permutation, Problem, Real
 from detoolkit.problem.point_files import read_known, read_points, read_sheet
@@ -15,7 +19,7 @@ MEASURED = Problem(
 @pytest.fixture
 def saved(tmp_path):
     def saved(text):
-        (tmp_path / "p.csv").write_text(text)
+        (tmp_path / "p.csv").write_text(text, encoding="utf-8")
         return tmp_path / "p.csv"
 
     return saved
@@ -77,3 +81,78 @@ def test_a_sheet_tells_done_pending_failed_and_extra_rows_apart(saved):
     assert (done.id, done.x.tolist(), done.answers.tolist()) == (1, [0, 0.55], [3, 2])
     assert (pending.line, pending.answers, pending.failed, pending.partial) == (4, None, False, False)
     assert (failed.failed, extra.id, extra.partial) == (True, None, True)
+
+
+def told(path, **settings):
+    """Each row's wall and responses, and the warnings."""
+    warnings = []
+    rows = read_sheet(path, MEASURED.schema, warn=warnings.append, **settings)
+    return [(row.x[1], None if row.answers is None else row.answers.tolist()) for row in rows], warnings
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id;steel;wall;sag;hours\n1;6061;1.0;1 200,50;9,5\n2;6061;2.125;;\n",
+        'id,steel,wall,sag,hours\n1,6061,1.0,"1 200,50","9,5"\n2,6061,2.125,,\n',
+        "id\tsteel\twall\tsag\thours\n1\t6061\t1.0\t1 200,50\t9.5\n2\t6061\t2.125\t\t\n",
+        "id,steel,Wall / mm,Sag in µm,Hours/h\n1,6061,1,1200.5,9.5\n2,6061,2.125,,\n",
+        "id,steel,wall,sag,hours\n1,6061,1,1200.5,9.5\n2,6061,2.125,n/a,-\n",
+        "id,steel,wall,sag,hours\n2,6061,1,1200.5,9.5\n1,6061,2.125,#DIV/0!,#WERT!\n",
+        "id,steel,wall,sag,hours\nint,string,float,float,float\n1,6061,1,1200.5,9.5\n2,6061,2.125,,\n",
+        "id,steel,wall,sag,hours\nTYPE,DATA,DATA,DATA,DATA\n,,mm,mm,h\n1,6061,1,1200.5,9.5\n2,6061,2.125,,\n",
+        "id,steel,wall,Results,\n,,,sag,hours\n1,6061,1,1200.5,9.5\n2,6061,2.125,,\n",
+        "id,steel,wall\uff08mm\uff09,sag,hours\n1,6061,\uff11,\uff11\uff12\uff10\uff10\uff0e\uff15,9.5\n2,6061,2.125,,\n",
+        "id,steel,wall,sag,hours\n1,6061,1,1200.5,9.5\n2,6061,2.125,,\nMean,,,1200.5,9.5\nMax,,,1200.5,9.5\n",
+    ],
+)
+def test_a_sheet_is_read_as_people_fill_it_in(saved, text):
+    assert told(saved(text)) == ([(1, [1200.5, 9.5]), (2.125, None)], [])
+
+
+def test_a_doubtful_number_in_a_sheet_is_told_unless_it_is_a_remark(saved):
+    _, warnings = told(saved("id;steel;wall;sag;hours;batch\n1;6061;1;7.850;2;1.200\n2;6061;1;950;2;3\n"))
+    assert [each.partition("p.csv")[2] for each in warnings] == [
+        ":2: '7.850' could be 7.850 or 7850, and is read as 7.850; write 7.8500 or 7850"
+    ]
+
+
+def test_a_categorical_value_is_no_summary(saved):
+    problem = Problem(None, {"pool": Choice(["first", "last", "mean"]), "rate": Real(0, 9)}, 1)
+    assert read_points(saved("pool,rate\nfirst,1\nlast,3\nmean,2\n"), problem)[:, 1].tolist() == [1, 3, 2]
+
+
+def test_the_tab_with_the_wanted_columns_is_read_and_its_rivals_are_named(tmp_path):
+    path, header = tmp_path / "lab.xlsx", ["id", "steel", "wall", "sag", "hours"]
+    with xlsxwriter.Workbook(path) as book:
+        book.add_worksheet("Overview").write_row(0, 0, ["sag", 99])
+        for i in (1, 2):
+            tab = book.add_worksheet(f"Round {i}")
+            tab.write_row(0, 0, header)
+            tab.write_row(1, 0, [i, "6061", i, 3, 4])
+    rows, [warning] = told(path)
+    assert rows == [(1, [3, 4])]
+    assert "only the tab 'Round 1' is read, but 'Round 2'" in warning
+    assert told(path, sheet="round 2") == told(path, sheet="3") == ([(2, [3, 4])], [])
+    with pytest.raises(DetoolkitError, match="in the tab 'Overview'"):
+        told(path, sheet=1)
+
+
+def test_a_formula_that_pandas_wrote_is_not_taken_as_zero(tmp_path):
+    frame = pd.DataFrame({"id": [1], "steel": ["6061"], "wall": [1], "sag": [3], "hours": ["=D2*2"]})
+    frame.to_excel(tmp_path / "lab.xlsx", engine="xlsxwriter", index=False)
+    with pytest.raises(DetoolkitError, match=r":2: column 'hours' holds the formula '=D2\*2' .* not yet computed"):
+        told(tmp_path / "lab.xlsx")
+
+
+def test_a_formula_that_gives_empty_text_is_pending(tmp_path):
+    path, formula = tmp_path / "lab.xlsx", '=IF(C2="","",C2)'
+    with xlsxwriter.Workbook(tmp_path / "first.xlsx") as book:
+        tab = book.add_worksheet()
+        tab.write_row(0, 0, ["id", "steel", "wall", "sag", "hours"])
+        tab.write_row(1, 0, [1, "6061", 1])
+        tab.write_formula(1, 3, formula, value="blank")
+    with zipfile.ZipFile(tmp_path / "first.xlsx") as first, zipfile.ZipFile(path, "w") as saved:
+        for name in first.namelist():
+            saved.writestr(name, first.read(name).replace(b"<v>blank</v>", b"<v></v>"))
+    assert told(path) == ([(1, None)], [])

@@ -152,7 +152,8 @@ class GridChecker:
         if (key := (option, path, problem)) not in self._points:
             self._points[key] = None
             with self._findings.part(span):
-                self._points[key] = (read_points if option == "start" else read_known)(path, problem)
+                read = read_points if option == "start" else read_known
+                self._points[key] = read(path, problem, warn=lambda message: self._findings.warn(span, message))
         if self._points[key] is None:
             raise AlreadyReported
         return self._points[key]
