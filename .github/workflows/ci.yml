@@ -29,8 +29,21 @@ jobs:
       - uses: actions/checkout@v6
         with:
           persist-credentials: false
-      - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      - run: git config --global --add safe.directory '*' # The script clones the checkout.
       - run: .ci/run
+
+  lowest:
+    name: The examples, on the lowest version of each dependency
+    runs-on: ubuntu-latest
+    container: python:3.11-bookworm
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - run: git config --global --add safe.directory '*' # The script clones the checkout.
+      - run: apt-get update -q && apt-get install -q -y --no-install-recommends ngspice calculix-ccx
+      - run: .ci/lowest "$(mktemp -d)"
 
   tests:
     name: Tests on ${{ matrix.os }}, Python ${{ matrix.python }}
@@ -40,7 +53,7 @@ jobs:
       fail-fast: false
       matrix:
         os: [ubuntu-latest, macos-latest, windows-latest]
-        python: ["3.11", "3.13"]
+        python: ["3.11", "3.13", "3.14"]
     steps:
       # Fixtures and expected texts are compared byte for byte.
       - run: git config --global core.autocrlf false
@@ -74,7 +87,7 @@ jobs:
       - run: python -m pip install "cibuildwheel>=3,<5"
       - run: python -m cibuildwheel --output-dir wheelhouse
         env:
-          CIBW_BUILD: cp311-* cp312-* cp313-*
+          CIBW_BUILD: cp311-* cp312-* cp313-* cp314-*
           CIBW_SKIP: "*-musllinux_*"
           CIBW_ARCHS: auto64
           # A build whose compiler fails still gives a wheel, with the slow kernels alone.

@@ -1,13 +1,10 @@
 import re
-import sys
-from importlib.util import cache_from_source
 from pathlib import Path
 
 import pytest
 from lark import Lark
 
 from detoolkit.language import Script, diagnose
-from detoolkit.language.syntax import grammar
 from detoolkit.language.syntax.grammar import KEYWORDS, parser, terminals
 
 ROOT = Path(__file__).parents[2]
@@ -34,18 +31,37 @@ def test_the_listed_keywords_are_those_that_begin_a_statement_in_the_grammar(lev
     assert {word for word, kind in terminals(level)[0].items() if kind in first} == set(KEYWORDS[level])
 
 
-def test_the_tables_are_kept_with_the_bytecode_and_made_anew_if_damaged(tmp_path, monkeypatch):
-    def first_words():
-        return parser.__wrapped__("statement").parse_interactive().accepts()
+def first_words():
+    return parser.__wrapped__("statement").parse_interactive().accepts()
 
-    monkeypatch.setattr(sys, "pycache_prefix", str(tmp_path))
+
+def test_the_tables_are_cached_for_the_user_and_made_anew_if_damaged(tmp_path, monkeypatch):
     expected = first_words()
-    assert not list(tmp_path.rglob("*.lark"))
-    folder = Path(cache_from_source(grammar.__file__)).parent
-    folder.mkdir(parents=True, exist_ok=True)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     assert first_words() == first_words() == expected
-    (kept,) = folder.glob("*.lark")
+    (kept,) = (tmp_path / "detoolkit").iterdir()
     kept.write_bytes(kept.read_bytes()[:999])
+    assert first_words() == expected
+
+
+@pytest.mark.posix
+@pytest.mark.parametrize(
+    ("folder", "mode"), [("cache", 0o777), ("cache/detoolkit", 0o770), ("cache/detoolkit", 0o1777)]
+)
+def test_tables_that_others_could_replace_are_neither_read_nor_written(tmp_path, monkeypatch, folder, mode):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    expected = first_words()
+    (kept,) = (tmp_path / "cache/detoolkit").iterdir()
+    kept.write_text("damaged")  # Tables that were read would be repaired.
+    (tmp_path / folder).chmod(mode)
+    assert first_words() == expected
+    assert [each.read_text() for each in kept.parent.iterdir()] == ["damaged"]
+
+
+def test_a_script_is_parsed_where_no_cache_can_be_made(tmp_path, monkeypatch):
+    expected = first_words()
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
     assert first_words() == expected
 
 

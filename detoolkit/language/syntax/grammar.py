@@ -1,11 +1,11 @@
 """The parsers made from grammars/dex.lark, and the node of the tree that each rule makes."""
 
 import os
+import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
-from importlib.util import cache_from_source
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, Literal, TypeAlias
@@ -14,6 +14,7 @@ import lark
 from lark import Lark
 from lark.load_grammar import Grammar, load_grammar
 
+from detoolkit.io.cache_folder import private_cache_folder
 from detoolkit.language.diagnostics import CheckError
 from detoolkit.language.syntax import tree
 from detoolkit.language.syntax.tree import Expression, Given, Options, Token, Value
@@ -148,13 +149,14 @@ def parser(level: Level) -> Lark:
     text = (folder / "dex.lark").read_text(encoding="utf-8")
     rules = {name: lambda children, make=make: make(*children) for name, make in _RULES.items()}
     build = partial(Lark, parser="lalr", lexer="basic", start=level, transformer=SimpleNamespace(**_LEAVES, **rules))
-    # Making the tables takes longer than the rest of a check, so they are kept with this module's bytecode.
-    version = zlib.crc32(f"{text} {lark.__version__}".encode())
-    kept = Path(cache_from_source(__file__)).with_suffix(f".{level}-{version:x}.lark")
+    # Making the tables adds a fifth to the time of a check, so they are cached.
+    caches = private_cache_folder()
+    if caches is None:
+        return build(_grammar(text))
+    version = zlib.crc32(f"{text} {lark.__version__} {sys.version_info[:2]}".encode())
+    kept = caches / f"{level}-{version:x}.lark"
     if os.access(kept, os.R_OK):
         return build(text, cache=str(kept))
-    if not os.access(kept.parent, os.W_OK):
-        return build(_grammar(text))
     fresh = kept.with_suffix(f".{os.urandom(8).hex()}")  # Other processes must never see half a file.
     made = build(text, cache=str(fresh))
     with suppress(OSError):
