@@ -34,6 +34,7 @@ dask: Any = distributed  # Most of its functions have no types.
 CONNECT_SECONDS = 5.0
 ANSWER_SECONDS = 60.0
 SILENT_SECONDS = 10.0
+_MISSED_HEARTBEATS = 3
 _POLL_SECONDS = 0.5
 _DASKS_OWN = ("python", "dask", "distributed")
 
@@ -88,7 +89,7 @@ class Cluster(Pool):
             workers = self._ask(getattr(self._client.scheduler, self._name), what="workers")
         for address, worker in workers.items():
             _check_versions(f"the Dask worker {address}", worker["versions"], (*_DASKS_OWN, "numpy"))
-        stalled = {address: why for address, worker in workers.items() if (why := _why_stalled(worker))}
+        stalled = {address: why for address, worker in workers.items() if (why := _why_stalled(worker, len(workers)))}
         able = [address for address in workers if address not in stalled]
         self.size, self._preferred = sum(workers[each]["threads"] for each in able), able if stalled else None
         for address, why in stalled.items():
@@ -172,9 +173,11 @@ class Cluster(Pool):
             raise PoolError(f"the cluster at {self._address} cannot take the work: {error!r}") from error
 
 
-def _why_stalled(worker: dict[str, Any]) -> str | None:
-    if worker["silent"] > SILENT_SECONDS:
-        return f"has not answered for {SILENT_SECONDS:g} s"
+def _why_stalled(worker: dict[str, Any], workers: int) -> str | None:
+    # The more workers there are, the more rarely Dask has each one report.
+    limit = max(SILENT_SECONDS, _MISSED_HEARTBEATS * dask.scheduler.heartbeat_interval(workers))
+    if worker["silent"] > limit:
+        return f"has not answered for {limit:g} s"
     return "is paused, as Dask does when memory is short" if worker["paused"] else None
 
 

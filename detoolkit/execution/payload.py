@@ -1,17 +1,24 @@
 """What a worker is sent once: the script's definitions and, on a cluster, the files that they name."""
 
 import dataclasses
+import functools
 import io
+import multiprocessing
 import os
 import pickle
-from collections.abc import Iterable, Mapping
+import pkgutil
+import sys
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path, PurePath
+from importlib.machinery import ModuleSpec
+from pathlib import Path, PosixPath, WindowsPath
+from types import FunctionType
 from typing import Any
 
 from detoolkit.errors import explain
 from detoolkit.execution.jobs import PoolError
 from detoolkit.plan import Definitions
+from detoolkit.problem.pymoo_adapter import is_parallel_runner, plain_runner
 from detoolkit.registry import Kind, Owner, Registry
 from detoolkit.registry.digests import engine_digest, file_digest, owner_digest, package_digest
 
@@ -19,15 +26,38 @@ _MOST_BYTES = 100_000_000
 _SAME_VERSION = ("detoolkit", "numpy", "scipy", "moocore")
 _SAME_SOURCE = ("detoolkit.language", "detoolkit.execution", "detoolkit.plan", "detoolkit.results")
 _REMEDY = "install the same one on both, and start the worker again"
+_CACHED = type(functools.cache(len))
 
 
-def pickled(value: object) -> bytes:
-    """A pickle that also holds lambdas and the functions of a notebook, and whose paths open on any system."""
+def pickled(value: object, from_main: dict[str, object] | None = None) -> bytes:
+    """A pickle that also holds lambdas and the functions of a notebook, and whose paths open on any system.
+
+    `from_main` is filled with the functions and classes of the main script that are met on the way.
+    """
     import cloudpickle
 
+    from detoolkit.execution import module_state
+
+    main = vars(sys.modules["__main__"])
+
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-        def reducer_override(self, each: object) -> Any:
-            return (Path, (each.as_posix(),)) if isinstance(each, PurePath) else super().reducer_override(each)
+        def reducer_override(self, each: Any) -> Any:
+            kind = type(each)
+            if kind in (PosixPath, WindowsPath):
+                return Path, (each.as_posix(),)
+            if kind is object and each is not value and (place := module_state.name_of(each)):
+                return pkgutil.resolve_name, (place,)  # A marker, whose copy would not be the same marker.
+            if is_parallel_runner(each):  # Its pool stays behind, and the workers take its place.
+                return plain_runner, ()
+            if kind is functools.cached_property:  # In Python 3.11 it holds a lock.
+                return kind, (each.func,), {"attrname": each.attrname}
+            if kind in (FunctionType, _CACHED) or issubclass(kind, type):
+                name = getattr(each, "__qualname__", "")
+                if from_main is not None and each.__module__ == "__main__" and main.get(name) is each:
+                    from_main[name] = each
+                if kind is _CACHED and (each.__module__ == "__main__" or "<" in name):  # It cannot be imported.
+                    return _cached, (each.__wrapped__, each.cache_parameters())
+            return super().reducer_override(each)
 
     stream = io.BytesIO()
     try:
@@ -38,6 +68,44 @@ def pickled(value: object) -> bytes:
             "inside the function, or put the problem in a `use` file"
         ) from error
     return stream.getvalue()
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+class _CallerObjects:
+    """The plugins that a Python caller has made, with what they need of the caller's process."""
+
+    def __init__(self, plugins: dict[tuple[Kind, str], Any]) -> None:
+        from detoolkit.execution import module_state
+
+        from_main: dict[str, object] = {}
+        self._objects = pickled((plugins, from_main), from_main)
+        self._modules = module_state.capture(pickled)
+        # A process that the function spawns finds the main script by these, as it would from the caller.
+        main = sys.modules["__main__"]
+        self._main_file: str | None = getattr(main, "__file__", None)
+        self._main_module: str | None = getattr(main.__spec__, "name", None)
+        self._arguments, self._start_method = sys.argv, multiprocessing.get_start_method(allow_none=True)
+
+    def open(self) -> dict[tuple[Kind, str], Any]:
+        """The plugins, in a worker."""
+        from detoolkit.execution import module_state
+
+        sys.meta_path.insert(0, module_state.Restorer(self._modules))
+        sys.argv = self._arguments
+        if self._start_method:
+            multiprocessing.set_start_method(self._start_method, force=True)
+        plugins, from_main = pickle.loads(self._objects)
+        # multiprocessing pickles a function by its name, and so must find it in the main module.
+        main = sys.modules["__main__"]
+        vars(main).update(from_main)
+        main.__file__, main.__spec__ = (
+            self._main_file,
+            ModuleSpec(self._main_module, None) if self._main_module else None,
+        )
+        return dict(plugins)
 
 
 class WorkerPayload:
@@ -53,12 +121,12 @@ class WorkerPayload:
         in_memory = [key for key, owner in needs.items() if owner.local and not owner.module and key not in blocks]
         self._needs = dict(needs)
         self._definitions = pickled(definitions)
-        self._plugins = pickled({key: registry.get(*key).plugin for key in in_memory})
+        self._objects = _CallerObjects({key: registry.get(*key).plugin for key in in_memory}) if in_memory else None
 
     def open(self, scratch: Path | None) -> Registry:
         """The client's registry in this process."""
         registry = self._placed(scratch).registry()
-        for key, plugin in pickle.loads(self._plugins).items():
+        for key, plugin in self._objects.open().items() if self._objects else ():
             registry.add(key[0], key[1], plugin, self._needs[key])
         for (kind, name), owner in self._needs.items():
             entry = registry.find(kind, name)
@@ -132,7 +200,7 @@ def _versions(names: Iterable[str]) -> dict[str, str | None]:
 
 
 def _code_digest() -> list[str]:
-    """The source that a worker must share with its client, for their bits and messages to agree."""
+    """The source that a worker must share with its client, for their results and messages to agree."""
     return [engine_digest(), *map(package_digest, _SAME_SOURCE)]
 
 

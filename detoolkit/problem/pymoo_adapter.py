@@ -56,6 +56,20 @@ def as_problem(thing: Any) -> Any:
     return _Adapted(thing) if is_pymoo else thing
 
 
+def is_parallel_runner(thing: object) -> bool:
+    """Whether this is a pymoo runner that spreads points over a pool, which it drops when it is pickled."""
+    return any(
+        kind.__module__.startswith("pymoo.") and "Parallelization" in kind.__name__ for kind in type(thing).__mro__
+    )
+
+
+def plain_runner() -> Any:
+    """pymoo's runner that evaluates points one after the other."""
+    from pymoo.core.problem import LoopedElementwiseEvaluation
+
+    return LoopedElementwiseEvaluation()
+
+
 @contextmanager
 def _no_downloads() -> Iterator[None]:
     """pymoo fetches some fronts from a server, and has no switch for that. Those it has on disk may still load."""
@@ -104,7 +118,13 @@ def _array_variables(problem: Any) -> tuple[Any, Any]:
 
 
 def _evaluate(problem: Any, wanted: list[str], kind: Any, x: Array) -> Any:
-    return problem.evaluate(x.astype(kind, copy=False), return_values_of=wanted)
+    return _outputs(problem, wanted, x.astype(kind, copy=False))
+
+
+def _outputs(problem: Any, wanted: list[str], points: Any) -> Any:
+    # pymoo's own evaluator always asks for all three, and its wrappers of problems rely on that.
+    outputs = problem.evaluate(points, return_values_of=["F", "G", "H"], return_as_dictionary=True)
+    return tuple(outputs[name] for name in wanted) if len(wanted) > 1 else outputs["F"]
 
 
 def _numeric(options: Any) -> bool:
@@ -137,4 +157,4 @@ def _value(declared: Any, number: float) -> Any:
 def _evaluate_mixed(problem: Any, wanted: list[str], x: Array) -> Any:
     named = problem.vars.items()
     points = [{name: _value(each, v) for (name, each), v in zip(named, row, strict=True)} for row in x]
-    return problem.evaluate(np.array(points, dtype=object), return_values_of=wanted)
+    return _outputs(problem, wanted, np.array(points, dtype=object))

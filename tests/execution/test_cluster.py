@@ -339,3 +339,9 @@ def test_data_travels_and_only_the_folders_of_failed_points_come_back(lab, dask,
     kept = [float(path.read_text()) for path in lab.out.rglob("put.txt")]
     assert len(kept) == sim.failed_evaluations > 0
     assert min(kept) >= 0.5
+
+
+@pytest.mark.parametrize(("workers", "stalled"), [(2, True), (4000, False)])
+def test_a_worker_of_a_large_cluster_may_be_silent_between_its_heartbeats(workers, stalled):
+    # Dask spaces the heartbeats of 4,000 workers by 21 s.
+    assert bool(cluster._why_stalled({"silent": 22, "paused": False}, workers)) == stalled

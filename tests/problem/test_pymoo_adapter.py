@@ -2,6 +2,8 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from pymoo.constraints.as_obj import ConstraintsAsObjective
+from pymoo.constraints.as_penalty import ConstraintsAsPenalty
 from pymoo.core import variable
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.indicators.igd import IGD
@@ -87,3 +89,15 @@ def test_a_choice_shows_its_value_or_its_word():
     declared = {"size": np.array([8, 10, 12, 16]), "metal": np.array(["steel", "tin"])}
     problem = Bolt(vars={name: variable.Choice(options=each) for name, each in declared.items()})
     assert detoolkit.solve(problem, "de.nsga", generations=1).designs == [{"size": 12, "metal": "tin", "f1": 3}]
+
+
+@pytest.mark.parametrize("workers", [None, 2])
+@pytest.mark.parametrize("as_penalty", [True, False])
+def test_pymoos_wrappers_of_constraints_are_solved(as_penalty, workers):
+    inner = get_problem("g1")
+    problem = ConstraintsAsPenalty(inner, penalty=3.0) if as_penalty else ConstraintsAsObjective(inner)
+    result = detoolkit.solve(problem, "de.nsga", pop=10, generations=2, workers=workers)
+    f, g = inner.evaluate(result.x)
+    violation = np.maximum(g, 0).sum(axis=1, keepdims=True)
+    assert (result.status, result.failed_evaluations) == ("ok", 0)
+    assert np.allclose(result.f, f + 3 * violation if as_penalty else np.hstack([violation, f]))
