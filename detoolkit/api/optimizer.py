@@ -82,7 +82,7 @@ class Optimizer:
                 raise DetoolkitError("nothing was asked: call `ask` before each `tell`, or give the points as x=")
             ids, points, _ = loop.pending_batch()
             try:
-                outputs = _outputs(schema, f, constraints, equalities, (len(ids),))
+                outputs = _outputs(schema, f, constraints, equalities, (len(ids),), points)
             except DetoolkitError as error:
                 error.add_note(f"{len(ids)} points are pending. To tell only some of them, give those as x=.")
                 raise
@@ -184,10 +184,12 @@ class Optimizer:
             loop.add(points[extra], outputs[extra])
 
 
-def _outputs(schema: Schema, f: Any, constraints: Any, equalities: Any, rows: tuple[int, ...]) -> Array:
+def _outputs(
+    schema: Schema, f: Any, constraints: Any, equalities: Any, rows: tuple[int, ...], asked: Array | None = None
+) -> Array:
     # By itself, `f` may hold the constraints too, by name. A tuple of rows is no tuple of parts.
     alone = constraints is None and equalities is None and not (rows and isinstance(f, tuple))
-    return as_outputs(schema, f if alone else (f, constraints, equalities), rows)
+    return as_outputs(schema, f if alone else (f, constraints, equalities), rows, asked)
 
 
 def _is_one_point(x: Any) -> bool:

@@ -62,4 +62,4 @@ class Evaluator:
             return Failure(explain(error))
         if answer is None:
             return Failure("the function returned None")
-        return as_outputs(self.problem.schema, answer, rows)
+        return as_outputs(self.problem.schema, answer, rows, x)

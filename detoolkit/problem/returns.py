@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from detoolkit.errors import ProblemError
+from detoolkit.errors import DetoolkitWarning, ProblemError
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.schema import Schema
 
@@ -19,31 +20,32 @@ _HOLDS_WHEN = {
 }
 
 
-def as_outputs(schema: Schema, answer: Any, rows: tuple[int, ...]) -> Array:
+def as_outputs(schema: Schema, returned: Any, rows: tuple[int, ...], x: Array | None = None) -> Array:
     """A new table of objectives, constraints and equalities, with NaN for what is missing.
 
-    `rows` is (n,) for a batch and () for one point. An answer that cannot be read raises `ProblemError`.
+    `rows` is (n,) for a batch and () for one point. A value that cannot be read raises `ProblemError`.
+    `x` is the batch that was handed out, whose rows the index of a data frame may number.
     """
-    if (plain := _plain(schema, answer, rows)) is not None:
+    if (plain := _plain(schema, returned, rows)) is not None:
         return plain
     try:
-        return _read(schema, answer, rows)
+        return _read(schema, _in_order_of(x, returned) if rows and x is not None else returned, rows)
     except ProblemError:
         # A function that gives up need not spell out a NaN for each output.
-        if _is_nothing(answer) and (not rows or rows == (1,) or not np.iterable(answer)):
+        if _is_nothing(returned) and (not rows or rows == (1,) or not np.iterable(returned)):
             return np.full((*rows, len(schema.outputs)), np.nan)
         raise
 
 
-def _plain(schema: Schema, answer: Any, rows: tuple[int, ...]) -> Array | None:
+def _plain(schema: Schema, returned: Any, rows: tuple[int, ...]) -> Array | None:
     """The common cases, by the shortest way: nothing but floats, in the declared shapes."""
     widths = schema.widths
     if len(widths) == 1:
-        return np.array(answer, order="C", ndmin=1) if _is_plain(answer, rows, widths[0]) else None
-    if type(answer) not in _SEQUENCES or len(answer) != len(widths):
+        return np.array(returned, order="C", ndmin=1) if _is_plain(returned, rows, widths[0]) else None
+    if type(returned) not in _SEQUENCES or len(returned) != len(widths):
         return None
     table, first = np.empty((*rows, sum(widths))), 0
-    for part, width in zip(answer, widths, strict=True):
+    for part, width in zip(returned, widths, strict=True):
         if _is_plain(part, rows, width):
             table[..., first : first + width] = part
         elif width == 1 and _is_table(part, rows):
@@ -63,32 +65,69 @@ def _is_plain(part: Any, rows: tuple[int, ...], width: int) -> bool:
     return width == 1 and kind in _FLOATS
 
 
-def _read(schema: Schema, answer: Any, rows: tuple[int, ...]) -> Array:
+def _in_order_of(x: Array, thing: Any) -> Any:
+    """The same, with each data frame or series whose index is a shuffled 0..n-1 back in that order."""
+    if isinstance(thing, Mapping):
+        return {name: _in_order_of(x, each) for name, each in thing.items()}
+    if type(thing) in _SEQUENCES:
+        return type(thing)(_in_order_of(x, each) for each in thing)
+    if dataclasses.is_dataclass(thing) or (isinstance(thing, tuple) and hasattr(thing, "_fields")):
+        parts = _in_order_of(x, _fields(thing, ()))
+        return type(thing)(*parts.values()) if isinstance(thing, tuple) else parts
+    if not hasattr(thing, "iloc") or thing.index.name is not None or thing.index.dtype.kind not in "iu":
+        return thing
+    index, rows = np.asarray(thing.index), np.arange(len(x))
+    if np.array_equal(index, rows) or not np.array_equal(np.sort(index), rows):
+        return thing
+    # Rows that were looked up by a variable, from 0 or from 1, are in order already. Their index is the table's.
+    if any((index + first == x.T).all(axis=1).any() for first in (0, 1)):
+        return thing
+    warnings.warn(
+        "the problem returned rows with a shuffled index, and they were matched to the points by that index. "
+        "End with .sort_index() to confirm this, or with .reset_index(drop=True) to match them by position",
+        DetoolkitWarning,
+        stacklevel=1,
+    )
+    return thing.iloc[np.argsort(index)]
+
+
+def _read(schema: Schema, returned: Any, rows: tuple[int, ...]) -> Array:
     groups = {"objectives": schema.objectives, "constraints": schema.constraints, "equalities": schema.equalities}
     groups = {kind: names for kind, names in groups.items() if names}
-    fields = _fields(answer, rows)
-    if fields is not None and (_has_no_order(answer) or _names_match(fields, schema.outputs)):
+    fields = _fields(returned, rows)
+    if fields is not None and (_has_no_order(returned) or _names_match(fields, schema.outputs)):
         return _by_name(fields, groups, rows)
-    if rows and isinstance(answer, list) and any(_has_no_order(each) for each in answer) and len(answer) == rows[0]:
-        return np.array([as_outputs(schema, each, ()) for each in answer])
-    parts = _parts(answer, groups, rows)
+    if (
+        rows
+        and isinstance(returned, list)
+        and any(_has_no_order(each) for each in returned)
+        and len(returned) == rows[0]
+    ):
+        return np.array([as_outputs(schema, each, ()) for each in returned])
+    parts = _parts(returned, groups, rows)
     tables = [_numbers(part, kind, names, rows) for part, (kind, names) in zip(parts, groups.items(), strict=True)]
     return np.concatenate(tables, axis=-1)
 
 
-def _parts(answer: Any, groups: Mapping[str, Sequence[str]], rows: tuple[int, ...]) -> Sequence[Any]:
-    """The answer, cut into the objectives, the constraints and the equalities, as far as there are any."""
+def _parts(returned: Any, groups: Mapping[str, Sequence[str]], rows: tuple[int, ...]) -> Sequence[Any]:
+    """What was returned, cut into the objectives, the constraints and the equalities, as far as there are any."""
+    if type(returned) in _SEQUENCES and 1 < len(returned) <= 3:
+        # Code that serves many problems returns all three parts, and leaves empty those that this one lacks.
+        kinds = zip(("objectives", "constraints", "equalities"), returned, strict=False)
+        declared = tuple(part for kind, part in kinds if kind in groups or not _is_empty(part))
+        if len(declared) == len(groups) < len(returned):
+            return declared
     if len(groups) == 1:
-        if not (rows and isinstance(answer, tuple)):
-            return [answer]
-        if answer and all(part is None or not np.size(part) for part in answer[1:]):
-            return answer[:1]
+        if not (rows and isinstance(returned, tuple)):
+            return [returned]
+        if returned and all(part is None or not np.size(part) for part in returned[1:]):
+            return returned[:1]
         raise ProblemError(
             f"the problem must return one array of shape {(*rows, len(groups['objectives']))}, but gave a tuple of "
-            f"shapes {', '.join(str(np.shape(part)) for part in answer)}: join objectives with np.column_stack, "
+            f"shapes {', '.join(str(np.shape(part)) for part in returned)}: join objectives with np.column_stack, "
             "or declare constraints=N"
         )
-    given = list(answer) if isinstance(answer, tuple | list) else [answer]
+    given = list(returned) if isinstance(returned, tuple | list) else [returned]
     parts = [part for part in given if part is not None]
     if len(parts) == len(groups):
         return parts
@@ -114,6 +153,12 @@ def _numbers(part: Any, kind: str, names: Sequence[str], rows: tuple[int, ...]) 
     if shape[-1] == 1 and table.shape == rows:
         return table[..., None]
     raise ProblemError(f"the problem returned {kind} of shape {table.shape}, but declares {shape}")
+
+
+def _is_empty(part: Any) -> bool:
+    if isinstance(part, list | tuple):
+        return all(map(_is_empty, part))
+    return not part if isinstance(part, dict) else 0 in getattr(part, "shape", ())
 
 
 def _is_table(thing: Any, shape: tuple[int, ...]) -> bool:

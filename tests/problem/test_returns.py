@@ -149,3 +149,53 @@ def test_a_late_call_that_returns_nothing_fails_one_point(nothing, remember):
             Problem(function, [(0, 1)] * 2, 2, vectorized=False, remember=remember), "de.nsga", evals=500
         )
     assert result.status == "ok"
+
+
+def frame_of(x):
+    return pd.DataFrame({"cost": x[:, 0], "mass": 10 - x[:, 0]})
+
+
+@pytest.mark.parametrize(
+    "returned",
+    [
+        lambda frame: frame,
+        lambda frame: (frame,),
+        lambda frame: {"cost": frame.cost, "mass": frame.mass.sort_index().to_numpy()},
+        lambda frame: Swapped(frame.mass, frame.cost.sort_index()),
+        lambda frame: Record(frame.mass, frame.cost),
+    ],
+)
+def test_a_shuffled_index_is_followed(returned):
+    problem = Problem(lambda x: returned(frame_of(x).sort_values("mass")), [(0, 1)], ["cost", "mass"])
+    with pytest.warns(DetoolkitWarning, match=r"sort_index.*reset_index"):
+        result = detoolkit.solve(problem, "de.nsga", pop=10, generations=1)
+    assert result.f.tolist() == frame_of(result.x).to_numpy().tolist()
+
+
+@pytest.mark.parametrize(
+    "index", [[2, 0, 1], [1, 2, 0], [7, 3, 5], [0, 0, 1], ["c", "a", "b"], pd.Index([1, 0, 2], name="part")]
+)
+def test_the_index_of_a_table_that_rows_were_looked_up_in_is_not_followed(index):
+    x = np.array([[2.0, 2], [0, 3], [1, 1]])
+    assert as_outputs(FREE, frame_of(x).set_axis(index), (3,), x).tolist() == [[2, 8], [0, 10], [1, 9]]
+
+
+@pytest.mark.filterwarnings("ignore:the problem returned rows with a shuffled index")
+@pytest.mark.parametrize("with_points", [False, True])
+def test_a_sorted_frame_is_told_for_the_right_points(with_points):
+    optimizer = detoolkit.Optimizer(Problem(None, [(0, 1)], ["cost", "mass"]), "de.nsga", pop=10)
+    frame = frame_of(optimizer.ask()).sort_values("mass")
+    optimizer.tell(frame, x=frame[["cost"]].to_numpy() if with_points else None)
+    assert optimizer.result().f.tolist() == frame_of(optimizer.result().x).to_numpy().tolist()
+
+
+@pytest.mark.parametrize("kinds", ["", "g", "h"])
+@pytest.mark.parametrize(("rows", "empty"), [((), []), ((), np.empty(0)), ((3,), []), ((3,), np.empty((3, 0)))])
+def test_an_empty_part_stands_for_one_that_is_not_declared(kinds, rows, empty):
+    schema = Problem(None, [(0, 1)], 2, int("g" in kinds), equalities=int("h" in kinds)).schema
+    f, given = np.full((*rows, 2), 1.0), np.full((*rows, 1), 2.0)
+    outputs = as_outputs(schema, (f, given if "g" in kinds else empty, given if "h" in kinds else empty), rows)
+    assert outputs.tolist() == np.broadcast_to([1, 1, 2][: 2 + len(kinds)], outputs.shape).tolist()
+    if kinds:
+        with pytest.raises(DetoolkitError):
+            as_outputs(schema, (f, empty if "g" in kinds else given, empty if "h" in kinds else given), rows)
