@@ -1,5 +1,7 @@
 """An open script, checked, and what stands at each place in it."""
 
+import re
+import stat
 from bisect import bisect_right
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +16,7 @@ from detoolkit.plan import DEFAULT_SCHEME
 from detoolkit.registry import Entry, Kind, Registry
 from detoolkit.registry.options import Option, find_option
 
+_QUOTED = "\"[^\"\n]*\"|'[^'\n]*'|\u201c[^\u201d\n]*\u201d|\u2018[^\u2019\n]*\u2019"
 # The options of output statements that name plugins.
 _NAMING_PLUGINS: dict[str, Kind] = {
     "problem": "problem",
@@ -46,6 +49,9 @@ class Document:
 
     def __init__(self, text: str, path: Path | None = None) -> None:
         name, folder = (path.name, path.parent) if path else ("<script>", Path())
+        # Taken before the check, so that a file which changes during it is seen to have changed.
+        quoted = {each[1:-1] for each in re.findall(_QUOTED, text)}
+        self._stamps = {folder / each: _stamp(folder / each) for each in quoted.union(*map(str.split, quoted)) if each}
         try:
             self.script = Script(text, name, folder, path)
         except DetoolkitError as too_large:
@@ -57,6 +63,10 @@ class Document:
         checked = diagnose(self.script, editor=True)
         self.statements, self.registry = list(checked.statements), checked.registry
         self.diagnostics = list(checked.diagnostics)
+
+    def is_stale(self) -> bool:
+        """Whether a file that the script names has been written, made or removed since the check."""
+        return any(_stamp(path) != stamp for path, stamp in self._stamps.items())
 
     @property
     def blocks(self) -> list[tree.Block]:
@@ -120,6 +130,14 @@ class Document:
         lines = self.script.text[last:offset].splitlines()
         words = [word for line in lines for word in line.partition("#")[0].replace(";", " ").split()]
         return bool(words) and words[0].casefold() == "end"
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return ()
+    return (status.st_ino,) if stat.S_ISDIR(status.st_mode) else (status.st_ino, status.st_size, status.st_mtime_ns)
 
 
 def open_call(tokens: list[tree.Token]) -> str | None:

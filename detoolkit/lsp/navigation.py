@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from detoolkit.language.reference import default_of, page_markdown, plugin_page, statements
+from detoolkit.language.reference import Page, default_of, page_markdown, plugin_page, statements
 from detoolkit.language.syntax import tree
 from detoolkit.language.syntax.grammar import unquote
 from detoolkit.language.syntax.source import Span
@@ -25,8 +25,8 @@ class FileLine(NamedTuple):
     line: int = 0
 
 
-def hover(document: Document, offset: int) -> str | None:
-    """Help on the word at an offset, in Markdown."""
+def hover(document: Document, offset: int, markdown: bool = True) -> str | None:
+    """Help on the word at an offset, in Markdown or as plain text."""
     place = document.at(offset)
     if place.statement is None or place.token is None:
         return None
@@ -35,15 +35,22 @@ def hover(document: Document, offset: int) -> str | None:
         last = statement.members[-1] if isinstance(statement, tree.Block) and statement.members else statement
         text = document.script.text[statement.span.start : last.tokens[-1].span.end][:_SHOWN_CHARACTERS]
         fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
-        return f"{fence}dex\n{text}\n{fence}"
+        return f"{fence}dex\n{text}\n{fence}" if markdown else text
     if place.token.type == "KEY" and (option := find_option(document.options(place), place.token)):
-        return f"**{option.name}**: {option.accepts}; {default_of(option)}\n\n{option.help}".rstrip()
+        name = f"**{option.name}**" if markdown else option.name
+        return f"{name}: {option.accepts}; {default_of(option)}\n\n{option.help}".rstrip()
     page = statements().get(place.statement.keyword)
     if place.before and (entry := _plugin(document, place)):
         page = plugin_page(entry)
     elif page is None or (place.before and place.token.casefold() not in page.words):
         return None
-    return f"**{page.name}**: a {page.kind}\n\n{page_markdown(page)}"
+    return f"**{page.name}**: a {page.kind}\n\n{page_markdown(page)}" if markdown else _plain_page(page)
+
+
+def _plain_page(page: Page) -> str:
+    options = [f"{each.name}: {each.accepts}; {default_of(each)}. {each.help}" for each in page.options.values()]
+    parts = [f"{page.name}: a {page.kind}", page.form, page.description, page.facts, "\n".join(options)]
+    return "\n\n".join(filter(None, parts))
 
 
 def definition(document: Document, offset: int) -> Span | FileLine | None:

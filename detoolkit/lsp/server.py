@@ -30,6 +30,7 @@ _SEVERITIES = {"error": types.DiagnosticSeverity.Error, "warning": types.Diagnos
 _UNITS = {"utf-8": ("utf-8", 1), "utf-16": ("utf-16-le", 2), "utf-32": ("utf-32-le", 4)}
 # After a check that took longer, as with a large data file, the next waits this long for typing to pause.
 _SLOW_SECONDS = 0.25
+_WATCH_SECONDS = 1.0
 
 
 class Positions:
@@ -69,18 +70,37 @@ class _Server(LanguageServer):
         super().__init__("detool", __version__, text_document_sync_kind=types.TextDocumentSyncKind.Full)
         self.open: dict[str, tuple[Document, Positions]] = {}
         self.is_slow = False
+        self.watching: asyncio.Task[None] | None = None
 
     def check(self, uri: str) -> None:
         """Check a script anew, and send its diagnostics."""
-        source, path = self.workspace.get_text_document(uri), to_fs_path(uri) if uri.startswith("file:") else None
+        source = self.workspace.get_text_document(uri)
         began = time.perf_counter()
-        document = Document(source.source, Path(path) if path else None)
+        document = Document(source.source, _path_of(uri))
         self.is_slow = time.perf_counter() - began > _SLOW_SECONDS
         encoding = self.workspace.position_encoding or "utf-16"
         positions = Positions(document.script.text, getattr(encoding, "value", encoding))
         self.open[uri] = document, positions
         found = [_diagnostic(each, document, positions) for each in document.diagnostics]
         self.text_document_publish_diagnostics(types.PublishDiagnosticsParams(uri, found, source.version))
+
+    def check_stale(self) -> None:
+        """Check the scripts whose data files or templates have changed on the disk."""
+        for uri, (document, _) in list(self.open.items()):
+            if document.is_stale():
+                self.check(uri)
+
+    async def watch(self) -> None:
+        """Look for changed files by ourselves, as a client may watch none, or only those of its workspace."""
+        while True:
+            await asyncio.sleep(_WATCH_SECONDS)
+            self.check_stale()
+
+    def takes_markdown(self) -> bool:
+        """Whether the client shows hover texts in Markdown, and prefers that."""
+        documents = self.client_capabilities.text_document
+        formats = documents.hover.content_format if documents and documents.hover else None
+        return formats[0] == types.MarkupKind.Markdown if formats else False
 
     def at(self, uri: str, position: types.Position) -> tuple[Document, Positions, int]:
         """A script, and the offset of a position in it."""
@@ -93,6 +113,14 @@ class _Server(LanguageServer):
 def make_server() -> LanguageServer:
     """A server with diagnostics, completion, hover and go to definition."""
     server = _Server()
+
+    @server.feature(types.INITIALIZED)
+    async def initialized(_: types.InitializedParams) -> None:
+        server.watching = asyncio.create_task(server.watch())
+
+    @server.feature(types.WORKSPACE_DID_CHANGE_WATCHED_FILES)
+    def files_changed(_: types.DidChangeWatchedFilesParams) -> None:
+        server.check_stale()
 
     @server.feature(types.TEXT_DOCUMENT_DID_OPEN)
     def opened(params: types.DidOpenTextDocumentParams) -> None:
@@ -127,8 +155,9 @@ def make_server() -> LanguageServer:
     @server.feature(types.TEXT_DOCUMENT_HOVER)
     def explain(params: types.HoverParams) -> types.Hover | None:
         document, _, offset = server.at(params.text_document.uri, params.position)
-        text = hover(document, offset)
-        return types.Hover(types.MarkupContent(types.MarkupKind.Markdown, text)) if text else None
+        kind = types.MarkupKind.Markdown if server.takes_markdown() else types.MarkupKind.PlainText
+        text = hover(document, offset, markdown=kind == types.MarkupKind.Markdown)
+        return types.Hover(types.MarkupContent(kind, text)) if text else None
 
     @server.feature(types.TEXT_DOCUMENT_DEFINITION)
     def define(params: types.DefinitionParams) -> types.Location | None:
@@ -140,6 +169,12 @@ def make_server() -> LanguageServer:
         return types.Location(params.text_document.uri, positions.range(found.start, found.end)) if found else None
 
     return server
+
+
+def _path_of(uri: str) -> Path | None:
+    """The file that a URI names. `localhost` is this machine, though pygls takes it for a file server."""
+    path = to_fs_path(re.sub(r"^file://localhost/", "file:///", uri, flags=re.IGNORECASE))
+    return Path(path) if path else None
 
 
 def _diagnostic(found: Diagnostic, document: Document, positions: Positions) -> types.Diagnostic:
