@@ -4,6 +4,7 @@ import hashlib
 import importlib.util
 import json
 import math
+import sys
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -66,12 +67,16 @@ def package_digest(name: str) -> str:
         spec = importlib.util.find_spec(name)
     except (ImportError, ValueError):
         spec = None
-    digest = hashlib.sha256()
     roots = spec.submodule_search_locations or [spec.origin or ""] if spec else []
+    digest, found = hashlib.sha256(), False
     for root in map(Path, filter(None, roots)):
         files = [each for each in root.rglob("*") if each.suffix in _SOURCE] if root.is_dir() else [root]
         for place, path in sorted((each.relative_to(root).as_posix(), each) for each in files):
             # Editors and notebooks keep their own copies under hidden names.
             if path.is_file() and "/." not in f"/{place}".removesuffix("/."):
                 digest.update(place.encode(errors="replace") + b"\0" + path.read_bytes().replace(b"\r\n", b"\n"))
+                found = True
+    # A notebook's module or a zipped one has no files, but it does exist. The folder left by a moved one does not.
+    if not (found or name in sys.modules or (spec and spec.origin)):
+        raise DetoolkitError(f"cannot find the package {name}, so a change of its source would go unnoticed")
     return digest.hexdigest()

@@ -2,11 +2,16 @@
 
 import contextlib
 import errno
+import os
 import sqlite3
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from detoolkit.errors import DetoolkitError
+
+# SQLite's limit, less the ending of its journal.
+_LONGEST_PATH = (1040 if sys.platform == "win32" else 512) - len("-journal")
 
 
 class StoreError(DetoolkitError):
@@ -21,8 +26,8 @@ def is_kind(error: BaseException | None, *kinds: str) -> bool:
 def damage(path: Path, detail: str) -> StoreError:
     """The error for a store that cannot be trusted."""
     return StoreError(
-        f"{path} is damaged ({detail}). Restore it from a copy, salvage it with the `.recover` "
-        "command of sqlite3, or use another folder"
+        f"{path} is damaged ({detail}). Restore it from a copy, or use another folder. "
+        "The `.dump` command of sqlite3 prints the rows that can still be read"
     )
 
 
@@ -41,6 +46,13 @@ def explained(path: Path) -> Iterator[None]:
 
 
 def _explanation(path: Path, error: sqlite3.Error) -> StoreError:
+    if is_kind(error, "CANTOPEN") and (length := len(os.fsencode(path.resolve()))) > _LONGEST_PATH:
+        return StoreError(
+            f"cannot open {path}: its full path has {length} bytes, and SQLite takes {_LONGEST_PATH}. "
+            "Use a folder with a shorter path"
+        )
+    if is_kind(error, "CANTOPEN") and all(os.access(each, os.W_OK) for each in (path.parent, path) if each.exists()):
+        return StoreError(f"cannot open {path}: {'it is a folder' if path.is_dir() else error}")
     if is_kind(error, "READONLY", "CANTOPEN", "PERM"):
         return StoreError(f"cannot write to {path.parent}: it is read-only, or not yours ({error})")
     if is_kind(error, "BUSY", "LOCKED"):
