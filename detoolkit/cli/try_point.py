@@ -37,8 +37,8 @@ def try_point(
 ) -> None:
     """Evaluate one point, and show each step.
 
-    It shows the files written, the commands, their output and every value read. A variable that no NAME=VALUE
-    sets takes the middle of its range. No stored answer is used, and none is stored.
+    It shows the files written, the commands, their output, and each response with the line or cell that it came from.
+    A variable that no NAME=VALUE sets takes the middle of its range. No cached response is used, and none is stored.
     """
     from detoolkit.cli.try_values import point_to_try
     from detoolkit.engine.settings import Settings
@@ -49,7 +49,7 @@ def try_point(
     with terminal.results_only():
         name, problem = _chosen_problem(plan, name)
     if problem.simulator and problem.simulator.manual:
-        raise DetoolkitError(f"a person measures the answers of '{name}': `detool ask` gives the points to try")
+        raise DetoolkitError(f"a person measures the responses of '{name}': `detool ask` gives the points to try")
 
     def show(heading: str, text: str = "") -> None:
         click.secho(heading, bold=True)
@@ -57,8 +57,7 @@ def try_point(
         if not full and (hidden := len(lines) - _FIRST_LINES - _LAST_LINES) > 1:
             lines[_FIRST_LINES:-_LAST_LINES] = [f"... {hidden:,} more lines, which --full shows ..."]
         for line in lines:
-            # A program's output may hold codes that a terminal would obey.
-            click.echo("    " + "".join(each if each.isprintable() or each == "\t" else "?" for each in line))
+            click.echo("    " + _printable(line))
 
     tolerance = next((task.settings for task in plan.tasks if task.problem.name == name), Settings()).tolerance
     x = point_to_try(problem, values, tolerance)
@@ -66,8 +65,9 @@ def try_point(
     evaluation = _evaluate(problem, x, keep or (script["out"] and script["out"] / "try"), show)
     if evaluation.folders:
         show(f"the folder is kept as {evaluation.folders[0]}")
+    terminal.warn(*map(_printable, evaluation.warnings.get(0, ())))
     if evaluation.reasons:
-        terminal.error(evaluation.reasons[0])
+        terminal.error(_printable(evaluation.reasons[0]))
         context.exit(terminal.FAILED)
     for heading, text in _results(problem, evaluation, tolerance):
         if text:
@@ -78,7 +78,7 @@ def try_point(
 
 
 def _chosen_problem(plan: "Plan", name: str | None) -> tuple[str, "Problem"]:
-    """The named problem; or else the script's first costly one, or its first."""
+    """The named problem; or else the script's first expensive one, or its first."""
     from detoolkit.registry.options import Call
 
     calls = {block.name: Call(block.name) for block in plan.definitions.blocks}
@@ -133,6 +133,11 @@ def _results(problem: "Problem", evaluation: "Evaluations", tolerance: float) ->
         ("objectives", _listing(dict(zip(schema.objective_labels, outputs, strict=False)))),
         ("constraints", "\n".join(verdicts)),
     ]
+
+
+def _printable(text: str) -> str:
+    """A program's output may hold codes that a terminal would obey."""
+    return "".join(each if each.isprintable() or each in "\t\n" else "?" for each in text)
 
 
 def _listing(values: dict[str, Any]) -> str:

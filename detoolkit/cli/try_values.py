@@ -22,7 +22,7 @@ _DRAWN_CELLS = 100_000
 def point_to_try(problem: Problem, assignments: Sequence[str], tolerance: float) -> Array:
     """The middle of the box, moved onto the linear constraints, with these NAME=VALUE put in.
 
-    If that breaks a constraint that needs no answer, it is the nearest of some random points that breaks none.
+    If that breaks a constraint that needs no response, it is the nearest of some random points that breaks none.
     """
     space, columns = problem.space, len(problem.space.lower)
     drawn = _DRAWN_CELLS // (problem.variables + problem.constraints) if problem.free else 0

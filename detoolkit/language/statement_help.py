@@ -12,7 +12,7 @@ DESCRIPTIONS = {
     "solve": "Run schemes on problems. These are the run options; `set` takes them too.",
     "problem": (
         "State a problem of your own: `var` for its variables, `minimize` or `maximize` for its objectives,\n"
-        "and `require` for its constraints. Answers come from `run` and `read`, or from `measure`."
+        "and `require` for its constraints. Responses come from `run` and `read`, or from `measure`."
     ),
     "var": (
         "Declare variables: real in `[0, 1]`, whole in `1..9`, one of a set such as `{2, 4.5}` or\n"
@@ -24,41 +24,51 @@ DESCRIPTIONS = {
         "Read a CSV file or a workbook. `NAME.header` is a column, and `NAME` all its numbers, as a vector\n"
         "or a matrix. When the file changes, stored runs are computed again."
     ),
-    "minimize": "An objective to make small. `minimize drag` takes the name of a `let` or an answer.",
-    "maximize": "An objective to make large. `maximize lift` takes the name of a `let` or an answer.",
+    "minimize": "An objective to make small. `minimize drag` takes the name of a `let` or a response.",
+    "maximize": "An objective to make large. `maximize lift` takes the name of a `let` or a response.",
     "require": (
         "A constraint, with `<=`, `>=` or `==`, or a chain such as `1 <= a <= 2`. On vectors it holds for\n"
-        "each element. No program is run for a point that breaks a constraint that needs no answer."
+        "each element. No program is run for a point that breaks a constraint that needs no response."
     ),
     "run": (
         "Run a program for each point. No shell reads the command. `{x}` or `{x:.6g}` is a value, and `{dir}`\n"
-        "a fresh folder. The answers after `gives` are the numbers or the JSON object on the last line of\n"
-        "its output, or else the last `name = 1.5`, `name: 1.5` or line `1.5 name` anywhere in it."
+        "a fresh folder. The responses after `gives` are the numbers or the JSON object on the last line of\n"
+        "its output, or else the last `name = 1.5`, `name: 1.5` or line `1.5 name` anywhere in it.\n"
+        "That exact label beats a longer one, such as `peak name = 7`."
     ),
     "write": (
         "Write a file into `{dir}` for each point, from a template in which `{x}` and `{x:.6g}` are filled in.\n"
         "Other braces stay as they are."
     ),
     "read": (
-        "Take answers from a file in `{dir}`, or with no `from` from the last program's output: the numbers\n"
-        "after the last occurrence of a text, or a column of the table there."
+        "Take responses from a file in `{dir}`, or with no `from` from the last program's output: the numbers\n"
+        "after a text, a column of the table there, a value in JSON, or a workbook's cells."
     ),
-    "measure": "Answers that a person gives. `detool ask` prints the points to try, and `detool tell` takes them back.",
+    "measure": "Responses that a person gives. `detool ask` prints the points to try; `detool tell` takes them back.",
     "copy": "Bring fixed files or folders, such as a mesh, into `{dir}` for each point.",
     "end": "End a `problem` block.",
 }
 
+_FROM_1 = Annotated[int, Range(1)]
 _TAKE = Literal["max", "min", "maxabs", "mean", "sum", "first", "last"]
 _SETTINGS = {
-    "data": [Option("sheet", Annotated[int, Range(1)] | str, None, "A workbook's sheet, by number from 1 or by name.")],
+    "data": [Option("sheet", _FROM_1 | str, None, "A workbook's sheet, by number from 1 or by name.")],
     "run": [
         Option("timeout", Annotated[float, Range(above=0)], None, "The seconds after which the point fails."),
         Option("cwd", str, None, 'Where it runs, such as "{dir}". Left out, the script\'s folder.'),
     ],
     "read": [
         Option("skip", Annotated[int, Range(0)], 0, "How many numbers to pass over; with `column`, how many rows."),
-        Option("column", Annotated[int, Range(1)] | str, None, "A table's column, by number from 1 or by header."),
-        Option("take", _TAKE, None, "Make one number of the column. Left out, each row is an element."),
+        Option("column", _FROM_1 | str, None, "A table's column, by number from 1 or by header."),
+        Option("rows", _FROM_1 | range, None, "A row of the table from 1, or a range such as `1..6`. Left out, all."),
+        Option("take", _TAKE, None, "Make one number of a column, list or range. Left out, each is an element."),
+        Option("occurrence", _FROM_1 | Literal["all", "last"], "last", "Which occurrence of the `after` text."),
+        Option("path", str, None, 'A place in JSON, such as "result.parts[2].mass". Indexes count from 1.'),
+        Option("cell", str, None, 'A workbook\'s cell or range, such as "Model!B8" or "B2:B9".'),
+        Option("stream", Literal["stdout", "stderr"], "stdout", "Which output of the program, if no file is named."),
+        Option("along", _FROM_1 | str, None, "The column, such as the time, along which `column` is interpolated."),
+        Option("at", float | list[float], None, "The places along that column: a number, a vector or a formula."),
+        Option("outside", Literal["fail", "nearest"], "fail", "What becomes of a place outside the table."),
     ],
 }
 # The NAME=VALUE that a statement of a block takes.

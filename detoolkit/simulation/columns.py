@@ -4,25 +4,12 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from detoolkit.errors import DetoolkitError
 from detoolkit.io.numbers import NUMBER as DIGITS
 from detoolkit.io.numbers import PRINTED_NUMBER as NUMBER
 from detoolkit.io.numbers import parse_number, printed_value
-
-# What `take=` can make of a column. A NaN in any row passes through all but the first and the last.
-TAKE: dict[str, Callable[[Any], Any]] = {
-    "max": np.max,
-    "min": np.min,
-    "maxabs": lambda column: np.max(np.abs(column)),
-    "mean": np.mean,
-    "sum": np.sum,
-    "first": lambda column: column[0],
-    "last": lambda column: column[-1],
-}
 
 _NUMBER = re.compile(NUMBER, re.IGNORECASE)
 # Fields of fixed width touch where a number has a sign, or is all stars.

@@ -1,4 +1,4 @@
-"""What `write`, `copy`, `run` and `read` do in an evaluation, and what of each goes into a key."""
+"""What `write`, `copy` and `run` do in an evaluation, and what of each goes into a key."""
 
 import os
 import shutil
@@ -12,28 +12,17 @@ import numpy as np
 
 from detoolkit.errors import DetoolkitError
 from detoolkit.kernels.arrays import Array
-from detoolkit.problem import limits
 from detoolkit.problem.simulator import Paid, key_of
-from detoolkit.simulation.columns import TAKE, read_columns, without_page_headings
+from detoolkit.simulation.labels import last_line_numbers, read_given
 from detoolkit.simulation.placeholders import Pattern, fill_arguments, fill_text, names_folder
-from detoolkit.simulation.responses import (
-    Answer,
-    NoAnswer,
-    answers_by_name,
-    end_of_last,
-    excerpt,
-    last_line,
-    numbers_after,
-    numbers_of_line,
-    printed_text,
-)
+from detoolkit.simulation.responses import Response, Source
 from detoolkit.simulation.system import find_program
 from detoolkit.simulation.workspace import Workspace
 
 # Stands for the evaluation's folder in a key. No argument can hold a NUL.
 _ANY_FOLDER = "\0"
 # A last line of at most this many numbers is stored even if `gives` does not ask for them.
-_SPARE_NUMBERS = 100
+_UNASSIGNED_NUMBERS = 100
 
 
 class InputFile(NamedTuple):
@@ -50,19 +39,31 @@ class InputFile(NamedTuple):
     digest: str
 
 
+class Outcome(NamedTuple):
+    """What a step gave.
+
+    Attributes:
+        raw: Numbers by key, in which `recall` finds the step's responses.
+        sources: Where they were found, in the order of `doubt_keys`.
+    """
+
+    raw: dict[str, Array]
+    sources: Sequence[Source] = ()
+
+
 class SimulatorStep(ABC):
     """One statement of a block. `values` are those of the block's placeholders, at one point.
 
     Attributes:
-        answers: What it gives.
+        responses: What it gives.
     """
 
-    answers: tuple[Answer, ...]
+    responses: tuple[Response, ...]
 
     @property
     def width(self) -> int:
-        """How many numbers its answers have."""
-        return sum(each.width for each in self.answers)
+        """How many numbers its responses have."""
+        return sum(each.width for each in self.responses)
 
     @property
     def uses_folder(self) -> bool:
@@ -73,13 +74,17 @@ class SimulatorStep(ABC):
         """The key of all the work up to and with this step, from that of the work before it."""
         return before
 
-    def recall(self, key: str, paid: Paid) -> dict[str, Array] | None:
-        """The raw answers that `paid` has for it, or None if one is lacking. Joined, they end with its answers."""
+    def recall(self, key: str, values: Sequence[Array], paid: Paid) -> dict[str, Array] | None:
+        """The raw numbers that are cached for it, or None if one is lacking. Joined, they end with its responses."""
+        return {}
+
+    def doubt_keys(self, key: str, values: Sequence[Array]) -> dict[tuple[Response, ...], str]:
+        """Its responses, grouped as they are read, each group with the key under which its doubts are cached."""
         return {}
 
     @abstractmethod
-    def perform(self, key: str, values: Sequence[Array], workspace: Workspace) -> dict[str, Array]:
-        """Do the step, and give raw answers in which `recall` finds its own."""
+    def perform(self, key: str, values: Sequence[Array], workspace: Workspace) -> Outcome:
+        """Do the step."""
 
 
 @dataclass(frozen=True)
@@ -89,18 +94,18 @@ class Write(SimulatorStep):
     name: str
     template: Pattern
     executable: bool
-    answers = ()
+    responses = ()
 
     def key(self, before: str, values: Sequence[Array]) -> str:
         return key_of(before, "write", self.name, fill_text(self.template, values, _ANY_FOLDER))
 
-    def perform(self, key: str, values: Sequence[Array], workspace: Workspace) -> dict[str, Array]:
+    def perform(self, key: str, values: Sequence[Array], workspace: Workspace) -> Outcome:
         text, path = fill_text(self.template, values, str(workspace.folder)), workspace.new_file(self.name)
         path.write_text(text, encoding="utf-8", errors="surrogateescape")
         if self.executable:
             path.chmod(0o755)
         workspace.tell(f"write {self.name}", text)
-        return {}
+        return Outcome({})
 
 
 @dataclass(frozen=True)
@@ -108,16 +113,16 @@ class Copy(SimulatorStep):
     """Brings fixed files into the folder. They are copies, not links, since a program may change them."""
 
     files: tuple[InputFile, ...]
-    answers = ()
+    responses = ()
 
     def key(self, before: str, values: Sequence[Array]) -> str:
         return key_of(before, "copy", [(each.name, each.digest) for each in self.files])
 
-    def perform(self, key: str, values: Sequence[Array], workspace: Workspace) -> dict[str, Array]:
+    def perform(self, key: str, values: Sequence[Array], workspace: Workspace) -> Outcome:
         for each in self.files:
             shutil.copy(workspace.home / each.source, workspace.new_file(each.name))
             workspace.tell(f"copy {each.source}" + f" to {each.name}" * (each.name != each.source))
-        return {}
+        return Outcome({})
 
 
 @dataclass(frozen=True)
@@ -131,7 +136,7 @@ class Run(SimulatorStep):
     """
 
     arguments: tuple[Pattern, ...]
-    answers: tuple[Answer, ...]
+    responses: tuple[Response, ...]
     timeout: float | None
     cwd: str
     in_folder: bool
@@ -147,35 +152,48 @@ class Run(SimulatorStep):
         digests = [each.digest for each in self._named_files(words)]
         return key_of(before, "run", words, self.cwd, self.in_folder, digests)
 
-    def recall(self, key: str, paid: Paid) -> dict[str, Array] | None:
+    def recall(self, key: str, values: Sequence[Array], paid: Paid) -> dict[str, Array] | None:
         # Under the call's own key are the numbers of its last line, which serve under any names.
         if (in_order := paid.get(key)) is None:
             return None
-        if len(in_order) == self.width or not self.answers:
+        if len(in_order) == self.width or not self.responses:
             return {key: in_order}
         by_name = {name: paid.get(name) for name in self._name_keys(key)}
         found = {name: numbers for name, numbers in by_name.items() if numbers is not None}
         return {key: in_order, **found} if len(found) == len(by_name) else None
 
-    def perform(self, key: str, values: Sequence[Array], workspace: Workspace) -> dict[str, Array]:
+    def perform(self, key: str, values: Sequence[Array], workspace: Workspace) -> Outcome:
         words = fill_arguments(self.arguments, values, str(workspace.folder) if self.uses_folder else "")
         cwd = (workspace.folder if self.in_folder else workspace.home) / self.cwd
         if self.in_folder:
             words = self._brought_into(cwd, words, workspace)
         workspace.run(words, cwd, self.timeout)
         output = workspace.output()
-        in_order = numbers_of_line(last_line(output))
-        is_kept = len(in_order) <= _SPARE_NUMBERS or len(in_order) == self.width
+        in_order = last_line_numbers(output)
+        is_kept = len(in_order) <= _UNASSIGNED_NUMBERS or len(in_order) == self.width
         raw = {key: np.array(in_order if is_kept else [])}
-        if self.recall(key, raw) is None:
-            try:
-                raw |= zip(self._name_keys(key), map(np.array, answers_by_name(output, self.answers)), strict=True)
-            except NoAnswer as error:
-                raise workspace.failure(f"cannot read the answer of {words[0]}: {error}") from None
-        return raw
+        if not self.responses:
+            return Outcome(raw)
+        try:
+            sources = read_given(output, self.responses)
+        except DetoolkitError as error:
+            hint = self._hint_of_stderr(workspace.output("stderr"), only_stream=not output.strip())
+            raise workspace.failure(f"cannot read the response of {words[0]}: {error}{hint}") from None
+        if len(in_order) != self.width:
+            numbers = (np.array([each.value for each in source.readings]) for source in sources)
+            raw |= zip(self._name_keys(key), numbers, strict=True)
+        return Outcome(raw, sources)
+
+    def doubt_keys(self, key: str, values: Sequence[Array]) -> dict[tuple[Response, ...], str]:
+        return {(each,): key_of(key, "doubts", *each) for each in self.responses}
+
+    def _hint_of_stderr(self, text: str, only_stream: bool) -> str:
+        if (only_stream and text.strip()) or any(each.name.casefold() in text.casefold() for each in self.responses):
+            return "; `gives` does not look at its standard error, which `read` with stream=stderr does"
+        return ""
 
     def _name_keys(self, key: str) -> list[str]:
-        return [key_of(key, "named", *answer) for answer in self.answers]
+        return [key_of(key, "named", *each) for each in self.responses]
 
     def _named_files(self, words: Sequence[str]) -> list[InputFile]:
         """A word's value may name a file, so which files count depends on the point."""
@@ -194,66 +212,3 @@ class Run(SimulatorStep):
         if find_program(words[0], cwd) is None:
             return [str(find_program(words[0], workspace.home) or words[0]), *words[1:]]
         return words
-
-
-@dataclass(frozen=True)
-class Read(SimulatorStep):
-    """Takes numbers from a file in the folder, or with no `file` from what the last program printed."""
-
-    answers: tuple[Answer, ...]
-    file: str | None
-    after: str | None
-    skip: int
-    column: int | str | None
-    take: str | None
-
-    @property
-    def uses_folder(self) -> bool:
-        return self.file is not None
-
-    def recall(self, key: str, paid: Paid) -> dict[str, Array] | None:
-        own = self._own_key(key)
-        return None if (numbers := paid.get(own)) is None else {own: numbers}
-
-    def perform(self, key: str, values: Sequence[Array], workspace: Workspace) -> dict[str, Array]:
-        try:
-            text = workspace.output() if self.file is None else _result_file(workspace.folder, self.file)
-            if workspace.is_traced:
-                workspace.tell(f"read {self.file or 'the output'}", excerpt(text, self.after))
-            return {self._own_key(key): self._numbers(text)}
-        except NoAnswer as error:
-            names, source = ", ".join(each.name for each in self.answers), f"the output of {workspace.program}"
-            raise workspace.failure(f"cannot read {names} from {self.file or source}: {error}") from None
-
-    def _own_key(self, key: str) -> str:
-        return key_of(key, "read", self.file, self.after, self.skip, self.column, self.take, self.width)
-
-    def _numbers(self, text: str) -> Array:
-        if self.column is None:
-            return np.array(numbers_after(text, self.after, self.skip, self.width))
-        text = without_page_headings(text)
-        start = None if self.after is None else end_of_last(text, self.after)
-        try:
-            [column] = read_columns(text, start, [self.column], slice(self.skip, None))
-        except DetoolkitError as error:
-            raise NoAnswer(str(error)) from None
-        rows = np.array([each.value for each in column])
-        if self.take and len(rows):
-            return np.array([TAKE[self.take](rows)])
-        if len(rows) != self.width:
-            hint = f"; choose one value with take=, which is one of {', '.join(TAKE)}" if len(rows) > 1 else ""
-            raise NoAnswer(f"the table has {len(rows)} row(s) to read, not {self.width}{hint}")
-        return rows
-
-
-def _result_file(folder: Path, name: str) -> str:
-    path = folder / name
-    # Opening a pipe would wait for ever.
-    if not path.is_file():
-        there = sorted(each.name for each in folder.iterdir())
-        if not there:
-            raise NoAnswer('{dir} is empty; a program writes there only with cwd="{dir}", or if it is told {dir}')
-        raise NoAnswer(f"there is no such file in {{dir}}, which holds {', '.join(there[:20])}")
-    if path.stat().st_size > limits.RESULT_BYTES:
-        raise NoAnswer(f"it is past the limit of {limits.RESULT_BYTES:,} bytes for a result file")
-    return printed_text(path.read_bytes())

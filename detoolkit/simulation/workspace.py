@@ -6,7 +6,7 @@ import shlex
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from pathlib import Path
 from typing import IO, TypeAlias
 
@@ -21,22 +21,33 @@ Trace: TypeAlias = Callable[[str, str], None]
 
 _SHOWN_CHARACTERS = 2_000
 _SHOWN_LINES = 20
+_STREAMS = ("stdout", "stderr")
+# Longer than a tick of any file system's clock.
+_BACKDATED_NANOSECONDS = 4 * 10**9
 
 
 class Workspace(contextlib.ExitStack):
     """Where the steps of one evaluation work. Leaving it removes its files.
+
+    Args:
+        results: The files in the folder that the steps read.
 
     Attributes:
         home: The script's folder.
         program: The name of the last program that ran.
     """
 
-    def __init__(self, home: Path, programs: Programs, trace: Trace | None) -> None:
+    def __init__(self, home: Path, programs: Programs, trace: Trace | None, results: Collection[str]) -> None:
         super().__init__()
         self.home, self.program = home, ""
         self._programs, self._trace = programs, trace
         self._folder: Path | None = None
         self._streams: list[tuple[IO[bytes], IO[bytes]]] = []
+        self._results = results
+        # Result files that were put there by us: since the last program began, and before it.
+        self._just_placed: set[str] = set()
+        self._placed: dict[str, tuple[tuple[int, ...], bytes]] = {}
+        self._read: dict[Hashable, int] = {}
 
     @property
     def folder(self) -> Path:
@@ -56,7 +67,23 @@ class Workspace(contextlib.ExitStack):
         path = self.folder / name
         path.parent.mkdir(parents=True, exist_ok=True)
         path.unlink(missing_ok=True)
+        if (result := Path(name).as_posix()) in self._results:
+            self._placed.pop(result, None)
+            self._just_placed.add(result)
         return path
+
+    def is_unwritten(self, name: str) -> bool:
+        """Whether a result file was put there before a program ran, and no program has written to it."""
+        return name in self._placed and self._placed[name][0] == _signature(self.folder / name)
+
+    def placed_content(self, name: str) -> bytes:
+        """What a result file held, if it was put there before a program ran."""
+        return self._placed[name][1] if name in self._placed else b""
+
+    def was_read_for_an_earlier_program(self, name: str, places: Hashable) -> bool:
+        """Note that these places of a file are read. Were they read before the last program, which left the file?"""
+        programs = len(self._streams)
+        return self._read.setdefault((name, places, _signature(self.folder / name)), programs) < programs
 
     def tell(self, heading: str, text: str = "") -> None:
         """Report a step to whoever traces the evaluation."""
@@ -65,6 +92,9 @@ class Workspace(contextlib.ExitStack):
 
     def run(self, words: Sequence[str], cwd: Path, timeout: float | None) -> None:
         """Run a program to its end. Raises `EvaluationError` unless it exits with status 0."""
+        while self._just_placed:
+            name = self._just_placed.pop()
+            self._placed[name] = _backdated(self.folder / name)
         # Files, not pipes: a talkative program fills no memory, and a lingering grandchild blocks nothing.
         out, err = (self.enter_context(tempfile.TemporaryFile()) for _ in range(2))  # noqa: SIM115
         self._streams.append((out, err))
@@ -86,15 +116,19 @@ class Workspace(contextlib.ExitStack):
         if status != 0:
             raise self.failure(f"{words[0]} {ending}")
 
-    def output(self) -> str:
+    def output(self, stream: str = "stdout") -> str:
         """What the last program printed; of a longer output than the limit, the end."""
-        return _tail(self._streams[-1][0], limits.RESULT_BYTES)
+        return _tail(self._streams[-1][_STREAMS.index(stream)], limits.RESULT_BYTES)
+
+    def is_cut(self, stream: str) -> bool:
+        """Whether `output` gives only the end."""
+        return self._streams[-1][_STREAMS.index(stream)].seek(0, os.SEEK_END) > limits.RESULT_BYTES
 
     def failure(self, message: str) -> EvaluationError:
         """The error for a failed point, with the end of both streams of the last program."""
         parts = [message]
         if self._streams and not self._trace:
-            for name, stream in zip(("stdout", "stderr"), self._streams[-1], strict=True):
+            for name, stream in zip(_STREAMS, self._streams[-1], strict=True):
                 lines = [line for line in _tail(stream, _SHOWN_CHARACTERS).splitlines() if line.strip()]
                 if lines:
                     parts += [f"its {name} ended with:", *(f"  {line.rstrip()}" for line in lines[-_SHOWN_LINES:])]
@@ -103,7 +137,7 @@ class Workspace(contextlib.ExitStack):
     def keep(self, target: Path) -> None:
         """Move the folder to `target`, with what each program printed."""
         for number, streams in enumerate(self._streams, 1):
-            for suffix, stream in zip(("stdout", "stderr"), streams, strict=True):
+            for suffix, stream in zip(_STREAMS, streams, strict=True):
                 if stream.seek(0, os.SEEK_END):
                     stream.seek(0)
                     with self.new_file(f"run{number}.{suffix}").open("wb") as file:
@@ -116,6 +150,19 @@ class Workspace(contextlib.ExitStack):
                 shutil.rmtree(old)
             old.unlink(missing_ok=True)
             shutil.move(path, old)
+
+
+def _signature(path: Path) -> tuple[int, ...]:
+    """What changes when a file is written."""
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _backdated(path: Path) -> tuple[tuple[int, ...], bytes]:
+    """A file's signature and content. It is made older first, so that even the quickest program changes its time."""
+    status = path.stat()
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns - _BACKDATED_NANOSECONDS))
+    return _signature(path), path.read_bytes() if status.st_size <= limits.RESULT_BYTES else b""
 
 
 def _tail(file: IO[bytes], most: int) -> str:

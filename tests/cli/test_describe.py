@@ -6,7 +6,7 @@ from click.testing import CliRunner
 from detoolkit.cli.group import main
 from detoolkit.language.statement_help import SETTINGS
 from detoolkit.language.syntax.grammar import KEYWORDS
-from detoolkit.simulation.columns import TAKE
+from detoolkit.simulation.reading import TAKE
 
 
 def describe(name):

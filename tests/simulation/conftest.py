@@ -1,6 +1,7 @@
 """Blocks in a scratch folder, whose programs are short Python scripts."""
 
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -50,3 +51,17 @@ class Folder:
 def folder(tmp_path):
     (tmp_path / "script").mkdir()
     return Folder(tmp_path / "script")
+
+
+@pytest.fixture(scope="session")
+def read(tmp_path_factory):
+    """The numbers that a `read` statement finds in a text, and their source. No program runs."""
+    folder = Folder(tmp_path_factory.mktemp("read"))
+
+    @cache
+    def step(statement):
+        checked = folder.checked(f'var x_ in [0, 1]; run "PYTHON"; read {statement}; minimize x_')
+        assert checked.plan, "\n".join(map(str, checked.diagnostics))
+        return checked.plan.definitions.blocks[0].simulation.steps[-1]
+
+    return lambda statement, text, at=(): step(statement).from_text(text, at)

@@ -15,7 +15,7 @@ from detoolkit.language.syntax import tree
 from detoolkit.language.syntax.source import Span
 from detoolkit.problem import limits, program
 from detoolkit.problem.program import ELEMENTWISE, OPERATORS, REDUCTIONS
-from detoolkit.simulation.responses import Answer
+from detoolkit.simulation.responses import Response
 
 if TYPE_CHECKING:
     from detoolkit.language.block.data import DataSource
@@ -39,7 +39,7 @@ class Scope(Compiler):
         super().__init__(findings, most_cells)
         self.names: dict[str, Term | DataSource | None] = {}
         self.members = block.members
-        self.answers: list[Answer] = []
+        self.answers: list[Response] = []
         self.answer_columns = 0
         right = [each for each in block.members if not isinstance(each, tree.Unparsed)]
         self._places = {name.text: name.span for member in right[::-1] for name in member.defines[::-1]}
@@ -72,13 +72,13 @@ class Scope(Compiler):
             raise CheckError(span, f"{what} must be a whole number of at least 1, not {size:g}")
         return int(size)
 
-    def answer(self, declaration: tree.Declaration) -> Answer:
+    def answer(self, declaration: tree.Declaration) -> Response:
         """Define a name as the next columns of the answers."""
         name, size = declaration.name, self.size(declaration)
         answers = Term(None, program.ANSWERS, needs_answer=True)
         self.define(name, self.columns(answers, self.answer_columns, size, name.span))
         self.answer_columns += size or 1
-        self.answers.append(Answer(name.text, size))
+        self.answers.append(Response(name.text, size))
         return self.answers[-1]
 
     def term(self, expression: tree.Expression) -> Term:

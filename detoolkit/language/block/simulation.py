@@ -1,15 +1,16 @@
-"""The check of the statements that get a block its answers: `write`, `copy`, `run`, `read` and `measure`."""
+"""The check of the statements that get a block its responses: `write`, `copy`, `run`, `read` and `measure`."""
 
 import os
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
-from detoolkit.errors import DetoolkitError, ProblemError, did_you_mean
+from detoolkit.errors import DetoolkitError, ProblemError
 from detoolkit.language.block.commands import files_named, split_command
 from detoolkit.language.block.expressions import Scope
+from detoolkit.language.block.reads import check_read
 from detoolkit.language.block.templates import Placeholders, read_template
 from detoolkit.language.context import Context
 from detoolkit.language.diagnostics import CheckError
@@ -21,11 +22,11 @@ from detoolkit.problem.simulator import ManualSimulator, Simulator
 from detoolkit.registry.digests import file_digest
 from detoolkit.registry.imports import siblings
 from detoolkit.registry.options import unknown_option
-from detoolkit.simulation.columns import TAKE
 from detoolkit.simulation.external import ExternalSimulator
 from detoolkit.simulation.placeholders import Pattern, Slot
-from detoolkit.simulation.responses import Answer
-from detoolkit.simulation.steps import Copy, InputFile, Read, Run, SimulatorStep, Write
+from detoolkit.simulation.reading import Read
+from detoolkit.simulation.responses import Response
+from detoolkit.simulation.steps import Copy, InputFile, Run, SimulatorStep, Write
 from detoolkit.simulation.system import find_program
 
 _SHELL_SIGNS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"}
@@ -34,10 +35,10 @@ _FROM_FOLDER = re.compile(r"\{dir\}(?:[/\\]+|$)", re.IGNORECASE)
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """How a block gets its answers. It can be pickled.
+    """How a block gets its responses. It can be pickled.
 
     Attributes:
-        steps: Empty if a person measures the answers.
+        steps: Empty if a person measures the responses.
         inputs: Gives the values of the placeholders.
         files: All that the steps were made from, or will read.
         folder: The script's folder, if the steps need it.
@@ -78,7 +79,7 @@ class SimulatorChecker:
         self._statements.append(statement)
         if isinstance(first, tree.Measure) != isinstance(statement, tree.Measure):
             message = f"a problem with `{first.keyword}` cannot have `{statement.keyword}` too"
-            raise CheckError(statement.span, message, "its answers come either from a person or from programs")
+            raise CheckError(statement.span, message, "its responses come either from a person or from programs")
         match statement:
             case tree.Measure():
                 self._define(statement.declared)
@@ -102,7 +103,7 @@ class SimulatorChecker:
             tuple(self._steps), inputs, self._scope.answer_columns, (*self._files,), self._home if self._steps else None
         )
 
-    def _define(self, declared: Sequence[tree.Declaration]) -> tuple[Answer, ...]:
+    def _define(self, declared: Sequence[tree.Declaration]) -> tuple[Response, ...]:
         return tuple(map(self._scope.answer, declared))
 
     def _write(self, statement: tree.Write) -> Write:
@@ -173,23 +174,26 @@ class SimulatorChecker:
 
     def _read(self, statement: tree.Read) -> Read:
         settings = self._settings("read", statement.settings)
-        file, after = _in_folder(statement.file) if statement.file else None, statement.after
+        file = _in_folder(statement.file) if statement.file else None
         if not any(
             isinstance(each, tree.Run if file is None else tree.Run | tree.Write | tree.Copy)
             for each in self._statements
         ):
             raise CheckError(statement.span, "there is nothing to read yet", "put `read` below the `run` that it reads")
-        if after and not after.text.strip():
-            raise CheckError(after.span, "this text is empty")
-        skip = self._whole(settings["skip"], "skip", 0) if "skip" in settings else 0
-        column = self._column(settings["column"]) if "column" in settings else None
-        take = _take(settings["take"], column) if "take" in settings else None
-        answers = self._define(statement.declared)
-        if column is not None and len(answers) > 1:
-            raise CheckError(statement.defines[1].span, "a column gives one answer", "write a `read` for each column")
-        if take and answers[0].size:
-            raise CheckError(statement.defines[0].span, f"take={take} gives a number, not a vector")
-        return Read(answers, file, after.text if after else None, skip, column, take)
+        read = check_read(statement, file, settings, self._scope, self._placeholders)
+        return replace(read, may_be_fixed=self._may_be_fixed(statement, file))
+
+    def _may_be_fixed(self, statement: tree.Read, file: str | None) -> bool:
+        """Whether `write` or `copy` names this very file, and the programs' results are read from elsewhere."""
+        copied = [each.name for step in self._steps if isinstance(step, Copy) for each in step.files]
+        named = {step.name for step in self._steps if isinstance(step, Write)}
+        named |= {name for name in copied if "/" not in name}
+        own = statement.file and statement.file.text
+        return file in named and any(
+            (isinstance(each, tree.Run) and each.declared)
+            or (isinstance(each, tree.Read) and (each.file and each.file.text) != own)
+            for each in self._scope.members
+        )
 
     def _settings(self, keyword: str, settings: Sequence[tree.Setting]) -> dict[str, tree.Expression]:
         given: dict[str, tree.Expression] = {}
@@ -219,19 +223,6 @@ class SimulatorChecker:
             raise CheckError(value.span, f"cannot find the folder '{value.text}'", 'a fresh one is cwd="{dir}"')
         return self._from_home(path), False
 
-    def _column(self, value: tree.Expression) -> int | str:
-        if isinstance(value, tree.Name) and not self._scope.declares(value.text):
-            return value.text
-        if isinstance(value, tree.Text) and value.text.strip():
-            return value.text.strip()
-        return self._whole(value, "column", 1)
-
-    def _whole(self, value: tree.Expression, what: str, least: int) -> int:
-        number = self._scope.constant(value, what)
-        if not least <= number <= 1e9 or not number.is_integer():
-            raise CheckError(value.span, f"{what} must be a whole number from {least} to 1e9, not {number:g}")
-        return int(number)
-
     def _input(self, path: Path, name: str) -> InputFile:
         self._files[path] = None
         # An editor checks at each keystroke, and makes no keys.
@@ -258,15 +249,6 @@ def _in_folder(named: tree.Text) -> str:
     if re.search(r"\{\w+.*\}", str(path)):
         raise CheckError(named.span, "the name of this file cannot hold a placeholder")
     return path.as_posix()
-
-
-def _take(value: tree.Expression, column: int | str | None) -> str:
-    word = value.text.casefold() if isinstance(value, tree.Name | tree.Text) else ""
-    if word not in TAKE:
-        raise CheckError(value.span, f"take must be one of {', '.join(TAKE)}", did_you_mean(word, TAKE))
-    if column is None:
-        raise CheckError(value.span, "take needs a column", 'add column=3 or column="its header"')
-    return word
 
 
 def _files_under(top: Path) -> Iterator[Path]:

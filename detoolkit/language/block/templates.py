@@ -84,6 +84,12 @@ class Placeholders:
                 self._warn_of_near_miss(match, span(match))
         return _pattern(text, part)
 
+    def operand(self, term: Term) -> int:
+        """The operand under which a step gets a value that fills no slot."""
+        self.terms.append(term)
+        self.names.append(None)
+        return len(self.terms) - 1
+
     def _is_filled(self, match: re.Match[str]) -> bool:
         return bool(PLACEHOLDER.fullmatch(match[0])) and (self._scope.declares(match["name"]) or _is_folder(match))
 

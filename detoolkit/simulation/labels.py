@@ -1,0 +1,253 @@
+"""The responses after `gives`: on the last line of an output, or by their labels. `DetoolkitError` says why not."""
+
+import contextlib
+import json
+import math
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from detoolkit.errors import DetoolkitError
+from detoolkit.io.numbers import PRINTED_NUMBER, printed_value
+from detoolkit.io.prose import listed
+from detoolkit.simulation.columns import Reading
+from detoolkit.simulation.json_paths import documents, members_named, readings_at
+from detoolkit.simulation.lines import SAYS_NO_VALUE, Lines, is_continued, line_after, line_at, line_before, wording
+from detoolkit.simulation.responses import Doubt, Response, Source, cite
+
+_NUMBER = re.compile(PRINTED_NUMBER, re.IGNORECASE)
+_LIST = re.compile(rf"(?>{PRINTED_NUMBER})(?:[ \t,;]*+(?>{PRINTED_NUMBER}))*+", re.IGNORECASE)
+_VALUE = re.compile(rf"{PRINTED_NUMBER}|{SAYS_NO_VALUE}", re.IGNORECASE)
+# A label begins after a sign such as these, or after the value of the label before it.
+_BEFORE_A_LABEL = re.compile(r"[,;:|>\]{(]|=\s*[^\s,;]*")
+_PIECE_CHARACTERS = 20_000
+# How many of the last exact labels, and of the last longer ones, are compared.
+_COMPARED = 200
+_SHOWN_RIVALS = 3
+
+
+class _Label(NamedTuple):
+    """A place where an output names a response. `start` is that of the value, and `name_start` that of the name."""
+
+    start: int
+    name_start: int
+    spelling: str
+    exact: bool
+    bracketed: bool
+    has_value: bool
+
+
+def last_line_numbers(output: str) -> list[float]:
+    """The numbers of the last line that is not blank, if it holds nothing else; otherwise none."""
+    line, numbers = _last_line(output)[1], []
+    for word in re.split(r"[\s,;]+", line.strip("[]() \t,;")):
+        try:
+            numbers.append(float(word))
+        except ValueError:
+            if not _NUMBER.fullmatch(word) or not line.strip("* "):
+                return []
+            numbers.append(printed_value(word))
+    return numbers
+
+
+def read_given(output: str, responses: Sequence[Response]) -> list[Source]:
+    """The source of each response."""
+    start, line = _last_line(output)
+    if not line:
+        raise DetoolkitError("it printed nothing on its standard output")
+    folded, lines = [each.name.casefold() for each in responses], Lines(output)
+    searches = [_Search(lines, each, any_case=folded.count(each.name.casefold()) == 1) for each in responses]
+    try:
+        sources = _from_last_line(lines, start, responses)
+    except DetoolkitError as error:
+        fault = f"its last line is {line[:200]!r}, {error}"
+        return [search.by_label(fault) for search in searches]
+    heading = _last_line(output[:start])
+    order = wording(heading[1]).casefold().split()
+    for search, source in zip(searches, sources, strict=True):
+        search.compare_last_line(source, start)
+    if order != folded and sorted(order) == sorted(folded) and not line.startswith("{") and "=" not in heading[1]:
+        sources[0].doubt(Doubt.LAST_LINE, sources[0].readings[0], lines.reading(math.nan, heading[0]))
+    return sources
+
+
+def _last_line(output: str) -> tuple[int, str]:
+    """Where the last line that is not blank begins, and its text."""
+    above, newline, line = output.rstrip().rpartition("\n")
+    return len(above + newline), line.strip()
+
+
+def _from_last_line(lines: Lines, start: int, responses: Sequence[Response]) -> list[Source]:
+    line, place = lines.text[start:].strip(), f"line {lines.number(start)}"
+    if line.startswith("{"):
+        try:
+            given = json.loads(line, parse_int=float)
+        except (ValueError, RecursionError) as error:
+            raise DetoolkitError(f"which is not JSON ({error})") from None
+        return [
+            Source([Reading(number, f"{place}, key {each.name}", line) for number in _member(given, each)])
+            for each in responses
+        ]
+    numbers, wanted = last_line_numbers(line), sum(each.width for each in responses)
+    if not numbers:
+        raise DetoolkitError("which is neither numbers nor a JSON object")
+    if len(numbers) != wanted:
+        names = ", ".join(each.name for each in responses)
+        raise DetoolkitError(f"which has {len(numbers)} number(s), but `gives {names}` needs {wanted}")
+    readings = (Reading(number, place, line) for number in numbers)
+    return [Source([next(readings) for _ in range(each.width)]) for each in responses]
+
+
+def _member(given: dict[str, Any], response: Response) -> list[float]:
+    name, size = response
+    if name not in given:
+        raise DetoolkitError(f"which has no '{name}'")
+    items = [given[name]] if size is None else given[name]
+    if not isinstance(items, list) or len(items) != (size or 1) or {*map(type, items)} - {float, bool}:
+        raise DetoolkitError(f"where '{name}' is not {f'a list of {size} numbers' if size else 'a number'}")
+    return [float(item) for item in items]
+
+
+class _Search:
+    """The search for one response's `name = 1.5`, `name: 1.5` or line `1.5 name`.
+
+    The last exact label counts. If there is none, the last longer one does, such as `total mass = 1.5`.
+    """
+
+    def __init__(self, lines: Lines, response: Response, any_case: bool) -> None:
+        self._lines, self._text, self._response, self._any_case = lines, lines.text, response, any_case
+
+    def by_label(self, fault_of_last_line: str) -> Source:
+        """The response's source."""
+        labels = self._labels(len(self._text))
+        if (chosen := _best(labels)) is None:
+            raise DetoolkitError(f"no line says `{self._response.name} = NUMBER`, and {fault_of_last_line}")
+        source = self._in_json(chosen) or self._read(chosen)
+        taken, values = source.readings[0], [each.value for each in source.readings]
+        in_json = not taken.place.startswith("line ")
+        for label in labels:
+            if label is chosen or self._agrees(label, values) or (in_json and label.exact):
+                continue
+            rival = self._lines.reading(math.nan, label.start)
+            if (kind := self._doubt(chosen, label)) and kind not in source.doubts:
+                source.doubt(kind, taken, rival)
+            elif len(source.notes) < _SHOWN_RIVALS:
+                source.notes.append(f"not taken: {cite(rival)}")
+        return source
+
+    def compare_last_line(self, source: Source, start: int) -> None:
+        """Add a doubt to a source on the last line, if a label above that line gives another value."""
+        label = _best(self._labels(start))
+        if label and not self._agrees(label, [each.value for each in source.readings]):
+            source.doubt(Doubt.LAST_LINE, source.readings[0], self._lines.reading(math.nan, label.start))
+
+    def _labels(self, end: int) -> list[_Label]:
+        """The labels before an offset, the last first."""
+        name = re.escape(self._response.name) if self._any_case else f"(?-i:{re.escape(self._response.name)})"
+        after = rf"""(?<![\w./])(?<!\w-)(?P<name>{name})["']?[ \t]*+(?:=(?!=)|:(?![ \t]*$))[ \t]*+(?P<bracket>[\[(])?"""
+        numbers = rf"(?>{PRINTED_NUMBER})(?:[ \t]+(?>{PRINTED_NUMBER}))*+"
+        before = rf"^[ \t]*+(?P<numbers>{numbers})[ \t]++(?P<last>{name})[ \t]*$"
+        pattern = re.compile(rf"{after}[ \t]*+|{before}", re.IGNORECASE | re.MULTILINE)
+        labels, counts = [], {True: 0, False: 0}
+        for first, last in _pieces_from_the_end(self._text, end):
+            if self._response.name.lower() in self._text[first:last].lower():
+                for label in map(_label, reversed(list(pattern.finditer(self._text, first, last)))):
+                    if (label.exact or label.has_value) and counts[label.exact and label.has_value] < _COMPARED:
+                        counts[label.exact and label.has_value] += 1
+                        labels.append(label)
+            if counts[True] == _COMPARED:
+                break
+        return labels
+
+    def _read(self, label: _Label) -> Source:
+        name, size = self._response
+        line, is_list = line_at(self._text, label.start), bool(size or label.bracketed)
+        # A list ends at the first thing that is no number.
+        written = (_LIST if is_list else _NUMBER).match(self._text, label.start)
+        if written is None:
+            raise DetoolkitError(f"the line {line!r} gives {name} no value")
+        if is_continued(written, alone=not is_list):
+            raise DetoolkitError(f"the line {line!r} gives {name} no plain number, such as 1500, 1.5 or 1.5e3")
+        numbers = [printed_value(each) for each in _NUMBER.findall(written[0])]
+        if len(numbers) != self._response.width:
+            raise DetoolkitError(f"the line {line!r} gives {name} {len(numbers)} number(s), not {size or 1}")
+        source = Source([self._lines.reading(number, label.start) for number in numbers])
+        rest = line_after(self._text, written.end())
+        if not is_list and re.match(r"[ \t]*[+-]?\.?\d", rest) and not wording(rest):
+            source.doubt(Doubt.PART_OF_A_VALUE, source.readings[0])
+        return source
+
+    def _in_json(self, label: _Label) -> Source | None:
+        """The response by its key, if the label lies in a JSON document. A key at the top beats those below it."""
+        name, members = self._response.name, {}
+        if self._text.startswith('"', label.name_start + len(label.spelling)):
+            with contextlib.suppress(DetoolkitError):
+                around = (each for each, start, end in documents(self._text) if start < label.start < end)
+                members = members_named(next(around, None), name, self._any_case)
+        if not members:
+            return None
+        path = name if name in members else [*members][-1]
+        rivals = [each for each in members if each != path and members[each] != members[path]]
+        # Paths that differ only in an index may be a history, whose last entry is the result.
+        if path != name and any(re.sub(r"\[\d+\]", "", each) != re.sub(r"\[\d+\]", "", path) for each in rivals):
+            raise DetoolkitError(f'its JSON has {listed(members)}; choose one with `read {name} path="{path}"`')
+        source = Source(readings_at(path, members[path]), [f"not taken: {listed(rivals)}"] if rivals else [])
+        if len(source.readings) != self._response.width:
+            raise DetoolkitError(f"{path} has {len(source.readings)} number(s), not {self._response.width}")
+        if rivals and path != name:
+            source.doubts[Doubt.SEVERAL_LABELS] = f"its JSON has {listed(members)}; `read` with path= chooses one"
+        return source
+
+    def _agrees(self, label: _Label, values: list[float]) -> bool:
+        """Whether a label gives these values, perhaps rounded."""
+        written = _LIST.match(self._text, label.start)
+        numbers = [printed_value(each) for each in _NUMBER.findall(written[0])][: len(values)] if written else []
+        return len(numbers) == len(values) and all(map(_same_when_rounded, numbers, values))
+
+    def _doubt(self, chosen: _Label, rival: _Label) -> Doubt | None:
+        """What is doubtful about taking one label, where another gives another value."""
+        is_later = rival.start > chosen.start
+        if not rival.has_value:
+            return Doubt.NO_VALUE if is_later or not chosen.exact else None
+        if chosen.exact and not rival.exact:
+            return Doubt.LONGER_LABEL if is_later else None
+        if chosen.spelling != self._response.name == rival.spelling:
+            return Doubt.SEVERAL_LABELS
+        context = _context(self._text, chosen)
+        return Doubt.SEVERAL_LABELS if context and context != _context(self._text, rival) else None
+
+
+def _label(match: re.Match[str]) -> _Label:
+    if match["numbers"]:
+        return _Label(match.start("numbers"), match.start("last"), match["last"], True, False, True)
+    exact = not wording(_BEFORE_A_LABEL.split(line_before(match.string, match.start()))[-1])
+    # Pretty JSON begins a list on the next line.
+    has_value = _VALUE.match(match.string, match.end()) or (match["bracket"] and '"' in match[0])
+    return _Label(match.end(), match.start(), match["name"], exact, bool(match["bracket"]), bool(has_value))
+
+
+def _best(labels: Sequence[_Label]) -> _Label | None:
+    return max((each for each in labels if each.has_value), key=lambda each: (each.exact, each.start), default=None)
+
+
+def _context(text: str, label: _Label) -> str:
+    """The words before a label, with those of the `heading:` that it is indented under, or of its `[section]`."""
+    *above, own = text[max(0, label.name_start - 2_000) : label.name_start].split("\n")
+    indent = len(own) - len(own.lstrip())
+    outer = next((line for line in reversed(above) if line[:indent].strip()), "")
+    section = next((line for line in reversed(above) if re.fullmatch(r"\[[\w. -]+\]\s*", line)), "")
+    heading = outer if outer.rstrip().endswith((":", "{", "[")) else section
+    return wording(f"{heading} {line_before(text, label.name_start)}")
+
+
+def _same_when_rounded(one: float, other: float) -> bool:
+    pairs = ((one, other), (other, one))
+    return any(float(f"{fine:.{digits}g}") == coarse for fine, coarse in pairs for digits in range(3, 18))
+
+
+def _pieces_from_the_end(text: str, end: int) -> Iterator[tuple[int, int]]:
+    """The offsets of runs of whole lines, the last first. Responses tend to stand at the end of a long output."""
+    while end > 0:
+        start = text.rfind("\n", 0, max(0, end - _PIECE_CHARACTERS)) + 1
+        yield start, end
+        end = start - 1
