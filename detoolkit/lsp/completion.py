@@ -16,7 +16,7 @@ from detoolkit.registry.options import find_option
 
 _WORD_SO_FAR = re.compile(r"[^\W\d][\w.]*\Z")
 _WHOLE_STRING = re.compile(r""""(?:\\"|[^"])*"|'[^']*'""")
-# After these, a statement goes on in the next line.
+# After these, a statement continues in the next line.
 _UNFINISHED = {*"+-*/^@,=([{", "<=", ">=", "==", ".."}
 
 
@@ -49,7 +49,7 @@ def completions(document: Document, offset: int) -> list[Completion]:
     lead = outside_strings.rpartition(";")[2]
     if lead.strip():
         return _unique(_within(document, place))
-    # An indented line may go on with the statement above it.
+    # An indented line may continue the statement above it.
     above = document.at(max(0, start - len(lead) - 1))
     above = above._replace(before=above.statement.tokens if above.statement else [])
     if above.before and above.before[-1] in _UNFINISHED and ";" not in line:

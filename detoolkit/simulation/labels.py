@@ -12,7 +12,16 @@ from detoolkit.io.numbers import PRINTED_NUMBER, printed_value
 from detoolkit.io.prose import listed
 from detoolkit.simulation.columns import Reading
 from detoolkit.simulation.json_paths import documents, members_named, readings_at
-from detoolkit.simulation.lines import SAYS_NO_VALUE, Lines, is_continued, line_after, line_at, line_before, wording
+from detoolkit.simulation.lines import (
+    SAYS_NO_VALUE,
+    Lines,
+    heading_above,
+    is_continued,
+    line_after,
+    line_at,
+    line_before,
+    wording,
+)
 from detoolkit.simulation.responses import Doubt, Response, Source, cite
 
 _NUMBER = re.compile(PRINTED_NUMBER, re.IGNORECASE)
@@ -122,11 +131,11 @@ class _Search:
         labels = self._labels(len(self._text))
         if (chosen := _best(labels)) is None:
             raise DetoolkitError(f"no line says `{self._response.name} = NUMBER`, and {fault_of_last_line}")
-        source = self._in_json(chosen) or self._read(chosen)
+        members, inside = self._json_around(chosen)
+        source = self._choose_member(members) if members else self._read(chosen)
         taken, values = source.readings[0], [each.value for each in source.readings]
-        in_json = not taken.place.startswith("line ")
         for label in labels:
-            if label is chosen or self._agrees(label, values) or (in_json and label.exact):
+            if label is chosen or (label.exact and label.start in inside) or self._agrees(label, values):
                 continue
             rival = self._lines.reading(math.nan, label.start)
             if (kind := self._doubt(chosen, label)) and kind not in source.doubts:
@@ -177,15 +186,19 @@ class _Search:
             source.doubt(Doubt.PART_OF_A_VALUE, source.readings[0])
         return source
 
-    def _in_json(self, label: _Label) -> Source | None:
-        """The response by its key, if the label lies in a JSON document. A key at the top beats those below it."""
-        name, members = self._response.name, {}
+    def _json_around(self, label: _Label) -> tuple[dict[str, Any], range]:
+        """If a label is a key in a JSON document: all its members of that name, and the document's offsets."""
         if self._text.startswith('"', label.name_start + len(label.spelling)):
             with contextlib.suppress(DetoolkitError):
-                around = (each for each, start, end in documents(self._text) if start < label.start < end)
-                members = members_named(next(around, None), name, self._any_case)
-        if not members:
-            return None
+                for document, start, end in documents(self._text):
+                    if start < label.start < end:
+                        members = members_named(document, self._response.name, self._any_case)
+                        return members, range(start, end) if members else range(0)
+        return {}, range(0)
+
+    def _choose_member(self, members: dict[str, Any]) -> Source:
+        """A key at the top beats those below it."""
+        name = self._response.name
         path = name if name in members else [*members][-1]
         rivals = [each for each in members if each != path and members[each] != members[path]]
         # Paths that differ only in an index may be a history, whose last entry is the result.
@@ -231,13 +244,8 @@ def _best(labels: Sequence[_Label]) -> _Label | None:
 
 
 def _context(text: str, label: _Label) -> str:
-    """The words before a label, with those of the `heading:` that it is indented under, or of its `[section]`."""
-    *above, own = text[max(0, label.name_start - 2_000) : label.name_start].split("\n")
-    indent = len(own) - len(own.lstrip())
-    outer = next((line for line in reversed(above) if line[:indent].strip()), "")
-    section = next((line for line in reversed(above) if re.fullmatch(r"\[[\w. -]+\]\s*", line)), "")
-    heading = outer if outer.rstrip().endswith((":", "{", "[")) else section
-    return wording(f"{heading} {line_before(text, label.name_start)}")
+    """The words before a label, and those of its heading."""
+    return wording(f"{heading_above(text, label.name_start)} {line_before(text, label.name_start)}")
 
 
 def _same_when_rounded(one: float, other: float) -> bool:

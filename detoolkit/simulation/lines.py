@@ -61,6 +61,16 @@ def line_at(text: str, position: int) -> str:
     return (line_before(text, position) + line_after(text, position)).strip()
 
 
+def heading_above(text: str, position: int) -> str:
+    """The `heading:` that a line is indented under, or else its `[section]`, if one is near."""
+    *above, own = text[max(0, position - 20 * _REACH) : position].split("\n")
+    indent = len(own) - len(own.lstrip())
+    outer = next((line for line in reversed(above) if line[:indent].strip()), "")
+    if outer.rstrip().endswith((":", "{", "[")):
+        return outer
+    return next((line for line in reversed(above) if re.fullmatch(r"\[[\w. -]+\]\s*", line)), "")
+
+
 def wording(text: str) -> str:
     """The words of a text. Lines that one statement of a program prints have the same."""
     return " ".join(re.findall(r"[^\W\d]\w*", _STANDING.sub(" ", text)))

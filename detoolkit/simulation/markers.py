@@ -9,6 +9,7 @@ from detoolkit.io.numbers import PRINTED_NUMBER, printed_value
 from detoolkit.simulation.lines import (
     SAYS_NO_VALUE,
     Lines,
+    heading_above,
     is_continued,
     line_after,
     line_at,
@@ -20,6 +21,7 @@ from detoolkit.simulation.responses import Doubt, Source
 
 # How many of the last occurrences are compared, and how many kinds of line among them are read.
 _COMPARED, _RIVALS = 200, 5
+_INSIDE_A_NUMBER = re.compile(r"(?<=\d)(?:\d|\.0*[1-9])|(?<=\d\.)\d")
 _COMMA_IN_A_NUMBER = re.compile(
     r"(?<![\d.,])(?:\d++,\d++|\d{1,3}(?:,\d{3})++(?:\.\d+)?|\d{1,3}(?:\.\d{3})++,\d+)(?![.,]?\d)"
 )
@@ -42,6 +44,9 @@ def find_blocks(text: str, marker: str, whole_lines: bool) -> list[Block]:
         other_case = re.search(pattern, text, re.IGNORECASE)
         only = f", only {other_case[0]!r}" if other_case and other_case[0].split() != marker.split() else ""
         raise DetoolkitError(f"it does not hold the text {marker!r}{only}")
+    if any(map(str.isdigit, marker)):
+        # Nor "step 1.5", if "step 1" is there too. Likewise, "1 Hz" is not "11 Hz".
+        spans = [span for span in spans if not any(_INSIDE_A_NUMBER.match(text, end) for end in span)] or spans
     ends = [start for start, _ in spans[1:]]
     if whole_lines:
         ends = [text.rfind("\n", after, end) for (_, after), end in zip(spans, ends, strict=False)]
@@ -77,11 +82,12 @@ def read_numbers(lines: Lines, block: Block | None, skip: int | None, count: int
 
 
 def _label(text: str, block: Block, whole_line: bool) -> str:
-    """The words of an occurrence's line: all, or those up to its value."""
+    """The words of an occurrence's heading and of its line: all, or those up to its value."""
     rest = line_after(text, block.after)
     if not whole_line:
         rest = re.split(r"[=:]|(?<!\w)\d", text[block.after - 1] + rest)[0][1:]
-    return wording(line_before(text, block.start) + text[block.start : block.after] + rest)
+    lead = f"{heading_above(text, block.start)} {line_before(text, block.start)}"
+    return wording(lead + text[block.start : block.after] + rest)
 
 
 def _is_cut(number: re.Match[str], alone: bool) -> bool:
@@ -89,7 +95,7 @@ def _is_cut(number: re.Match[str], alone: bool) -> bool:
     before, after = line_before(number.string, number.start()), line_after(number.string, number.start())
     with_commas = [each.span() for each in _COMMA_IN_A_NUMBER.finditer(before + after)]
     if number.string.startswith(",", number.end()):
-        return any(start <= len(before) < end for start, end in with_commas)
+        return any(start < len(before + number[0]) < end for start, end in with_commas)
     return is_continued(number, alone) or len(with_commas) > 1
 
 
@@ -98,7 +104,9 @@ def _check_label(lines: Lines, block: Block, first: re.Match[str], count: int, s
     text = lines.text
     between = text[block.after - 1 : first.start()]
     rest_of_line, newline, _ = between.partition("\n")
-    if newline:
+    if between.isdigit() and first[0].startswith("."):
+        source.doubt(Doubt.PART_OF_A_LABEL, source.readings[0])
+    elif newline:
         if re.search(rf"[=:][ \t]*{SAYS_NO_VALUE}\W*$", rest_of_line[:200], re.IGNORECASE):
             raise DetoolkitError(f"the line {line_at(text, block.after)!r} gives no value")
         if re.search(r"(?<!=)=(?!=)", rest_of_line) and wording(line_before(text, first.start())):

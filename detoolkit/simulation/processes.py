@@ -94,7 +94,7 @@ class _Guard:
     """This end of the pipe to a guard process, which is dismissed when the object is dropped."""
 
     def __init__(self) -> None:
-        import psutil  # noqa: F401 (now, and not between the first program's end and the logging of its answer)
+        import psutil  # noqa: F401 (now, and not between the first program's end and the logging of its response)
 
         quiet = subprocess.DEVNULL
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))}

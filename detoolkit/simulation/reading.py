@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from detoolkit.errors import DetoolkitError
-from detoolkit.io.prose import counted, listed
+from detoolkit.io.prose import counted
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem import limits
 from detoolkit.problem.simulator import Paid, key_of
@@ -216,8 +216,9 @@ class Read(SimulatorStep):
         return numbers, source
 
     def _occurrences(self, lines: Lines, blocks: list[Block]) -> str:
-        places = listed(str(lines.number(block.start)) for block in blocks)
-        return f"{self.after!r} occurs {counted(len(blocks), 'time')}, on line{'s' if blocks[1:] else ''} {places}"
+        first, last = (lines.number(blocks[i].start) for i in (0, -1))
+        places = f"from line {first} to line {last}" if first < last else f"on line {first}"
+        return f"{self.after!r} occurs {counted(len(blocks), 'time')}, {places}"
 
     def _compare_rivals(
         self, lines: Lines, blocks: list[Block], at: Sequence[float], numbers: list[float], source: Source

@@ -68,7 +68,7 @@ def test_a_repeated_text_is_pointed_out_with_the_cell_that_was_taken(detool, tmp
     text = "".join(f"INPUT\n1 {low}\n2 9\n" for low in (3, 4, 5))
     shown = detool(*printing(tmp_path, text, '; read low after "INPUT" column=2 take=min'))
     assert "response low = 5.0\n    line 8, column 2: 1 5\n    take=min of 2 values" in shown
-    assert "'INPUT' occurs 3 times, on lines 1, 4 and 7; the last is read, and occurrence= chooses" in shown
+    assert "'INPUT' occurs 3 times, from line 1 to line 7; the last is read, and occurrence= chooses" in shown
     assert "doubtful" not in shown
 
 

@@ -50,6 +50,7 @@ def test_both_have_the_keywords_of_the_lark_grammar():
         ("SOLVE zdt1 with de.nsga as a; table a # to", "SOLVE with as table"),
         ("problem p\n  var x in [1, 9] log step 2\nend", "problem var in log step end"),
         ('run "solve {x} with" gives a, step cwd="{dir}"', "run gives"),
+        ('read T[len(m.t)] from "o" after "a" occurrence=all rows=1..6 along="t" at=step', "read from after"),
         ("let step = log(data) + 2 * step + log", "let"),
         ("minimize running = within +\n  data * 2", "minimize"),
     ],

@@ -1,4 +1,4 @@
-"""What is paid for: which edits of a block keep its answers, and which call the program again."""
+"""The cache: which edits of a block keep its responses, and which call the program again."""
 
 import shutil
 
@@ -65,7 +65,7 @@ def test_a_variable_that_the_programs_never_see_and_a_moved_folder_cost_nothing(
 
 
 @pytest.mark.parametrize("name", ["mesh", "template", "first.py", "second.py"])
-def test_a_changed_file_is_paid_for_again(folder, paid, name):
+def test_a_changed_file_is_evaluated_again(folder, paid, name):
     with (folder.path / name).open("a") as file:
         file.write("\n# changed")
     assert folder.problem(BLOCK).simulator.recall(np.array([0.5]), paid) is None
@@ -76,11 +76,11 @@ def test_a_changed_file_is_paid_for_again(folder, paid, name):
 @pytest.mark.parametrize(
     ("pair", "cost"), [(("power", "heat"), 12), (('"peak"', '"peak" skip=1'), 12), (("{area}", "{sag}"), 17)]
 )
-def test_another_answer_or_input_is_never_served_the_old_one(folder, paid, pair, cost):
+def test_another_response_or_input_is_never_served_the_old_one(folder, paid, pair, cost):
     assert folder.evaluate(edited(pair), paid=paid).outputs[0, 0] == cost
 
 
-def test_answers_by_name_follow_their_names_when_reordered(folder):
+def test_responses_by_name_follow_their_names_when_reordered(folder):
     folder.program("sim.py", """print('{"a": 1, "b": 2}')""")
     lines = 'var x in [0, 1]; run "PYTHON sim.py {x}" gives NAMES; minimize a; minimize b'
     paid = folder.evaluate(lines.replace("NAMES", "a, b")).calls[0]
@@ -108,7 +108,7 @@ def test_programs_that_pass_a_file_through_the_scripts_folder_never_see_a_stale_
         assert evaluation.outputs[0, 0] == 10 * m + n
 
 
-def test_an_answer_is_kept_when_a_formula_fails_but_not_when_it_is_no_number(folder):
+def test_a_response_is_kept_when_a_formula_fails_but_not_when_it_is_no_number(folder):
     folder.program("sim.py", "print(-1 if A[0] == '0.5' else 'nan')")
     lines = 'var x in [0, 1]; run "PYTHON sim.py {x}" gives y; minimize sqrt(y)'
     failed = folder.evaluate(lines)
@@ -128,7 +128,7 @@ def test_a_remembered_function_is_keyed_by_its_point():
     assert "ZeroDivisionError" in simulator.evaluate(np.zeros(2), paid).reasons[0]
 
 
-def test_measured_answers_go_through_the_formulas_and_cannot_be_run(folder):
+def test_measured_responses_go_through_the_formulas_and_cannot_be_run(folder):
     simulator = folder.problem(
         "var x in [0, 1]; measure a; measure b[2]; minimize x + a; require sum(b) <= 1"
     ).simulator

@@ -87,6 +87,8 @@ def test_any_printed_numbers_come_back(read, numbers, separator):
         ('y after "gain =" occurrence=last', "gain = 7\npeak gain = 1.5", [1.5]),
         ('y after "gain"', "print gain\nstep 7\nthe gain is 1.5", [1.5]),
         ('y after "gain"', "step 1 gain 7\nstep 2 gain 1.5", [1.5]),
+        ('y after "step 1"', "step 1: 1.5\nstep 1.5: 7", [1.5]),
+        ('y after "1 Hz"', "1 Hz 1.5\n11 Hz 7\n0.1 Hz 7", [1.5]),
         ('y after "u ="', "u =\n  1.5", [1.5]),
     ],
 )
@@ -98,7 +100,7 @@ def test_a_place_gives_its_numbers_with_no_warning(read, statement, text, number
 @pytest.mark.parametrize(
     ("statement", "text", "words"),
     [
-        ('y after "CASE" occurrence=4', BLOCKS, "occurrence=4, but 'CASE' occurs 3 times, on lines 1, 7 and 13"),
+        ('y after "CASE" occurrence=4', BLOCKS, "occurrence=4, but 'CASE' occurs 3 times, from line 1 to line 13"),
         ('y[2] after "mass =" occurrence=all', BLOCKS, r"3 occurrences of 'mass =' give 3 number\(s\) to read, not 2"),
         ('y[6] after "CASE" occurrence=all', BLOCKS, "not 6"),
         (
@@ -145,6 +147,8 @@ def test_a_place_that_is_not_there_is_refused(read, statement, text, words):
         ),
         ('a, b after "u"', "u 1,5 2,5", Doubt.PART_OF_A_VALUE),
         ('y after "gain"', "gain (at 1 Hz) = 7", Doubt.PART_OF_A_LABEL),
+        ('y after "time 2"', "time 2.1e1 7", Doubt.PART_OF_A_LABEL),
+        ('y after "gain"', "result:\n  gain: 7\nlimits:\n  gain: 1", Doubt.SEVERAL_MARKERS),
         ('y after "rate"', "rate [1/s]: 7", Doubt.PART_OF_A_LABEL),
         ('y after "gain ="', "gain = diverged\npower = 1", Doubt.NO_VALUE),
         ('y after "gain ="', "gain = none, power = 1", Doubt.NO_VALUE),

@@ -71,7 +71,7 @@ def test_objects_and_shell_defaults_are_no_formats(folder):
 
 
 @pytest.mark.parametrize("index", range(4))
-def test_a_word_is_one_argument_and_stays_text(folder, index):
+def test_a_categorical_value_is_one_argument_and_stays_text(folder, index):
     words = ["two words", "$(touch hacked); `id` | *", "{x} {dir}", "it's"]
     declarations = f"var x in [0, 1]; var s in {{{', '.join(json.dumps(each) for each in words)}}}"
     assert arguments(folder, declarations, "{s} --s={s}", [0.5, index]) == [words[index], f"--s={words[index]}"]
@@ -175,7 +175,7 @@ def test_stop_ends_what_other_threads_run_and_is_no_failed_point(folder):
     assert eventually(lambda: is_gone(folder.path / "pid"))
 
 
-def test_threads_get_their_own_answers_from_a_simulator_that_was_pickled(folder):
+def test_threads_get_their_own_responses_from_a_simulator_that_was_pickled(folder):
     folder.program("sim.py", "print(A[0], 1)")
     simulator, points = pickle.loads(pickle.dumps(folder.problem(two()).simulator)), np.linspace(0, 1, 8)[:, None]
     with ThreadPoolExecutor(4) as pool:

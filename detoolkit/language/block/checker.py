@@ -165,7 +165,7 @@ class _BlockChecker:
             raise CheckError(value.span, f"an objective must be a number, not {term}", hint)
         if len(self._objectives) == limits.OBJECTIVES:
             raise CheckError(member.span, f"this objective is past the limit of {limits.OBJECTIVES}")
-        # `minimize drag` takes the name of a `let` or an answer. A variable keeps its name, and lends only a label.
+        # `minimize drag` takes the name of a `let` or a response. A variable keeps its name, and lends only a label.
         alone = value.text if isinstance(value, tree.Name) and value.text in self._scope.names else None
         borrowed = None if alone in self._variables else alone
         if name and name.text != borrowed:
@@ -188,7 +188,7 @@ def _element_name(node: tree.Expression) -> str | None:
 
 
 def _canonical(member: tree.Statement) -> str:
-    """A statement's tokens, in one spelling. Stored answers are keyed by it, so it must never change."""
+    """A statement's tokens, in one spelling. Cached responses are keyed by it, so it must never change."""
     words = []
     for token, after in zip_longest(member.tokens, member.tokens[1:]):
         if token.type == "NUMBER":

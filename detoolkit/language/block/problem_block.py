@@ -35,8 +35,8 @@ class ProblemBlock:
     Attributes:
         variables: Each declaration, with one variable for all its elements or else one for each.
         formulas: Gives the objectives, then the constraints and the equalities if there are any.
-        free: Gives the constraints and equalities, with NaN for those that need an answer.
-        maybe_linear: Gives the constraints, and the equalities, that need no answer.
+        free: Gives the constraints and equalities, with NaN for those that need a response.
+        maybe_linear: Gives the constraints, and the equalities, that need no response.
         details: Gives the `lets`.
         folder: Where its programs run, or None if it runs none.
     """

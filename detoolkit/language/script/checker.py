@@ -172,7 +172,7 @@ class _StepChecker:
         )
 
     def needed_folder(self) -> Path | None:
-        """The output folder of a script that names none, if it has a person's answers or programs' files to keep."""
+        """The output folder of a script that names none, if it has a person's responses or programs' files to keep."""
         script = self._context.script
         for planned in self._studies.tasks:
             simulator = planned.problem.simulator

@@ -260,7 +260,7 @@ class Require(Statement):
 
 @dataclass(eq=False)
 class Declaring(Statement):
-    """A statement that declares variables or answers."""
+    """A statement that declares variables or responses."""
 
     declared: tuple[Declaration, ...]
 
