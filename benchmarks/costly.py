@@ -1,5 +1,6 @@
 """The hypervolume that is still missing after a small budget, beside Optuna: python benchmarks/costly.py
 
+The problems are declared expensive, as one with a simulator is, and no option is set but the budget and the seed.
 `missing` is 1 - hv / hv of long runs, over all feasible points that a run evaluated, with objectives scaled by the
 long runs' ideal and nadir and the reference point at 1.1. Optuna's figures are read from data/costly.json, since its
 GP sampler takes minutes a run and needs PyTorch. `--peer` measures them again.
@@ -31,16 +32,28 @@ class Watched:
         self._problem, self.feasible = problem, np.empty((0, problem.objectives))
 
     def __call__(self, x: Array) -> Any:
-        answer = self._problem.evaluate(x)
-        f, g = answer if self._problem.constraints else (answer, x[:, :0])
+        outputs = self._problem.evaluate(x)
+        f, g = outputs if self._problem.constraints else (outputs, x[:, :0])
         self.feasible = np.vstack([self.feasible, f[(g <= 0).all(axis=1) & np.isfinite(f).all(axis=1)]])
-        return answer
+        return outputs
 
 
 def ours(
-    options: dict[str, Any], returned: bool, problem: Problem, function: Watched, evaluations: int, seed: int
+    options: dict[str, Any],
+    returned: bool,
+    cheap: bool,
+    problem: Problem,
+    function: Watched,
+    evaluations: int,
+    seed: int,
 ) -> None:
-    watched = Problem(function, problem.bounds, problem.objectives, problem.constraints)
+    def one_point(x: Array) -> Any:
+        outputs = function(x[None])
+        return tuple(part[0] for part in outputs) if problem.constraints else outputs[0]
+
+    # The defaults differ for an expensive problem, which is the kind that small budgets are for.
+    kind = {} if cheap else {"vectorized": False, "remember": True}
+    watched = Problem(function if cheap else one_point, problem.bounds, problem.objectives, problem.constraints, **kind)
     result = detoolkit.solve(watched, evals=evaluations, seed=seed, **options)
     if returned:
         function.feasible = result.f[result.violation == 0]
@@ -56,8 +69,8 @@ def optuna_run(peer: str, problem: Problem, function: Watched, evaluations: int,
             )
             for j, variable in enumerate(problem.bounds)
         ]
-        answer = function(np.array([x], dtype=float))
-        f, g = answer if problem.constraints else (answer, np.empty((1, 0)))
+        outputs = function(np.array([x], dtype=float))
+        f, g = outputs if problem.constraints else (outputs, np.empty((1, 0)))
         trial.set_user_attr("constraints", np.nan_to_num(g[0], nan=np.inf).tolist())
         return list(f[0])
 
@@ -135,6 +148,7 @@ def main() -> None:
     parser.add_argument("--evaluations", type=int, default=PEER_EVALUATIONS)
     parser.add_argument("--scheme", default="de.auto")
     parser.add_argument("--batch", type=int)
+    parser.add_argument("--cheap", action="store_true", help="do not declare the problems expensive")
     parser.add_argument("--returned", action="store_true", help="score the result, not all that was evaluated")
     parser.add_argument("--peer", choices=["optuna.gp", "optuna.tpe"])
     given = parser.parse_args()
@@ -143,7 +157,7 @@ def main() -> None:
         measure_peer(given.peer, problems, given.seeds)
     else:
         options = {"scheme": given.scheme, **({"batch": given.batch} if given.batch else {})}
-        compare(partial(ours, options, given.returned), problems, given.evaluations, given.seeds)
+        compare(partial(ours, options, given.returned, given.cheap), problems, given.evaluations, given.seeds)
 
 
 if __name__ == "__main__":
