@@ -16,8 +16,8 @@ from detoolkit.analysis.findings import Finding, active_margins, bounds_of, find
 from detoolkit.analysis.grids import Grid, unique_names
 from detoolkit.analysis.grouping import Group, Grouping
 from detoolkit.analysis.overview import designs_grid, least_violating, unmet
-from detoolkit.analysis.pick import pick_index
-from detoolkit.analysis.pooling import log_of, minimised, pooled_front
+from detoolkit.analysis.pick import Chosen, pick_index
+from detoolkit.analysis.pooling import effort, has_log, log_of, minimised, pooled_front
 from detoolkit.io.prose import counted
 from detoolkit.kernels import prune_by_crowding
 from detoolkit.kernels.arrays import Array
@@ -39,7 +39,7 @@ class Explorer:
     """What the page shows of one problem.
 
     Attributes:
-        grid: Stands in where scripts do not run, if there is a front.
+        grid: Is shown where scripts do not run, if there is a front.
         data: For the scripts, as JSON.
     """
 
@@ -61,7 +61,7 @@ class _Rows:
     reasons: dict[int, str] = field(default_factory=dict)
 
 
-def explorer(grouping: Grouping, groups: Sequence[Group], page: Path) -> Explorer | None:
+def explorer(grouping: Grouping, groups: Sequence[Group], page: Path, picked: Sequence[Chosen] = ()) -> Explorer | None:
     """The explorer of one problem's configurations, for the page at this path. None if there is no point to show."""
     runs, name = [run for group in groups for run in group.runs], grouping.problem_label(groups[0])
     whole, sources = pooled_front(runs)
@@ -71,6 +71,10 @@ def explorer(grouping: Grouping, groups: Sequence[Group], page: Path) -> Explore
     rows = _Rows(front, [_FRONT] * len(front), [sources[i] for i in kept], [math.nan] * len(front))
     notes = [f"The page holds {most:,} designs that are spread over the front; `export` has all."] * (len(whole) > most)
     notes += _add_logs(rows, runs)
+    marks = _mark(rows, picked)
+    notes += [f"{name.capitalize()} is {each.how}." for name, each in zip(_pick_names(picked), picked, strict=True)]
+    if not marks and len(front) > 1:
+        marks = {pick_index(front.f, front.schema.maximize): "knee"}
     said = findings(whole, runs)
     if not len(front) and len(nearest := least_violating(runs)):
         said = [unmet(nearest, runs[0])]
@@ -85,15 +89,14 @@ def explorer(grouping: Grouping, groups: Sequence[Group], page: Path) -> Explore
     for column, unique in zip(columns, names[len(ours) :] + names[: len(ours) - 2], strict=True):
         column["name"] = unique
     objectives = [j for j, column in enumerate(columns) if column["role"] == "objective"]
-    knee = pick_index(front.f, front.schema.maximize) if len(front) > 1 else None
     data = {
         "columns": columns,
         "extraNames": names[len(ours) - 2 : len(ours)],
         "kinds": base64.b64encode(bytes(rows.kinds)).decode(),
         "axes": objectives[:2] if len(objectives) > 1 else [0, objectives[0]],
         "colour": objectives[2] if len(objectives) > 2 else _telling_column(front, objectives[0]),
-        "knee": knee,
-        "chosen": int(rows.designs.violation.argmin()) if knee is None else knee,
+        "marks": marks,
+        "chosen": next(iter(marks), int(rows.designs.violation.argmin())),
         "orders": _orders(front),
         "reasons": rows.reasons,
         "folders": {row: _folder(each, page) for row, each in enumerate(rows.designs.folders) if each},
@@ -103,10 +106,30 @@ def explorer(grouping: Grouping, groups: Sequence[Group], page: Path) -> Explore
     return Explorer(_summary(whole, groups, grouping), said, grid, notes, data)
 
 
+def _pick_names(picked: Sequence[Chosen]) -> list[str]:
+    return ["the pick"] if len(picked) == 1 else [f"pick {number + 1}" for number in range(len(picked))]
+
+
+def _mark(rows: _Rows, picked: Sequence[Chosen]) -> dict[int, str]:
+    """The label of each picked design, by row. One that the page would leave out is added."""
+    marks: dict[int, str] = {}
+    for name, (run, design, *_) in zip(_pick_names(picked), picked, strict=True):
+        same = np.flatnonzero((rows.designs.x == design.x).all(axis=1) & (rows.designs.f == design.f).all(axis=1))
+        row = int(same[0]) if len(same) else len(rows.kinds)
+        if not len(same):
+            rows.designs = rows.designs.join(design)
+            rows.kinds.append(_FEASIBLE)
+            rows.runs.append(run)
+            rows.orders.append(math.nan)
+        label = name.removeprefix("the ")
+        marks[row] = f"{marks[row]}, {label}" if row in marks else label
+    return marks
+
+
 def _summary(front: Designs, groups: Sequence[Group], grouping: Grouping) -> str:
     runs = [run for group in groups for run in group.runs]
     found = {0: "No feasible design", 1: "The best design"}.get(len(front), f"{len(front):,} designs on the front")
-    spent = counted(sum(run.evaluations for run in runs), "evaluation")
+    spent = effort(runs)
     spent += f" in {len(runs):,} runs" if len(runs) > 1 else ""
     by = grouping.scheme_label(groups[0]) if len(groups) == 1 else counted(len(groups), "configuration")
     return f"{found}, from {spent} by {by}{'' if all(run.finished for run in runs) else ', so far: unfinished'}."
@@ -116,7 +139,7 @@ def _add_logs(rows: _Rows, runs: Sequence[Run]) -> list[str]:
     """Add the logged evaluations that are not on the front, or an even share of too many. Gives notes."""
     front = rows.designs
     on_front = {(run, x.tobytes()): row for row, (run, x) in enumerate(zip(rows.runs, front.x, strict=True))}
-    logged = [run for run in runs if next(run.log(), None) is not None]
+    logged = [run for run in runs if has_log(run)]
     most = min(_MOST_LOGGED, _MOST_CELLS // len(front.columns))
     stride = max(1, math.ceil(sum(run.evaluations for run in logged) / most))
     parts = []
@@ -187,7 +210,7 @@ def _variable_facts(column: Column) -> dict[str, Any]:
 
 
 def _first_shown(designs: Designs) -> list[Column]:
-    """The axes that the page opens with: the objectives, then as many variables and answers as fit."""
+    """The axes that the page opens with: the objectives, then as many variables and responses as fit."""
     ranks = {"objective": 0, "variable": 1, "answer": 2}
     fit = [
         column

@@ -1,4 +1,4 @@
-"""An engineer's next questions, in words: what sits on a bound, what limits the front, and whether to go on."""
+"""What sits on a bound, what limits the front, and what the last evaluations brought."""
 
 import math
 from collections import Counter
@@ -9,7 +9,7 @@ import numpy as np
 
 from detoolkit.analysis.grids import value_text
 from detoolkit.analysis.grouping import grouped
-from detoolkit.analysis.pooling import log_of, minimised
+from detoolkit.analysis.pooling import log_of, minimised, tried_every_design
 from detoolkit.io.prose import counted, listed
 from detoolkit.kernels import non_dominated
 from detoolkit.kernels.arrays import Array
@@ -23,14 +23,15 @@ _NEAR_LIMIT = 0.02  # Of the constraint's usual margin.
 _NOTABLE_SHARE = 0.1  # Of the front's designs.
 _NOTABLE_GAIN = 0.005
 _EARLIER = 0.75  # The share of the evaluations after which the front is compared with the last.
-_FEW_EVALUATIONS = 10  # So few can fail to gain anything by chance.
+_MANY_FAILURES = 0.25  # Of the evaluations.
 _MOST_CLAUSES = 5
 _MOST_SEARCHED = 5_000  # Evaluations. A longer run has reached the limits that hold it back.
 _EXACT_OBJECTIVES = 5
+_APPROXIMATE_OBJECTIVES = 10  # Past this, moocore's approximation errs by more than a notable gain.
 
 
 class Finding(NamedTuple):
-    """One answer, under the topic that it is about."""
+    """One statement, under the topic that it is about."""
 
     topic: str
     clauses: Sequence[str]
@@ -184,37 +185,78 @@ def _first_few(clauses: list[str]) -> list[str]:
 
 
 def _progress(runs: Sequence[Run]) -> list[str]:
+    """What the last evaluations brought. A quiet spell is given as that, as it is no proof that nothing is left."""
+    failures = _failures(runs)
+    if tried_every_design(runs):
+        return ["every possible design was tried", *failures]
     judged = [(run, found) for run in runs if run.status == "ok" and (found := _late_gain(run))]
     if not judged:
-        return []
-    advancing = sum(gain > _NOTABLE_GAIN for _, (_, gain) in judged)
-    run, (evaluations, gain) = judged[0]
-    several = len(run.configuration.maximize) > 1
-    subject, advice = "front" if several else "best value", "so a larger budget should pay"
+        return failures
+    run, late = judged[0]
+    subject = "front" if len(run.configuration.maximize) > 1 else "best value"
+    advancing = sum(each.is_notable for _, each in judged)
     if len(judged) > 1:
-        if not advancing:
-            return [f"the {subject} had settled in every run"]
-        return [f"the {subject} was still advancing at the end of {advancing} of {len(judged)} runs, {advice}"]
-    last = f"the last {evaluations:,} of {run.evaluations:,} evaluations"
-    amount = f"{gain:.1%}" if gain >= 0.0005 else "under 0.1%"
-    effect = f"added {amount} of its hypervolume" if several else f"improved it by {amount}"
-    effect = "found the first feasible design" if math.isinf(gain) else effect
-    if not advancing and evaluations < _FEW_EVALUATIONS:
-        return [f"too few evaluations to tell whether the {subject} has settled"]
-    if not advancing:
-        return [f"the {subject} {'had' if run.finished else 'has'} settled", f"{last} {effect}"]
-    if not run.finished:
-        return [f"the {subject} is still advancing", f"{last} {effect}"]
-    return [f"the {subject} was still advancing at the end, {advice}", f"{last} {effect}"]
+        facts = [f"the {subject} was still advancing at the end of {advancing} of {len(judged)} runs"]
+        facts = facts if advancing else [f"the {subject} gained little or nothing in the last quarter of each run"]
+    else:
+        last = f"the last {late.evaluations:,} of {run.evaluations:,} evaluations"
+        state = "was still advancing at the end" if run.finished else "is still advancing"
+        facts = [f"the {subject} {state}"] * advancing + [
+            f"{last} {late.effect}" if late.effect else f"no gain in {last}"
+        ]
+    failed, evaluations = sum(each.failed_evaluations for each in runs), sum(each.evaluations for each in runs)
+    if failed >= _MANY_FAILURES * evaluations:
+        advice = ["find out why they failed before you judge the result"]
+    elif not all(each.finished for each in runs):
+        advice = []
+    elif advancing:
+        advice = ["try a larger `evals`"]
+    else:
+        advice = ["better designs may still exist: try another `seed`, or a larger `evals`"]
+    return [*facts, *failures, *advice]
 
 
-def _late_gain(run: Run) -> tuple[int, float] | None:
-    """The number of evaluations in about the last quarter of a run, and the share of the result that they brought."""
+def _failures(runs: Sequence[Run]) -> list[str]:
+    """How many evaluations failed, and how many of those ended the run in a row, as in an outage."""
+    failed, evaluations = sum(run.failed_evaluations for run in runs), sum(run.evaluations for run in runs)
+    if not failed:
+        return []
+    in_a_row = 0
+    for batch in runs[0].log() if len(runs) == 1 else ():
+        worked = np.flatnonzero(~batch.failed)
+        in_a_row = len(batch) - 1 - int(worked[-1]) if len(worked) else in_a_row + len(batch)
+    ending = f", the last {in_a_row:,} in a row" if in_a_row > 1 else ""
+    return [f"{failed:,} of {counted(evaluations, 'evaluation')} failed{ending}"]
+
+
+class _LateGain(NamedTuple):
+    """What about the last quarter of a run brought. `effect` words it, and is empty if that was nothing."""
+
+    evaluations: int
+    effect: str
+    is_notable: bool
+
+
+def _late_gain(run: Run) -> _LateGain | None:
     found = _two_fronts(run)
     if found is None:
         return None
-    evaluations, earlier, last = found
-    return run.evaluations - evaluations, _gain(earlier, last) if len(earlier) else math.inf
+    count, earlier, last = found
+    evaluations = run.evaluations - count
+    if not len(earlier):
+        return _LateGain(evaluations, "found the first feasible design", True)
+    new = sum(not (earlier <= point).all(axis=1).any() for point in last)
+    if not new:
+        return _LateGain(evaluations, "", False)
+    if len(last) == 1:
+        gain, effect = _relative_change(earlier, last[0]), "improved the best value by {}"
+    elif last.shape[1] <= _APPROXIMATE_OBJECTIVES:
+        gain, effect = _hypervolume_share(earlier, last), "added {} of the hypervolume"
+    else:
+        gain, effect = new / len(last), "found {} of the front's designs"
+    return _LateGain(
+        evaluations, effect.format(f"{gain:.1%}" if gain >= 0.0005 else "under 0.1%"), gain > _NOTABLE_GAIN
+    )
 
 
 def _two_fronts(run: Run) -> tuple[int, Array, Array] | None:
@@ -235,14 +277,17 @@ def _two_fronts(run: Run) -> tuple[int, Array, Array] | None:
     return None
 
 
-def _gain(earlier: Array, last: Array) -> float:
-    """The share of the last front's hypervolume that the earlier lacks. For a single point, the relative change."""
+def _relative_change(earlier: Array, best: Array) -> float:
+    """The largest share by which a point beats the earlier best in an objective."""
+    change = earlier.min(axis=0) - best
+    return float((change / np.where(change > 0, np.maximum(np.abs(best), np.abs(best + change)), 1)).max())
+
+
+def _hypervolume_share(earlier: Array, last: Array) -> float:
+    """The share of the last front's hypervolume that the earlier lacks."""
     import moocore
 
     best, extent = last.min(axis=0), np.ptp(last, axis=0)
-    if not extent.any():
-        change = earlier.min(axis=0) - best
-        return float((change / np.where(change > 0, np.maximum(np.abs(best), np.abs(best + change)), 1)).max())
     volume = moocore.hypervolume if last.shape[1] <= _EXACT_OBJECTIVES else moocore.hv_approx
     before, after = (float(volume((f - best) / np.where(extent > 0, extent, 1), ref=1.1)) for f in (earlier, last))
     return 1 - before / after

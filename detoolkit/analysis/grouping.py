@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple, TypeVar
 
 from detoolkit.errors import OptionError, did_you_mean
 from detoolkit.io.prose import counted
-from detoolkit.registry.options import spell
+from detoolkit.plan.outputs import Output
+from detoolkit.registry.options import Call, spell
 from detoolkit.results import Configuration, Run
 
 T = TypeVar("T")
@@ -253,3 +254,12 @@ def _groups(runs: Iterable[Run]) -> list[Group]:
         for number, group in enumerate(alike if len(alike) > 1 else (), 1):
             group.levels[_VARIANT] = str(number)
     return groups
+
+
+def filtered(output: Output, runs: Sequence[Run]) -> list[Run]:
+    """The runs that a statement's filters let through."""
+    kept = {
+        each: output.keeps(Call(each.problem, each.problem_options), Call(each.scheme, each.options), each.settings)
+        for each in {run.configuration for run in runs}
+    }
+    return [run for run in runs if kept[run.configuration]]

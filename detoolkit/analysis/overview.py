@@ -8,7 +8,7 @@ from detoolkit.analysis.findings import Finding, findings
 from detoolkit.analysis.grids import Cell, Grid, Row, value_cell, value_text, words
 from detoolkit.analysis.grouping import Grouping, grouped
 from detoolkit.analysis.pick import best_in, extreme_name, pick_index
-from detoolkit.analysis.pooling import front_of, pooled_front
+from detoolkit.analysis.pooling import effort, front_of, pooled_front
 from detoolkit.io.prose import counted, listed
 from detoolkit.plan import Plan
 from detoolkit.plan.outputs import Compare, Output, Overview, Table
@@ -47,7 +47,7 @@ def overview(grouping: Grouping) -> list[Grid]:
 def front_grid(name: str, runs: Sequence[Run]) -> Grid:
     """The runs' pooled front, with the findings beneath."""
     designs = pooled_front(runs).designs
-    spent = counted(sum(run.evaluations for run in runs), "evaluation")
+    spent = effort(runs)
     spent += "" if all(run.finished for run in runs) else " so far (unfinished)"
     if len(designs):
         found = f"{counted(len(designs), 'design')} on the front" if len(designs) > 1 else "the best design"

@@ -1,7 +1,7 @@
 """`pick`: one design from a front."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from detoolkit.analysis.grids import Cell, Grid, Row, Shown, unique_names, value_cell, value_text, words
 from detoolkit.analysis.grouping import Grouping, grouped
 from detoolkit.analysis.point_export import detail_facts
-from detoolkit.analysis.pooling import pooled_front
+from detoolkit.analysis.pooling import has_log, pooled_front
 from detoolkit.analysis.summary import identity, shortfall
 from detoolkit.errors import OptionError
 from detoolkit.io.prose import counted, listed
@@ -72,27 +72,64 @@ def extreme_name(column: Column) -> str:
     return f"{'most' if column.maximize else 'least'} {column.label}"
 
 
+class Chosen(NamedTuple):
+    """The design that a `pick` chooses for one problem, and how, such as `the least cost of 9 points`."""
+
+    run: Run
+    design: Designs
+    how: str
+    is_from_log: bool
+
+
+def choose(output: Pick, runs: Sequence[Run]) -> Chosen | None:
+    """The choice among the runs of one problem. None if no feasible design meets the conditions."""
+    output.check(runs[0].configuration.schema)
+    # A condition can rule out the whole front, and still be met by a design that was evaluated.
+    return _choose(output, runs, logged=False) or (_choose(output, runs, logged=True) if output.where else None)
+
+
+def _choose(output: Pick, runs: Sequence[Run], logged: bool) -> Chosen | None:
+    designs, sources = pooled_front(runs, output.where, logged)
+    if not sources:
+        return None
+    if output.best:
+        row = best_in(designs, find_column(designs.schema, output.best))
+    else:
+        row = pick_index(designs.f, designs.schema.maximize, output.weights or None)
+    return Chosen(sources[row], designs[[row]], _how(output, designs), logged)
+
+
+def _better_in_log(output: Pick, runs: Sequence[Run], chosen: Chosen) -> list[str]:
+    """A warning, if a design off the front meets the conditions too and beats the chosen one in its objective."""
+    if not (output.best and output.where) or chosen.is_from_log or not any(map(has_log, runs)):
+        return []
+    column, rival = find_column(chosen.design.schema, output.best), _choose(output, runs, logged=True)
+    if rival is None or column.role != "objective":
+        return []
+    ours, theirs = (value_text(float(each.design.values[0, column.place]), output.digits) for each in (chosen, rival))
+    if ours == theirs:
+        return []
+    conditions = " and ".join(map(str, output.where))
+    return [
+        f"pick chose from the front, with {column.label} = {ours}, but a logged design off the front meets the "
+        f"conditions with {column.label} = {theirs}; `export what=evaluations where {conditions}` lists it"
+    ]
+
+
 def pick(output: Pick, grouping: Grouping) -> Shown:
     """The choice for each problem of a `pick` statement."""
     grids, picks, chosen, warnings = [], [], [], []
     for groups in grouped(grouping.groups, lambda group: group.problem).values():
-        schema, name = groups[0].configuration.schema, grouping.problem_label(groups[0])
+        name = grouping.problem_label(groups[0])
         group_of = {run: group for group in groups for run in group.runs}
         runs = list(group_of)
-        output.check(schema)
-        front = pooled_front(runs, output.where)
-        # A condition on a variable can rule out the whole front, and still be met by a point that was paid for.
-        logged = bool(output.where) and not front.runs
-        designs, sources = pooled_front(runs, output.where, logged=True) if logged else front
-        if not sources:
+        found = choose(output, runs)
+        if found is None:
             warnings.append(_why_none(output, name, runs))
             continue
-        if output.best:
-            row = best_in(designs, find_column(schema, output.best))
-        else:
-            row = pick_index(designs.f, schema.maximize, output.weights or None)
-        run, design = sources[row], designs[[row]]
-        title = f"{name}: {_how(output, designs)}, from run {run.run} of {grouping.scheme_label(group_of[run])}"
+        warnings += _better_in_log(output, runs, found)
+        run, design, how, logged = found
+        title = f"{name}: {how}, from run {run.run} of {grouping.scheme_label(group_of[run])}"
         notes = ["No design on the front meets the conditions, so this one is from the log of evaluations."] * logged
         notes += ["The run is unfinished: this is the best so far."] * (not run.finished)
         grids.append(_grid(title, design, output, notes))
@@ -126,7 +163,13 @@ def _why_none(output: Pick, problem: str, runs: list[Run]) -> str:
             ranges.append(f"{column.label} takes {listed(str(column.words[int(each)]) for each in values)}")
         else:
             ranges.append(f"{column.label} runs from {value_text(values[0], 6)} to {value_text(values[-1], 6)}")
-    return f"no design of {problem} has {listed(map(str, output.where))}; on the front, {listed(ranges)}"
+    conditions = listed(map(str, output.where))
+    if all(map(has_log, runs)):
+        return f"no feasible design that was evaluated for {problem} has {conditions}; on the front, {listed(ranges)}"
+    return (
+        f"no design on the front of {problem} has {conditions}: there, {listed(ranges)}. "
+        "With record=true, the other evaluations are searched too"
+    )
 
 
 def _grid(title: str, design: Designs, output: Pick, notes: list[str]) -> Grid:

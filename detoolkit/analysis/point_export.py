@@ -9,7 +9,7 @@ import numpy as np
 
 from detoolkit.analysis.grids import unique_names
 from detoolkit.analysis.grouping import PROBLEM, SCHEME, Grouping
-from detoolkit.analysis.pooling import front_of, log_of, meeting, statuses
+from detoolkit.analysis.pooling import front_of, has_log, log_of, meeting, statuses
 from detoolkit.analysis.summary import json_value
 from detoolkit.errors import OptionError
 from detoolkit.io.prose import counted, listed
@@ -70,7 +70,7 @@ def evaluation_rows(grouping: Grouping, output: Export) -> Iterator[list[Any]]:
     for group in grouping.groups:
         levels = [group.levels.get(factor, "") for factor in layout.factors]
         for condition in output.where:
-            if find_column(group.configuration.schema, condition.name).role == "let":
+            if find_column(group.configuration.schema, condition.name).role == "let" and not group.configuration.lets:
                 raise OptionError(f"the log holds no let values, so it cannot be filtered by {condition.name}")
         for run in group.runs:
             before = 0
@@ -96,7 +96,7 @@ def write_evaluations(grouping: Grouping, output: Export, stream: TextIO, as_jso
     unlogged = [
         grouping.name(group)
         for group in grouping.groups
-        if any(run.evaluations and next(run.log(), None) is None for run in group.runs)
+        if any(run.evaluations and not has_log(run) for run in group.runs)
     ]
     hint = "a problem that is not costly needs record=true"
     return [f"no evaluations of {listed(unlogged, 3)} were logged; {hint}"] if unlogged else []

@@ -1,17 +1,25 @@
 """The best designs of several runs on one problem, and the evaluations behind them."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from detoolkit.io.prose import counted
 from detoolkit.kernels import non_dominated
 from detoolkit.kernels.arrays import Array, Mask
 from detoolkit.plan.outputs import Condition
-from detoolkit.problem.evaluations import Evaluations
+from detoolkit.problem.evaluations import Evaluations, row_keys
+from detoolkit.problem.schema import Schema
+from detoolkit.problem.space import Space
+from detoolkit.problem.variables import Choice, Integer, Permutation, last_step
 from detoolkit.results import Run
 from detoolkit.results.designs import Designs
 from detoolkit.results.target import signs_of
+
+_LONGEST_COUNTED_ORDER = 20
 
 
 class PooledFront(NamedTuple):
@@ -30,11 +38,59 @@ def log_of(run: Run) -> Iterator[tuple[Evaluations, Designs]]:
     """A run's logged evaluations, a batch at a time."""
     configuration = run.configuration
     for batch in run.log():
-        yield batch, Designs.of_evaluations(batch, configuration.schema, configuration.tolerance)
+        designs = Designs.of_evaluations(batch, configuration.schema, configuration.tolerance)
+        if configuration.lets and len(batch):
+            places = {role: [each.place for each in designs.columns if each.role == role] for role in ("answer", "let")}
+            with np.errstate(all="ignore"):
+                designs.values[:, places["let"]] = configuration.lets(batch.x, designs.values[:, places["answer"]])
+        yield batch, designs
+
+
+def has_log(run: Run) -> bool:
+    """Whether any of the run's evaluations were logged."""
+    return next(run.log(), None) is not None
+
+
+def possible_designs(schema: Schema) -> float:
+    """How many designs the variables allow. Infinite if one is continuous, or if they are too many ever to try."""
+    count = 1.0
+    for variable in schema.variables.values():
+        if isinstance(variable, Permutation):
+            count *= math.factorial(variable.size) if variable.size <= _LONGEST_COUNTED_ORDER else math.inf
+        elif isinstance(variable, Choice):
+            count *= len(variable.values)
+        elif isinstance(variable, Integer):
+            count *= variable.high - variable.low + 1
+        elif variable.low < variable.high:
+            count *= last_step(variable.low, variable.high, variable.step) + 1 if variable.step else math.inf
+    return count
+
+
+def tried_every_design(runs: Sequence[Run]) -> bool:
+    """Whether the logs show that each possible design was evaluated."""
+    schema = runs[0].configuration.schema
+    possible, tried = possible_designs(schema), set[bytes]()
+    if possible > sum(run.evaluations for run in runs):
+        return False
+    space = Space(schema.variables)
+    for batch in chain.from_iterable(run.log() for run in runs):
+        tried.update(row_keys(batch.x[space.contains(batch.x)]))
+        if len(tried) >= possible:
+            return True
+    return False
+
+
+def effort(runs: Sequence[Run]) -> str:
+    """What a result rests on: `50 evaluations`, or `all 6 possible designs`."""
+    evaluations, possible = sum(run.evaluations for run in runs), possible_designs(runs[0].configuration.schema)
+    if tried_every_design(runs):
+        return f"all {possible:,.0f} possible designs" if possible > 1 else "the only possible design"
+    among = f" among only {counted(int(possible), 'possible design')}" if possible < evaluations else ""
+    return counted(evaluations, "evaluation") + among
 
 
 def statuses(batch: Evaluations, designs: Designs) -> list[str]:
-    """Of each evaluation: ok, infeasible, failed, or skipped for breaking a constraint that needs no answer."""
+    """Of each evaluation: ok, infeasible, failed, or skipped for breaking a constraint that needs no response."""
     cases = [batch.failed, np.isinf(designs.violation), designs.violation > 0]
     return list(np.select(cases, ["failed", "skipped", "infeasible"], "ok").tolist())
 
@@ -53,12 +109,19 @@ def minimised(designs: Designs) -> Array:
 
 
 def pooled_front(runs: Sequence[Run], conditions: Sequence[Condition] = (), logged: bool = False) -> PooledFront:
-    """The best of the runs' points that meet the conditions; with `logged`, of their logs. Runs are read in turn."""
+    """The best of the runs' points that meet the conditions; with `logged`, of their logs too, read in turn."""
     best, sources = Designs.none(runs[0].configuration.schema), list[Run]()
     for run in (each for each in runs if each.status == "ok"):
-        for designs in (designs for _, designs in log_of(run)) if logged else [front_of(run)]:
+        for designs in chain([front_of(run)], _logged_within_bounds(run) if logged else ()):
             fit = designs[(designs.violation == 0) & meeting(designs, conditions)]
             best, sources = best.join(fit), sources + [run] * len(fit)
             kept = non_dominated(minimised(best))
             best, sources = best[kept], [sources[i] for i in kept]
     return PooledFront(best, sources)
+
+
+def _logged_within_bounds(run: Run) -> Iterator[Designs]:
+    """A lab's log also holds points that were made outside the bounds."""
+    low, high = Space(run.configuration.schema.variables).value_range
+    for _, designs in log_of(run):
+        yield designs[np.flatnonzero(((low <= designs.x) & (designs.x <= high)).all(axis=1))]

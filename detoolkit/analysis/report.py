@@ -10,8 +10,9 @@ import numpy as np
 from detoolkit.analysis.compare import Comparison, across, compare, sample
 from detoolkit.analysis.explorer import Explorer, explorer
 from detoolkit.analysis.grids import Cell, Grid, Row, number, words
-from detoolkit.analysis.grouping import Group, Grouping, grouped
+from detoolkit.analysis.grouping import Group, Grouping, filtered, grouped
 from detoolkit.analysis.page import report_page
+from detoolkit.analysis.pick import Chosen, choose
 from detoolkit.analysis.plots import render
 from detoolkit.analysis.summary import shortfall
 from detoolkit.analysis.tables import table
@@ -70,7 +71,8 @@ def write_report(output: Report, grouping: Grouping, results: Results, path: Pat
     for i, groups in enumerate(problems):
         name, own = grouping.problem_label(groups[0]), groups[0].configuration.target.pooled
         sections.append(_problem(grouping, groups, metrics, drawn * (i < _MOST_PROBLEMS)))
-        if i < _MOST_PROBLEMS and (own or len(problems) == 1) and (found := explorer(grouping, groups, path)):
+        explored = i < _MOST_PROBLEMS and (own or len(problems) == 1)
+        if explored and (found := explorer(grouping, groups, path, _picked(output, groups))):
             designs = _Section(f"Designs of {name}", explorer=found)
             one_scheme = len({group.configuration.scheme for group in groups}) == 1
             # Whoever solves a problem of their own, or makes a single run, came for the designs.
@@ -96,6 +98,18 @@ def write_report(output: Report, grouping: Grouping, results: Results, path: Pat
     )
     with writing(path) as stream:
         stream.writelines(page)
+
+
+def _picked(output: Report, groups: Sequence[Group]) -> list[Chosen]:
+    """What the script's picks chose among one problem's configurations."""
+    shown, picked = {(run.configuration.key, run.run): run for group in groups for run in group.runs}, []
+    for statement, named in output.picks:
+        rivals = Grouping(kept).groups if (kept := filtered(statement, named)) else []
+        runs = [run for group in rivals if group.problem == groups[0].problem for run in group.runs]
+        chosen = choose(statement, runs) if runs else None
+        if chosen and (run := shown.get((chosen.run.configuration.key, chosen.run.run))):
+            picked.append(chosen._replace(run=run))
+    return picked
 
 
 def _runs(groups: Sequence[Group]) -> list[Run]:

@@ -10,7 +10,7 @@ from detoolkit.analysis import export, formats, point_export
 from detoolkit.analysis.compare import compare
 from detoolkit.analysis.expect import expect
 from detoolkit.analysis.grids import Grid, Shown
-from detoolkit.analysis.grouping import Grouping
+from detoolkit.analysis.grouping import Grouping, filtered
 from detoolkit.analysis.overview import overview
 from detoolkit.analysis.pick import pick
 from detoolkit.analysis.summary import json_value
@@ -18,7 +18,6 @@ from detoolkit.analysis.tables import table
 from detoolkit.errors import DetoolkitError, OptionError
 from detoolkit.io.writing import writing
 from detoolkit.plan.outputs import Compare, Expect, Export, Output, Overview, Pick, Plot, Report, Table
-from detoolkit.registry.options import Call
 from detoolkit.results import Results, Run
 
 
@@ -60,14 +59,10 @@ def perform(
 
 
 def kept_runs(output: Output, runs: Sequence[Run]) -> list[Run]:
-    """The runs that a statement's filters let through."""
-    kept = {
-        each: output.keeps(Call(each.problem, each.problem_options), Call(each.scheme, each.options), each.settings)
-        for each in {run.configuration for run in runs}
-    }
-    if not any(kept.values()):
-        raise OptionError("no run passes the problem, scheme and mutation filters" if runs else "there are no runs")
-    return [run for run in runs if kept[run.configuration]]
+    """The runs that a statement's filters let through. It is an error if there are none."""
+    if kept := filtered(output, runs):
+        return kept
+    raise OptionError("no run passes the problem, scheme and mutation filters" if runs else "there are no runs")
 
 
 def _perform(output: Output, runs: list[Run], results: Results, width: int, colour: bool) -> Presentation:

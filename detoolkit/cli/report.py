@@ -20,6 +20,7 @@ def report(folder: Path, to: Path | None, everything: bool) -> None:
     """Show a results folder, and write its HTML report. Needs neither script nor plugins."""
     from detoolkit.analysis import default_outputs
     from detoolkit.experiment import load
+    from detoolkit.language.script.output_checker import stored_picks
 
     if to and to.suffix.lower() not in Report.endings:
         raise click.BadParameter("the report is a web page, so its name must end in .html", param_hint="--to")
@@ -28,6 +29,8 @@ def report(folder: Path, to: Path | None, everything: bool) -> None:
     terminal.warn(*(str(each.message) for each in caught))
     if not results.runs:
         raise DetoolkitError(f"{folder} holds no run")
-    page = Report(path=(to or folder / "report.html").absolute())
+    page = Report(
+        path=(to or folder / "report.html").absolute(), picks=[] if everything else list(stored_picks(results))
+    )
     for output, runs in [*default_outputs(results), (page, results.runs)]:
         terminal.show(output, runs, results, aside=False, quiet=False)

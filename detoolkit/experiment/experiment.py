@@ -154,6 +154,7 @@ class Experiment:
             target=self.context.target(target, call, task.reference) if target else Target.pool([], problem.maximize),
             metrics={name: registry.metric(each) for name, each in calls.items()},
             key=key,
+            lets=problem.details,
         )
         row: Row = {
             "script": self.script,

@@ -1,5 +1,6 @@
 """Whole scripts: run what they solve, then show what they ask for."""
 
+import dataclasses
 import os
 import sys
 import traceback
@@ -12,7 +13,7 @@ from detoolkit import experiment
 from detoolkit.errors import DetoolkitWarning, ExpectationError
 from detoolkit.language import Script, check
 from detoolkit.plan import Plan, Solve
-from detoolkit.plan.outputs import Output
+from detoolkit.plan.outputs import Output, Pick, Report
 from detoolkit.registry.options import spell
 from detoolkit.results import Results, Run
 
@@ -22,6 +23,13 @@ if TYPE_CHECKING:
 
 def outputs_of(plan: Plan, results: Results) -> Iterator[tuple[Output, Sequence[Run]]]:
     """Each output statement with the runs that it names, or else with all those solved above it."""
+    outputs = list(_with_runs(plan, results))
+    picks = [(output, runs) for output, runs in outputs if isinstance(output, Pick)]
+    for output, runs in outputs:
+        yield dataclasses.replace(output, picks=picks) if isinstance(output, Report) else output, runs
+
+
+def _with_runs(plan: Plan, results: Results) -> Iterator[tuple[Output, Sequence[Run]]]:
     solved = 0
     for step in plan.steps:
         if isinstance(step, Solve):

@@ -4,7 +4,7 @@ The keyword-only fields of each class are the statement's options. They are decl
 documented like a plugin's.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, TypeAlias
@@ -13,6 +13,7 @@ from detoolkit.engine.ranges import Range
 from detoolkit.errors import OptionError, did_you_mean
 from detoolkit.problem.schema import Schema
 from detoolkit.registry.options import Call, Option, options_of, spell
+from detoolkit.results import Run
 from detoolkit.results.designs import find_column
 
 Statistic: TypeAlias = Literal["best", "worst", "mean", "std", "median", "iqr"]
@@ -273,6 +274,9 @@ class Export(Output):
 class Report(Output):
     """Write one self-contained HTML page.
 
+    Attributes:
+        picks: The script's `pick` statements, each with the runs that it names. The page marks their designs.
+
     Args:
         metrics: The metrics to show. Left out, all that the runs have.
         title: The page's heading.
@@ -281,6 +285,7 @@ class Report(Output):
     endings = (".html", ".htm")
     metric_options = ("metrics",)
 
+    picks: "Sequence[tuple[Pick, Sequence[Run]]]" = ()
     _: KW_ONLY
     metrics: tuple[str, ...] = ()
     title: str = ""

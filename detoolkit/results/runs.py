@@ -137,6 +137,7 @@ class Configuration:
         metrics: The metrics that the runs are scored by, by name.
         notes: For a metric's name, what must be shown beside its values.
         key: The name under which a store keeps its runs.
+        lets: Gives the `let` values of designs and their responses, which no log holds. None without the script.
     """
 
     problem: str
@@ -149,6 +150,7 @@ class Configuration:
     metrics: Mapping[str, Metric]
     notes: Mapping[str, str] = field(default_factory=dict)
     key: str = ""
+    lets: Callable[[Array, Array], Array] | None = None
 
     @property
     def variable_names(self) -> tuple[str, ...]:

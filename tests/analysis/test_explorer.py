@@ -5,9 +5,11 @@ import shutil
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from playwright.sync_api import expect, sync_playwright
 
 import detoolkit
+from detoolkit.cli import main
 from detoolkit.plan.outputs import Report
 from detoolkit.problem.evaluations import Evaluations
 from detoolkit.problem.schema import Schema
@@ -122,6 +124,22 @@ def test_brushed_and_sorted_rows_are_saved_as_the_store_has_them(visit, can):
 
     page.get_by_role("button", name="Clear filters").click()
     expect(page.locator(".rows tbody tr")).to_have_count(len(stored))
+
+
+@pytest.mark.parametrize("afterwards", [False, True])
+def test_the_page_marks_the_scripts_picks_and_opens_on_the_first(visit, tmp_path, afterwards):
+    block = "problem p\nvar a, b in 1..3\nminimize cost = a + b\nmaximize gain = 10 * a - b\nend\n"
+    picks = "pick by gain where b >= 2\nreport\npick by cost"
+    detoolkit.execute(block + "solve p with de.nsga pop=10 evals=200 record=true\n" + picks, out=tmp_path, workers=1)
+    if afterwards:
+        (tmp_path / "report.html").unlink()
+        assert CliRunner().invoke(main, ["report", str(tmp_path)]).exit_code == 0
+    page = visit(tmp_path / "report.html")
+    expect(page.locator(".detail h3 .tag")).to_have_text(["pick 1", "feasible"])
+    expect(page.locator(".detail dd:not(.track)").nth(1)).to_have_text("28")
+    expect(page.locator(".rows tbody tr").first).to_contain_text("pick 2")
+    expect(page.locator(".rows")).not_to_contain_text("knee")
+    expect(page.get_by_text("Pick 1 is the most gain of 3 points with b >= 2.")).to_be_visible()
 
 
 def test_the_page_opens_on_the_knee_and_a_click_anywhere_chooses_another_design(visit, can):

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -110,3 +111,68 @@ def test_pick_names_the_folder_in_which_its_design_ran(detool, tmp_path):
     [pick] = json.loads(detool(script, "--out", "out", "--format", "json").stdout)["outputs"][0]["picks"]
     assert (pick["variables"], pick["answers"]) == ({"n": 2}, {"twice": 4})
     assert Path(pick["folder"], "in.txt").read_text() == "2"
+
+
+# Only length=1 is on the front: for each size, a greater length costs more and gains less.
+ANTENNA = """
+problem antenna
+    var size in 1..3
+    var length in 1..2
+    let swr = 3 - length + size / 10
+    minimize cost = size + length
+    maximize gain = 10 * size - length
+end
+solve antenna with de.nsga pop=10 evals=200 record={record}
+"""
+
+
+@pytest.mark.parametrize(
+    ("statement", "design"),
+    [
+        ("by gain where swr <= 1.25", {"size": 2, "length": 2}),
+        ("by cost where cost >= 5", {"size": 3, "length": 2}),
+        ("by swr where length == 2", {"size": 1, "length": 2}),
+        ("by gain where swr <= 3", {"size": 3, "length": 1}),
+    ],
+)
+def test_a_pick_falls_back_on_the_log_with_its_let_values(detool, statement, design):
+    result = detool(ANTENNA.format(record="true") + f"pick {statement}", "--format", "json", "--out", "out")
+    (pick,) = json.loads(result.stdout)["outputs"][-1]["picks"]
+    assert pick["variables"] == design
+    assert pick["lets"] == {"swr": 3 - design["length"] + design["size"] / 10}
+    assert ("from the log" in result.stderr) == (design["length"] == 2)
+    assert "warning" not in result.stderr
+
+
+def test_a_better_design_off_the_front_is_pointed_out(detool):
+    result = detool(ANTENNA.format(record="true") + "pick by gain where swr <= 2.15", "--out", "out")
+    assert "with gain = 9, but a logged design off the front meets the conditions with gain = 28" in result.stderr
+
+
+def test_without_a_log_nothing_is_claimed_of_the_designs_off_the_front(detool):
+    result = detool(ANTENNA.format(record="false") + "pick where swr <= 1.25")
+    assert "no design on the front of antenna has swr <= 1.25" in result.stderr
+    assert "from 200 evaluations among only 6 possible designs" in result.stdout
+    assert "was tried" not in result.stdout
+
+
+def test_the_log_is_exported_by_a_let_value(detool):
+    detool(ANTENNA.format(record="true") + 'export what=evaluations where swr < 2 to "log.csv"', "--out", "out")
+    assert {row["length"] for row in csv.DictReader(Path("out/log.csv").read_text().splitlines())} == {"2"}
+
+
+def test_a_run_that_tried_every_design_says_so(detool):
+    Path("sim.py").write_text("import sys; print(sys.argv[1], len(sys.argv[2]))")
+    block = 'problem p\nvar n in 1..3\nvar wood in {"oak", "pine"}\nrun "python -S sim.py {n} {wood}" gives a, b\n'
+    text = detool(block + "minimize a\nmaximize b\nend\nsolve p evals=50").stdout
+    assert "from all 6 possible designs" in text
+    assert "Progress: every possible design was tried." in text
+
+
+@pytest.mark.parametrize("objectives", [11, 32, 100])
+def test_a_block_with_many_objectives_is_shown(detool, objectives):
+    lines = "".join(f"minimize (x - {j / objectives})^2 + y * {j % 3}\n" for j in range(objectives))
+    script = f"problem p\nvar x, y in [0, 1]\n{lines}end\nsolve p with de.nsga pop=10 generations=7\npick"
+    assert re.search(
+        r"the last \d+ of 80 evaluations found \S+% of the front's designs", " ".join(detool(script).stdout.split())
+    )

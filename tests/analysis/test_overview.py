@@ -69,11 +69,12 @@ def test_a_constraint_is_active_if_its_margin_is_small_for_its_units(run_of, sai
 @pytest.mark.parametrize(
     ("earlier", "words"),
     [
-        (LINE, "had settled; the last 25 of 100 evaluations added under 0.1%"),
+        (LINE, "no gain in the last 25 of 100 evaluations; better designs may still exist: try another `seed`"),
+        (LINE + 1e-5, "Progress: the last 25 of 100 evaluations added under 0.1% of the hypervolume; better designs"),
         # Within (1.1, 1.1) the line's 11 points hold 0.66, and its ends alone 0.21.
         (
             LINE[[0, -1]],
-            "still advancing at the end, so a larger budget should pay; the last 25 of 100 evaluations added 68.2%",
+            "still advancing at the end; the last 25 of 100 evaluations added 68.2% of the hypervolume; try a larger",
         ),
         (LINE[:0], "the last 25 of 100 evaluations found the first feasible design"),
     ],
@@ -88,8 +89,19 @@ def test_a_short_run_is_judged_by_its_log(run_of, said):
     log = Evaluations.of(T[:8, None], np.array([[1.0], [2], [3], [3], [3], [8], [9], [10]]))
     text = said(run_of(one, [[0.7]], [[10]], [log[:5], log[5:]], finished=False))
     assert "so far (unfinished)" in text
-    assert "the best value is still advancing; the last 2 of 8 evaluations improved it by 20.0%" in text
-    assert "too few evaluations to tell" in said(run_of(one, [[0.5]], [[3]], [log[:5]]))
+    assert "the best value is still advancing; the last 2 of 8 evaluations improved the best value by 20.0%" in text
+    assert "no gain in the last 2 of 5 evaluations" in said(run_of(one, [[0.5]], [[3]], [log[:5]]))
+
+
+def test_an_outage_is_not_taken_for_a_quiet_spell(run_of, said):
+    one = Schema({"v": Real(-1, 2)}, ("gain",), (True,))
+    gain = np.array([1, np.nan, 2, 3, 4, 5] + [np.nan] * 34)
+    log = Evaluations.of(np.linspace(0, 1, 40)[:, None], gain[:, None], failed=np.isnan(gain))
+    run = dataclasses.replace(run_of(one, [[0.5]], [[5]], [log[:8], log[8:]]), failed_evaluations=35)
+    assert said(run).endswith(
+        "Progress: no gain in the last 10 of 40 evaluations; 35 of 40 evaluations failed, the last 34 in a row; "
+        "find out why they failed before you judge the result."
+    )
 
 
 def test_the_log_shows_which_limit_was_in_the_way_of_a_short_run(run_of, said):

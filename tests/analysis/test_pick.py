@@ -90,7 +90,9 @@ def test_a_condition_that_the_front_misses_is_looked_for_in_the_log(pipe, show):
 def test_a_condition_that_nothing_meets_says_what_the_front_offers(pipe, show):
     shown = show(Pick(where=(Condition("flow", ">=", 45),)), [pipe])
     assert shown.data["picks"] == []
-    assert shown.warnings == ("no design of pipe has flow >= 45; on the front, flow runs from 10 to 40",)
+    assert shown.warnings == (
+        "no feasible design that was evaluated for pipe has flow >= 45; on the front, flow runs from 10 to 40",
+    )
 
 
 @pytest.mark.parametrize(

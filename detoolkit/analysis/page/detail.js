@@ -8,8 +8,8 @@ function tag(text, className = text) {
 
 /** What sets a row apart from an ordinary design on the front. */
 function tags(model, row) {
-  if (row === model.data.knee) return [tag("knee")];
-  return model.kinds[row] === FRONT ? [] : [tag(KINDS[model.kinds[row]])];
+  const marks = row in model.data.marks ? [tag(model.data.marks[row], "marked")] : [];
+  return model.kinds[row] === FRONT ? marks : [...marks, tag(KINDS[model.kinds[row]])];
 }
 
 class Detail {

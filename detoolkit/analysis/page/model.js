@@ -18,7 +18,8 @@ class Model {
     this.data = data;
     this.columns = data.columns.map((each) => ({ ...each, values: new Float64Array(decoded(each.values).buffer) }));
     this.kinds = decoded(data.kinds);
-    this.shownKinds = KINDS.map((_, kind) => kind === FRONT || !this.kinds.includes(FRONT));
+    const marked = Object.keys(data.marks).map((row) => this.kinds[row]); // A pick may lie off the front.
+    this.shownKinds = KINDS.map((_, kind) => kind === FRONT || marked.includes(kind) || !this.kinds.includes(FRONT));
     this.filters = new Map(); // By column: {low, high}, or {words}, a set of indexes.
     this.chosen = data.chosen;
     this.zoomed = false;

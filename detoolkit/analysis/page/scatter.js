@@ -191,13 +191,14 @@ class Scatter {
 
   drawHighlights(context, width) {
     const { chosen, data, kinds, shownKinds } = this.model;
-    if (data.knee !== null && shownKinds[FRONT]) {
-      const [x, y] = this.point(data.knee);
+    for (const [row, label] of Object.entries(data.marks)) {
+      if (!shownKinds[kinds[row]]) continue;
+      const [x, y] = this.point(Number(row));
       Object.assign(context, { strokeStyle: INK, lineWidth: 1.5 });
       context.stroke(new Path2D(`M${x - 8} ${y}l8 -8l8 8l-8 8z`));
       const side = x > width - 70 ? -1 : 1;
       const look = { align: side > 0 ? "left" : "right", colour: INK, font: `600 ${FONT}` };
-      writeText(context, "knee", x + 16 * side, y, look);
+      writeText(context, label, x + 16 * side, y, look);
     }
     if (chosen !== null && shownKinds[kinds[chosen]]) {
       Object.assign(context, { strokeStyle: CHOSEN, lineWidth: 2.5 });

@@ -1,20 +1,22 @@
 """The check of statements that show results, against the runs that they will be given."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
 from detoolkit.errors import OptionError, did_you_mean
 from detoolkit.language.context import Context
-from detoolkit.language.diagnostics import AlreadyReported, CheckError
+from detoolkit.language.diagnostics import AlreadyReported, CheckError, Findings
 from detoolkit.language.script.studies import Selection, Studies
 from detoolkit.language.script.values import convert, refuse_clauses
-from detoolkit.language.syntax.source import Span
+from detoolkit.language.syntax.parser import parse
+from detoolkit.language.syntax.source import Script, Span
 from detoolkit.language.syntax.tree import Condition, Given, Name, Options, Show, Text, Value
 from detoolkit.plan import Task, outputs
 from detoolkit.plan.outputs import Output
 from detoolkit.registry.options import Call, find_option, unknown_option
+from detoolkit.results import Results, Run
 
 _STATISTICS = (*get_args(outputs.Statistic), "min", "max")
 
@@ -253,3 +255,30 @@ def _as_value(name: Name) -> Value:
 def _factor(task: Task, name: str) -> str:
     plugins = {"problem": task.problem.name, "scheme": task.scheme.name}
     return plugins.get(name) or str(task.scheme.options.get(name, ""))
+
+
+def stored_picks(results: Results) -> Iterator[tuple[outputs.Pick, Sequence[Run]]]:
+    """The `pick` statements of a stored script, with their runs, as far as they can be repeated without checking it.
+
+    One is left out if it has a filter, tests a `let` value, or covers only the runs above some `solve`.
+    """
+    script = Script(results.script, "<stored>", Path())
+    statements = parse(script, Findings(script))
+    lets = {name for run in results.runs for name in run.configuration.schema.lets}
+    for place, statement in enumerate(statements):
+        if not isinstance(statement, Show) or statement.keyword != "pick":
+            continue
+        clauses = statement.clauses
+        studies = [
+            name.text for name in statement.studies if name.text in results.studies or name.text.casefold() != "knee"
+        ]
+        where = tuple(map(_condition, clauses.where))
+        best = next((name.text for name in clauses.by if name.text.casefold() != "knee"), None)
+        solves_later = any(later.keyword == "solve" for later in statements[place:])
+        is_partial = set(studies) - set(results.studies) if studies else solves_later
+        is_filtered = clauses.options.keys() - {"weights", "digits", "details"}
+        if is_partial or is_filtered or (where and lets & {best, *(each.name for each in where)}):
+            continue
+        weights = clauses.options["weights"].value.flattened() if "weights" in clauses.options else ()
+        runs = [run for name in dict.fromkeys(studies) for run in results.studies[name]] or results.runs
+        yield outputs.Pick(where=where, best=best, weights=tuple(float(each.content) for each in weights)), runs
