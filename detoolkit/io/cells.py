@@ -17,6 +17,8 @@ _SEVERAL_NUMBERS = re.compile(r"[\d.eE+-]*[,;\s][\d.,;\seE+-]*")
 _COMMENT = re.compile(r'\s*"?#(?!N/A|DIV/0!|VALUE!|NUM!|REF!|NAME\?|"?[,;]"?\w)')
 _NOTHING = re.compile(r'[\s,;"]*|\s*```\w*\s*|[\s|:+]*[-=]{3}[\s|:+=-]*')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
+# No program prints 05, -0 or 25e-03 as a number of its own.
+_SPLIT_DECIMAL = re.compile(r",0\d|^-0,|,\d\d+[eE]")
 _MOST_LINES_IN_A_CELL = 50
 _SAMPLED_CHARACTERS = 10_000
 
@@ -183,19 +185,20 @@ def choose_separator(lines: Sequence[str]) -> str:
         return next((each for each in ";\t,|" if lines and each in (sample or lines)[-1]), SPACES)
     if counts["\t"] < counts[SPACES]:
         del counts["\t"]  # Tabs and spaces are mixed.
-    if counts["|"] >= counts[","] and all(" |" in line for line in sample):
+    has_bars = counts["|"] >= counts[","] and all(" |" in line for line in sample)
+    is_padded = counts[SPACES] >= counts[","] and all(re.search(r"[^\s,]\s\s+[+-]?\d+,\d", line) for line in sample)
+    if has_bars or is_padded:
         del counts[","]
     # Decimal commas and titles can make a later separator look a little better than the true one.
     return next(each for each, count in counts.items() if 2 * count >= most)
 
 
 def split_decimal(above: str, lines: Sequence[str]) -> str | None:
-    """A warning if the commas that cut these lines could be decimal marks, under a header that has no comma."""
-    width = len(above.split())
-    if "," in above or not width or any(map(is_number, above.split())):
+    """A warning if the commas that cut these lines could be decimal marks, as the line above or the digits suggest."""
+    numbers = [word for line in lines for word in line.split() if "," in word]
+    if not numbers or "," in above or not all(map(is_number, numbers)) or any("." in line for line in lines):
         return None
-    numbers = [[word for word in line.split() if "," in word] for line in lines]
-    if any(len(line.split()) != width for line in lines) or not all(is_number(word) for own in numbers for word in own):
-        return None
-    first = next((word for own in numbers for word in own), None)
-    return first and f"'{first}' could be one number, but is read as two cells"
+    words = above.split()
+    is_headed = not any(map(is_number, words)) and all(len(line.split()) == len(words) for line in lines)
+    odd = next(filter(_SPLIT_DECIMAL.search, numbers), numbers[0] if is_headed else None)
+    return odd and f"'{odd}' could be one number, but is read as two cells"

@@ -117,6 +117,8 @@ class DecimalMarks:
         """The value of each cell, with NaN for what is no number."""
         shown = _marks(column)[0] or self._decimal
         has_whole = any(split_sign(cell)[0].lstrip("+-").isdecimal() and cell != "0" for cell in column)
+        # Beside 80, the cell 85% is more likely 85 than 0.85.
+        has_no_percent = any(not cell.endswith("%") and abs(cell_number(cell, ".")) > 0 for cell in column)
         values, doubts = [], []
         for i, cell in enumerate(column):
             mark, is_sure = _decimal_mark(cell) or ".", True
@@ -124,7 +126,7 @@ class DecimalMarks:
                 mark, is_sure = self._choose(ambiguous, shown, has_whole)
             elif self._separator == " " and mark == "," and "." in self._decimal:
                 mark, is_sure = "", False  # Between blanks and beside 0.5, the comma of 1,2 may part two cells.
-            values.append(cell_number(cell, mark) if mark else math.nan)
+            values.append(cell_number(cell, mark) if mark and not (has_no_percent and cell.endswith("%")) else math.nan)
             if not is_sure:
                 doubts.append((bool(mark), i))
         if not doubts:

@@ -15,7 +15,7 @@ from detoolkit.io import files
 from detoolkit.io.cells import SPACES, Cells, Row, text_cells
 from detoolkit.io.decoding import decode
 from detoolkit.io.headers import find_columns, heads_remarks, take_header
-from detoolkit.io.numbers import DecimalMarks, Doubt, StoredNumber, has_only_ambiguous_points, is_number, split_sign
+from detoolkit.io.numbers import DecimalMarks, Doubt, StoredNumber, has_only_ambiguous_points, is_number
 from detoolkit.io.summaries import count_data_rows, find_subtotal, is_summary_label, is_total
 from detoolkit.io.workbooks import RECALCULATE, is_workbook, workbook_cells
 from detoolkit.io.writing import unguarded
@@ -213,10 +213,6 @@ def _values(rows: list[Row], headings: Sequence[str], separator: str, decimal: s
             values[:, j], doubt = marks.read(column)
             if doubt:
                 doubts[j] = doubt
-            percent = np.array([split_sign(cell)[1] == "%" for cell in column], dtype=bool)
-            # Beside 80, the cell 85% is more likely 85 than 0.85.
-            if (np.abs(values[~percent, j]) > 0).any():
-                values[percent, j] = np.nan
     values[np.isinf(values)] = np.nan
     return values, doubts
 
