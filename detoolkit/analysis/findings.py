@@ -210,9 +210,9 @@ def _progress(runs: Sequence[Run]) -> list[str]:
     elif not all(each.finished for each in runs):
         advice = []
     elif advancing:
-        advice = ["try a larger `evals`"]
+        advice = ["try a larger budget"]
     else:
-        advice = ["better designs may still exist: try another `seed`, or a larger `evals`"]
+        advice = ["better designs may still exist: try another seed, or a larger budget"]
     return [*facts, *failures, *advice]
 
 

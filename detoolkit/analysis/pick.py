@@ -20,6 +20,7 @@ from detoolkit.results.designs import Column, Designs, find_column, repeats_obje
 from detoolkit.results.target import signs_of
 
 _MOST_DETAILS = 40
+_SHOWN_ROLES = {"answer": "response", "constraint": "margin", "equality": "residual"}
 
 
 def pick_index(f: ArrayLike, maximize: Sequence[bool] | None = None, weights: Sequence[float] | None = None) -> int:
@@ -183,7 +184,7 @@ def _grid(title: str, design: Designs, output: Pick, notes: list[str]) -> Grid:
         elif column.role == "variable" or repeats_objective(design.schema, column):
             continue
         elif output.details is not False and isinstance(value, float):
-            role = {"constraint": "margin", "equality": "residual"}.get(column.role, column.role)
+            role = _SHOWN_ROLES.get(column.role, column.role)
             cell = value_cell(0.0 - value if role == "margin" else value, output.digits)
             details.append(Row((role, column.label), (cell,)))
     if len(details) > _MOST_DETAILS:

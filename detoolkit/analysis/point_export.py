@@ -98,12 +98,12 @@ def write_evaluations(grouping: Grouping, output: Export, stream: TextIO, as_jso
         for group in grouping.groups
         if any(run.evaluations and not has_log(run) for run in group.runs)
     ]
-    hint = "a problem that is not costly needs record=true"
+    hint = "a problem that is not expensive needs record=true"
     return [f"no evaluations of {listed(unlogged, 3)} were logged; {hint}"] if unlogged else []
 
 
 def detail_facts(designs: Designs, row: int) -> dict[str, Any]:
-    """One design's answers, `let` values, constraints and folder, for JSON."""
+    """One design's responses, `let` values, constraints and folder, for JSON."""
     facts: dict[str, Any] = {key: {} for key in _DETAILS.values()}
     for column, value in zip(designs.columns, designs.cells(row), strict=True):
         if column.role in _DETAILS:

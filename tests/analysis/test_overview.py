@@ -69,7 +69,7 @@ def test_a_constraint_is_active_if_its_margin_is_small_for_its_units(run_of, sai
 @pytest.mark.parametrize(
     ("earlier", "words"),
     [
-        (LINE, "no gain in the last 25 of 100 evaluations; better designs may still exist: try another `seed`"),
+        (LINE, "no gain in the last 25 of 100 evaluations; better designs may still exist: try another seed"),
         (LINE + 1e-5, "Progress: the last 25 of 100 evaluations added under 0.1% of the hypervolume; better designs"),
         # Within (1.1, 1.1) the line's 11 points hold 0.66, and its ends alone 0.21.
         (

@@ -116,11 +116,11 @@ def test_the_design_is_shown_as_it_was_written_with_its_details_and_its_folder(p
     lines = [" ".join(line.split()) for line in shown.text.splitlines()]
     for line in ("variable wall 1.1", "variable steel s355", "variable order 3 1 2", "maximised flow 30"):
         assert line in lines
-    assert lines[-5:] == ["answer stress 140", "let mass 7", "margin stress <= 140 0", "", f"folder: {folder}"]
+    assert lines[-5:] == ["response stress 140", "let mass 7", "margin stress <= 140 0", "", f"folder: {folder}"]
     [chosen] = shown.data["picks"]
     assert chosen["variables"] == {"bore": 10, "wall": 1.1, "steel": "s355", "ribs": 2, "order": [3, 1, 2]}
     assert (chosen["answers"], chosen["lets"], chosen["folder"]) == ({"stress": 140}, {"mass": 7}, folder)
-    assert "answer" not in show(Pick(details=False), [pipe]).text
+    assert "response" not in show(Pick(details=False), [pipe]).text
     plain, detailed = (saved(Pick, ".csv", [pipe], **each).splitlines()[1] for each in ({}, {"details": True}))
     assert plain == f"pipe,s,1,10.0,1.1,s355,2,3,1,2,2.0,30.0,{folder}"
     assert detailed == f"pipe,s,1,10.0,1.1,s355,2,3,1,2,2.0,30.0,140.0,7.0,0.0,{folder}"

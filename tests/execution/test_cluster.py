@@ -50,7 +50,7 @@ def test_a_cluster_gives_the_bits_of_one_worker_and_of_two(lab, dask):
     assert lab.heard.warnings == []
 
 
-def test_one_costly_run_is_spread_over_the_cluster(lab, dask):
+def test_one_expensive_run_is_spread_over_the_cluster(lab, dask):
     script = USE + "solve probe(delay=0.015, vectorized=false, fragile=true) with de.nsga pop=16 generations=1"
     one = lab.run(script, store=False)
     lab.calls(clear=True)
@@ -107,7 +107,7 @@ def test_checkpoints_reach_the_client_and_a_crash_changes_no_bit(lab, dask):
 
 
 @pytest.mark.posix
-def test_ctrl_c_kills_the_programs_on_the_cluster_and_keeps_their_answers(lab, dask):
+def test_ctrl_c_kills_the_programs_on_the_cluster_and_keeps_their_responses(lab, dask):
     script = lab.block + "solve sim with de.nsga pop=6 generations=1"
     one = lab.run(script, store=False)
     marks = lab.marks(clear=True)

@@ -26,7 +26,7 @@ class Record:
 
 
 @pytest.mark.parametrize(
-    ("answer", "row"),
+    ("returned", "row"),
     [
         ((1.0, 2.0), [1, 2]),
         ([1, np.float32(2)], [1, 2]),
@@ -48,12 +48,12 @@ class Record:
         *[(nothing, [NAN, NAN]) for nothing in (None, NAN, np.inf, [NAN], np.ma.masked, pd.NA, np.float32("nan"))],
     ],
 )
-def test_one_point(answer, row):
-    np.testing.assert_array_equal(as_outputs(FREE, answer, ()), row)
+def test_one_point(returned, row):
+    np.testing.assert_array_equal(as_outputs(FREE, returned, ()), row)
 
 
 @pytest.mark.parametrize(
-    ("answer", "last"),
+    ("returned", "last"),
     [
         (np.array([[1, 3, 5], [2, 4, 6]]).T, [5, 6]),
         (pd.DataFrame({"mass": [2, 4, 6], "cost": [1, 3, 5]}), [5, 6]),
@@ -67,12 +67,12 @@ def test_one_point(answer, row):
         (list(np.ma.masked_greater([[1.0, 2], [3, 4], [5, 6]], 5)), [5, NAN]),
     ],
 )
-def test_a_batch(answer, last):
-    np.testing.assert_array_equal(as_outputs(FREE, answer, (3,)), [[1, 2], [3, 4], last])
+def test_a_batch(returned, last):
+    np.testing.assert_array_equal(as_outputs(FREE, returned, (3,)), [[1, 2], [3, 4], last])
 
 
 @pytest.mark.parametrize(
-    ("answer", "row"),
+    ("returned", "row"),
     [
         (([1.0, 2.0], [3.0], 4.0), [1, 2, 3, 4]),
         (({"mass": 2, "cost": 1}, 3, {"level": 4}), [1, 2, 3, 4]),
@@ -82,12 +82,12 @@ def test_a_batch(answer, last):
         (NAN, [NAN] * 4),
     ],
 )
-def test_one_point_with_constraints(answer, row):
-    np.testing.assert_array_equal(as_outputs(BOUND, answer, ()), row)
+def test_one_point_with_constraints(returned, row):
+    np.testing.assert_array_equal(as_outputs(BOUND, returned, ()), row)
 
 
 @pytest.mark.parametrize(
-    ("schema", "answer", "rows", "message"),
+    ("schema", "returned", "rows", "message"),
     [
         (BOUND, ([1, 2], True, 0), (), "holds when it is at most 0"),
         (BOUND, ([1, 2], [np.False_], 0), (), "holds when it is at most 0"),
@@ -108,9 +108,9 @@ def test_one_point_with_constraints(answer, row):
         (FREE, np.ones((2, 3)), (3,), r"shape \(2, 3\), but declares \(3, 2\)"),
     ],
 )
-def test_what_could_be_misread_is_refused(schema, answer, rows, message):
+def test_what_could_be_misread_is_refused(schema, returned, rows, message):
     with pytest.raises(DetoolkitError, match=message):
-        as_outputs(schema, answer, rows)
+        as_outputs(schema, returned, rows)
 
 
 def test_the_table_is_never_the_functions_own_array():

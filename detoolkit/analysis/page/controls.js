@@ -2,7 +2,7 @@
 
 const ROLE_TITLES = {
   variable: "Variables",
-  answer: "Answers",
+  answer: "Responses",
   let: "Computed",
   objective: "Objectives",
   constraint: "Margins",
