@@ -114,7 +114,7 @@ class ScoredFronts:
 
 def _signs_of_misreading(fronts: Sequence[Front], target: Target) -> list[str]:
     """Signs that a file does not mean what it was read as."""
-    signs = []
+    signs = [message for front in fronts for message in front.warnings]
     for path, own in grouped(fronts, lambda front: front.path).items():
         points = sum(len(front.f) for front in own)
         beaten = points - sum(len(non_dominated(front.f * target.signs)) for front in own)

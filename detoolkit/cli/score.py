@@ -9,7 +9,7 @@ import click
 
 from detoolkit.cli import terminal
 from detoolkit.errors import DetoolkitError
-from detoolkit.io.numbers import parse_number
+from detoolkit.io.numbers import narrow, parse_number
 from detoolkit.registry.options import Call, spell
 
 if TYPE_CHECKING:
@@ -57,6 +57,7 @@ def _items(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> lis
     callback=_items,
     help="The columns that tell algorithms apart. By default one called algorithm, method or the like.",
 )
+@click.option("--sheet", metavar="NAME", help="The tab of each FILE that is a workbook: its name, or number from 1.")
 @click.option(
     "--format",
     "form",
@@ -73,13 +74,14 @@ def score(
     maximize: list[str],
     columns: list[str],
     by: list[str],
+    sheet: str | None,
     form: str,
 ) -> None:
     """Score fronts that other tools made.
 
     FILE has a point on each line. A column called run, or else blank or # lines, separate its runs.
     """
-    from detoolkit.analysis.front_files import read_fronts
+    from detoolkit.analysis.front_files import in_order_of, read_fronts
     from detoolkit.analysis.front_scores import ScoredFronts
 
     if front and problem:
@@ -91,11 +93,15 @@ def score(
         known = registry.problem(_call(problem)).objective_names if problem else ()
         # The f1, f2, f3 of a scalable problem must not pick three columns out of five.
         known = () if known[:1] == ("f1",) else known
-        fronts = [each for path in dict.fromkeys(files) for each in read_fronts(path, columns, known, by)]
+        fronts = [each for path in dict.fromkeys(files) for each in read_fronts(path, columns, known, by, sheet)]
         true = read_fronts(front, known=fronts[0].names) if front else []
         named = _problem(registry, _call(problem), len(fronts[0].names)) if problem else None
+        # The first names that are given set the order of the objectives.
+        model = next((each for each in (*fronts, *true) if each.headings == each.names), fronts[0])
+        names, source = (named.objective_names, problem) if named and not columns else (model.headings, model.path)
+        fronts, true = ([in_order_of(each, names, source) for each in own] for own in (fronts, true))
         scores = ScoredFronts.of(fronts, measures, _target(fronts, true, named, maximize, reference))
-    terminal.warn(*scores.warnings)
+    terminal.warn(*scores.warnings, *dict.fromkeys(message for each in true for message in each.warnings))
     shown = {"json": scores.as_json, "csv": scores.as_csv}.get(form, lambda: scores.as_text(terminal.width(), False))
     click.echo(shown(), nl=False)
 
@@ -150,7 +156,7 @@ def _target(
 
 
 def _point(text: str, objectives: int) -> list[float]:
-    items = re.split(r"[,;\s]+", text.replace("\u2212", "-").strip("()[] "))
+    items = re.split(r"[,;\s]+", narrow(text).replace("\u2212", "-").strip("()[] "))
     point = [x for x in map(parse_number, items) if x is not None and math.isfinite(x)]
     if not len(point) == len(items) == objectives:
         raise DetoolkitError(

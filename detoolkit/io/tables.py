@@ -31,6 +31,7 @@ class DataTable:
         rows: (rows, columns). NaN where a cell is no finite number.
         source: Each row's line, and its cells as they are written.
         comment: The cells of a comment just above the data, where NumPy's `savetxt` puts a header.
+        separator: Empty in a workbook.
         tab: Which tab was read, as the end of a message, if a workbook has several.
         doubts: For each column that has one, its first cell that could be two numbers.
         empty_lines: The empty lines between rows, where no comment or repeated header parts those rows too.
@@ -41,6 +42,7 @@ class DataTable:
     rows: Array
     source: Sequence[Row]
     comment: tuple[str, ...] = ()
+    separator: str = ""
     tab: str = ""
     doubts: Mapping[int, Doubt] = field(default_factory=dict)
     empty_lines: Sequence[int] = ()
@@ -153,7 +155,9 @@ def read_table(
     warnings += [(None, f"{path}:{message}") for message in _summary_warnings(rows, values, count, keep)]
     rows, values = rows[:count], values[:count]
     empty_lines = _empty_lines(cells, rows)
-    table = DataTable(path, headings, values, rows, cells.comment, cells.tab, doubts, empty_lines, warnings)
+    table = DataTable(
+        path, headings, values, rows, cells.comment, cells.separator, cells.tab, doubts, empty_lines, warnings
+    )
     if not header and not labels:
         table.columns(range(table.width))
     return table

@@ -56,7 +56,7 @@ def runs_of(result):
     [
         ("algorithm,f1,f2,run\nA,1,3,1\nB,3,1,1\n", "", [("A", "1", 3), ("B", "1", 3)]),
         ("Method;f1;f2\nA;1;3\nB;2;2\nA;3;1\n", "", [("A", None, 5), ("B", None, 4)]),
-        ("algo,f1,f2\n1,1,3\n\n1,2,2\n2,3,1\n", "", [("1", None, 3), ("1", None, 4), ("2", None, 3)]),
+        ("algo,f1,f2\n1,1,3\n\n# again\n1,2,2\n2,3,1\n", "", [("1", None, 3), ("1", None, 4), ("2", None, 3)]),
         ("f1,f2,run\n1,3,1\n\n3,1,1\n,,\n2,2,2\n", "", [("a.txt", "1", 5), ("a.txt", "2", 4)]),
         ("seed,f1,f2\n7,1,3\n9,2,2\n# more\n7,3,1\n", "", [("a.txt", "7", 5), ("a.txt", "9", 4)]),
         ("variant,f1,f2\nA,1,3\nB,3,1\n", "--by variant", [("A", None, 3), ("B", None, 3)]),
@@ -152,3 +152,44 @@ def test_a_wrong_call_exits_2_with_its_cause(score, text, flags, message):
     result = score(text, flags, status=2)
     assert message in result.stderr
     assert not result.stdout
+
+
+@pytest.mark.parametrize(
+    "other", ["mass,cost\n5,1\n2,2\n", "Mass (kg);x1;COST\n5;0;1\n2;0;2\n", "# mass cost\n5 1\n2 2\n", "1 5\n2 2\n"]
+)
+def test_the_objectives_of_several_files_go_by_name(metrics, tmp_path, other):
+    (tmp_path / "b.txt").write_text(other)
+    assert metrics("cost,mass\n1,5\n2,2\n", "b.txt --reference 4,10") == [{"hv": 21}] * 2
+    assert metrics(None, "--front b.txt --metrics igd") == [{"igd": 0}]
+
+
+def test_numbered_objectives_go_by_name_against_a_problem(metrics):
+    assert metrics("f2,f1\n0.5,0.25\n", "--problem zdt1") == metrics("0.25 0.5\n", "--problem zdt1")
+
+
+def test_objectives_with_other_names_are_told(score, tmp_path):
+    (tmp_path / "b.txt").write_text("price,weight\n1,5\n")
+    assert "price, weight, but a.txt has cost, mass; they are matched in" in score("cost,mass\n1,5\n", "b.txt").stderr
+    (tmp_path / "b.txt").write_text("weight,cost\n5,1\n")
+    assert "give them the same names" in score(None, "b.txt", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "is_told"),
+    [
+        ("a,b\n1,3\n,\n2,2\n", True),
+        ("a,b\n1,3\n\n2,2\n", True),
+        ("1,3\n,\n2,2\n", True),
+        ("1 3\n\n2 2\n", False),
+        ("a,b\n1,3\n\na,b\n2,2\n", False),
+        ("a,b\n1,3\n\n# run 2\n2,2\n", False),
+        ("run,a,b\n1,1,3\n,,\n1,2,2\n", False),
+    ],
+)
+def test_an_empty_row_that_ends_a_run_is_told(score, text, is_told):
+    assert ("this empty row is taken to end a run" in score(text, "").stderr) == is_told
+
+
+def test_summary_rows_and_remarks_are_no_points(metrics):
+    text = 'name,a,b,note\np,1,3,\nq,2,2,"3,4"\nr,3,1,\nMean,2,2,\nMin,1,1,\n'
+    assert metrics(text, "--reference 4,4") == [{"hv": 6}]
