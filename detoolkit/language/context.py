@@ -12,7 +12,7 @@ from detoolkit.language.syntax.tree import Value
 from detoolkit.registry import Entry, Kind, Registry
 
 if TYPE_CHECKING:
-    from detoolkit.language.block.data import DataSource
+    from detoolkit.language.block.data import DataSettings, DataSource
 
 
 def is_inside(path: Path, folder: Path) -> bool:
@@ -28,7 +28,7 @@ class Context:
         has_unread_plugins: Whether an editor's check has left out `use` files, which may define any name.
         out: The output folder, if there is one.
         inputs: The files that the script reads, with what each is to it. No output may replace one.
-        data: The data files that have been read, by path and sheet.
+        data: The data files that have been read, by path and settings.
         broken: Names, in lower case, whose definition has an error of its own.
     """
 
@@ -40,7 +40,7 @@ class Context:
     has_unread_plugins: bool = False
     out: Path | None = None
     inputs: dict[Path, str] = field(default_factory=dict)
-    data: dict[tuple[Path, str | int | None], "DataSource"] = field(default_factory=dict)
+    data: dict[tuple[Path, "DataSettings"], "DataSource"] = field(default_factory=dict)
     broken: set[str] = field(default_factory=set)
 
     def entry(self, kind: Kind, value: Value) -> Entry:

@@ -52,7 +52,10 @@ DESCRIPTIONS = {
 _FROM_1 = Annotated[int, Range(1)]
 _TAKE = Literal["max", "min", "maxabs", "mean", "sum", "first", "last"]
 _SETTINGS = {
-    "data": [Option("sheet", _FROM_1 | str, None, "A workbook's sheet, by number from 1 or by name.")],
+    "data": [
+        Option("sheet", _FROM_1 | str, None, "A workbook's sheet, by number from 1 or by name."),
+        Option("decimal", str, None, 'The decimal mark, "." or ",", where a number such as 7.850 leaves it open.'),
+    ],
     "run": [
         Option("timeout", Annotated[float, Range(above=0)], None, "The seconds after which the point fails."),
         Option("cwd", str, None, 'Where it runs, such as "{dir}". Left out, the script\'s folder.'),

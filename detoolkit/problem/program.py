@@ -129,6 +129,13 @@ def renumbered(numbers: Array, words: Any) -> Array:
     return gathered(numbers, np.add(words, 1))
 
 
+def position_of(keys: Array, values: Any) -> Array:
+    """The index, from 1, of the key that equals each value. A value that is no key gives NaN."""
+    order = np.argsort(keys)
+    nearest = order[np.minimum(np.searchsorted(keys[order], values), len(keys) - 1)]
+    return np.where(keys[nearest] == values, nearest + 1.0, np.nan)
+
+
 def times_matrix(vectors: Array, matrix: Array) -> Array:
     """A product for each row by itself, so that its bits do not depend on the rows around it."""
     products: Array = np.matmul(np.ascontiguousarray(vectors)[..., None, :], matrix)

@@ -132,3 +132,82 @@ def test_safe_keeps_data_inside_the_scripts_folder(plan, refused, tmp_path, tmp_
     for name in ("link.csv", outside.as_posix(), f"../{outside.parent.name}/a.csv"):
         plan(text.format(name))
         refused(text.format(name), f'"{name}"', "--safe refuses", safe=True)
+
+
+PIPES = "inch,cost\n" + "".join(f"{inch},{100 * inch}\n" for inch in (1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 18))
+
+
+@pytest.fixture
+def warnings(plan):
+    return lambda body: plan(f"problem p\n{body}\nend\nsolve p").warnings
+
+
+@pytest.mark.parametrize(
+    ("expression", "expected"),
+    [
+        ("cat.cost[d[1]]", 1000),
+        ("sum(cat.cost[d])", 2800),
+        ("cat[d[1], 2] + cat[d[2]] @ [0, 1]", 2800),
+        ("doubled[e]", 2800),
+        ("cat.cost[max(d)] + cat.cost[min(d[1], e)]", 2800),
+        ("cat.cost[if(e > 3, d[1], e)] + sum(cat.cost[[e, e]])", 3800),
+        ("stock.count[d[1]]", 7),
+        ("cat.cost[cat.inch[7]]", 1000),
+        ("cat.cost[k] + cat.cost[10]", 1000 + 1600),
+    ],
+)
+def test_a_value_of_a_column_finds_its_row_and_a_count_its_position(block, warnings, tmp_path, expression, expected):
+    (tmp_path / "cat.csv").write_text(PIPES)
+    (tmp_path / "stock.csv").write_text(
+        "count,Inch\n7,10\n" + "".join(f"0,{i}\n" for i in (*range(1, 9), 12, 14, 16, 18))
+    )
+    body = f"""data cat from "cat.csv"; data stock from "stock.csv"; let doubled = 2 * cat.cost
+        var d[2] in {{cat.inch}}; var e in {{cat.inch[5..11]}}; var k in 1..11; minimize f = {expression}"""
+    assert block(body).evaluate(np.array([[10.0, 18, 14, 7]])).tolist() == [[expected]]
+    assert not warnings(body)
+
+
+def test_both_indexes_of_a_matrix_go_by_value(block, tmp_path):
+    (tmp_path / "km.csv").write_text("id,2,5,9\n2,0,1,2\n5,3,0,4\n9,5,6,0\n")
+    problem = block('data km from "km.csv"; var i, j in {km.id}; minimize km[i, j]')
+    assert problem.evaluate(np.array([[9.0, 2], [2, 5]])).tolist() == [[5], [1]]
+
+
+@pytest.mark.parametrize(
+    ("ids", "domain", "index", "expected", "words"),
+    [
+        ("123", "{t.id}", "i", 20, None),
+        ("231", "1..3", "t.id[i]", 30, None),
+        ("012", "1..3", "t.id[i]", 10, None),
+        ("231", "{t.id}", "i", 10, "finds the row whose id has that value, not the row at that position"),
+        ("231", "{1, 2}", "i", 20, "counts rows, and does not find the row whose label has that value"),
+        ("246", "{t.id}", "i / 2", 10, "counts rows, and does not find the row whose id has that value"),
+    ],
+)
+def test_an_index_that_can_be_read_both_ways_is_told(block, warnings, tmp_path, ids, domain, index, expected, words):
+    (tmp_path / "t.csv").write_text("id,cost\n" + "".join(f"{each},{10 * k}\n" for k, each in enumerate(ids, 1)))
+    body = f'data t from "t.csv"; var i in {domain}; minimize t.cost[{index}]'
+    assert block(body).evaluate(np.array([[2.0]])).tolist() == [[expected]]
+    assert [words in each for each in warnings(body)] == [True] * bool(words)
+
+
+@pytest.mark.parametrize(("setting", "density"), [("", 7.85), ('decimal="."', 7.85), ('decimal=","', 7850)])
+def test_the_decimal_mark_can_be_given(block, warnings, tmp_path, setting, density):
+    (tmp_path / "t.csv").write_text("steel;7.850\nwood;950\n")
+    body = f'data t from "t.csv" {setting}; var x in [0, 1]; minimize x * t[1]'
+    assert block(body).evaluate(np.array([[1.0]])).tolist() == [[density]]
+    told = ["could be 7.850 or 7850" in each and 'decimal=","' in each for each in warnings(body)]
+    assert told == [True] * (not setting)
+
+
+def test_the_tab_is_the_one_with_the_columns_that_the_block_uses(block, warnings, tmp_path):
+    book = openpyxl.Workbook()
+    for title, rows in {"Sums": [["cost"], [99]], "Parts": [["cost", "Mass (kg)"], [1, 2], [3, 4]]}.items():
+        tab = book.create_sheet(title)
+        for row in rows:
+            tab.append(row)
+    book.save(tmp_path / "b.xlsx")
+    body = 'data t from "b.xlsx"; var x in [0, 1]; minimize x * sum(t.cost)'
+    assert block(f'{body} + sum(t["mass"])').evaluate(np.array([[1.0]])).tolist() == [[10]]
+    assert not warnings(f"{body} + sum(t.mass)")
+    assert "only the tab 'Sums' is read, but 'Parts'" in warnings(body)[0]

@@ -137,23 +137,16 @@ class _BlockChecker:
             self._width += term.width
 
     def _data(self, member: tree.Data) -> None:
-        from detoolkit.language.block.data import DataSource
+        from detoolkit.language.block.data import DataSource, data_settings
 
-        sheet: str | int | None = None
-        for name, value in member.settings:
-            if name.text.casefold() != "sheet" or sheet is not None:
-                raise CheckError(name.span, "data takes one option, sheet", 'write sheet="Costs" or sheet=2')
-            if isinstance(value, tree.Number) and isinstance(value.value, int):
-                sheet = value.value
-            elif isinstance(value, tree.Text | tree.Name):
-                sheet = value.text
-            else:
-                raise CheckError(value.span, "sheet must be a name, or a number from 1")
+        settings = data_settings(member, self._scope.members)
         path = self._context.input_file(member.file.text, member.file.span, "data file", inside=True)
         with self._findings.part(member.file.span):
-            if (key := (path.resolve(), sheet)) not in self._context.data:
-                self._context.data[key] = DataSource(path, sheet, cached=self._context.editor)
+            if (key := (path.resolve(), settings)) not in self._context.data:
+                self._context.data[key] = DataSource(path, settings, cached=self._context.editor)
             source = self._context.data[key]
+            for message in source.warnings:
+                self._findings.warn(member.file.span, message)
             self._scope.spend(source.cells, member.file.span)
             self._scope.define(member.name, source)
         self._data_files.append(path)

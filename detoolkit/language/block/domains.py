@@ -7,6 +7,7 @@ import numpy as np
 
 from detoolkit.errors import ProblemError
 from detoolkit.language.block.expressions import Scope
+from detoolkit.language.block.lookups import Origin
 from detoolkit.language.block.terms import Term, need_numbers
 from detoolkit.language.diagnostics import CheckError
 from detoolkit.language.syntax import tree
@@ -22,11 +23,13 @@ class Domain(NamedTuple):
         variables: One for all elements, or else one for each.
         size: The size that it asks of a declaration, if it asks one.
         whole: Whether the values are whole numbers.
+        origin: The numbers of a set, and the table's column that they are from.
     """
 
     variables: Sequence[Variable]
     size: int | None = None
     whole: bool = False
+    origin: Origin | None = None
 
     def describe(self, term: Term) -> Term:
         """A variable's term, with what is known of its values."""
@@ -34,7 +37,7 @@ class Domain(NamedTuple):
         if isinstance(first, Permutation):
             return term._replace(ends=(1, first.size))
         if isinstance(first, Choice):
-            return term._replace(words=tuple(map(str, first.values)) if first.unordered else None)
+            return term._replace(words=tuple(map(str, first.values)) if first.unordered else None, origin=self.origin)
         if self.whole and len(self.variables) == 1:
             return term._replace(ends=(first.low, first.high))
         return term._replace(real=not self.whole)
@@ -49,7 +52,7 @@ def check_domain(statement: tree.Var, scope: Scope) -> Domain:
         if extra := statement.log or statement.step:
             raise CheckError(extra.span, "only [low, high] and first..last can have `log` or `step`")
         if isinstance(node, tree.Members):
-            return Domain([as_variable(names, _choice(node, scope, names))])
+            return _set(node, scope, names)
         if isinstance(node, tree.Function) and node.name.text.casefold() == "permutation":
             if len(node.operands) > 1:
                 raise CheckError(node.span, "permutation takes one number", "permutation(n) holds each of 1..n once")
@@ -61,15 +64,17 @@ def check_domain(statement: tree.Var, scope: Scope) -> Domain:
     raise CheckError(node.span, f"this is not a domain for {names}", _FORMS + comma)
 
 
-def _choice(node: tree.Members, scope: Scope, names: str) -> Choice:
+def _set(node: tree.Members, scope: Scope, names: str) -> Domain:
     for word in (each for each in node.operands if isinstance(each, tree.Name) and not scope.knows(each.text)):
         raise CheckError(word.span, f"undefined name '{word.text}'", f'a word stands in quotes: "{word.text}"')
     members = scope.joined([scope.term(each) for each in node.operands], node.span)
     if members.constant is None:
         raise CheckError(node.span, f"the values of {names} cannot depend on a variable")
     if members.words is None:
-        return Choice(members.constant.tolist())
-    return Choice([members.words[int(i)] for i in members.constant], words=True)
+        column = members.origin or Origin("cells", members.constant)
+        origin = column._replace(kind="variable", values=members.constant)
+        return Domain([as_variable(names, Choice(members.constant.tolist()))], origin=origin)
+    return Domain([as_variable(names, Choice([members.words[int(i)] for i in members.constant], words=True))])
 
 
 def _interval(statement: tree.Var, scope: Scope, names: str) -> Domain:

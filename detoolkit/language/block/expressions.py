@@ -113,7 +113,7 @@ class Scope(Compiler):
             if (meaning := self.names[owner]) is None:
                 raise AlreadyReported
             if not isinstance(meaning, Term):
-                return meaning.term(column or None, span)
+                return meaning.term(column or None, span, self._findings)
             if not column:
                 return meaning
         elif later := self._places.get(owner):
@@ -162,7 +162,7 @@ class Scope(Compiler):
     def _element(self, node: tree.Element, indexes: list[Term]) -> Term:
         name, span, source = node.name.text, node.name.span, self.names.get(node.name.text)
         if source and not isinstance(source, Term) and len(indexes) == 1 and isinstance(node.operands[0], tree.Text):
-            return source.term(node.operands[0].text, node.operands[0].span)
+            return source.term(node.operands[0].text, node.operands[0].span, self._findings)
         places = [(index, each.span) for index, each in zip(indexes, node.operands, strict=True)]
         return self.elements(name, self.lookup(name, span), places, span)
 

@@ -3,15 +3,19 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from detoolkit.errors import did_you_mean
+from detoolkit.language.block.lookups import Origin, choose_lookup
 from detoolkit.language.diagnostics import CheckError, Findings
 from detoolkit.language.syntax.source import Span
 from detoolkit.problem import limits, program
 from detoolkit.problem.program import ELEMENTWISE, OPERATORS, REDUCTIONS, Program, Step
+
+if TYPE_CHECKING:
+    from detoolkit.io.tables import DataTable
 
 Words = tuple[str, ...]
 
@@ -28,6 +32,8 @@ class Term(NamedTuple):
         words: If it holds words, those that its numbers are indexes of.
         ends: The least and the greatest value, if it is an integer variable or some elements of one.
         labels: The words that name its rows and its columns in a data file, where it has them.
+        table: The table whose rows it has.
+        origin: The column or the set that its numbers are from, by which they can find a table's row.
     """
 
     size: int | None
@@ -38,6 +44,8 @@ class Term(NamedTuple):
     words: Words | None = None
     ends: tuple[float, float] | None = None
     labels: tuple[Words, Words] = ((), ())
+    table: "DataTable | None" = None
+    origin: Origin | None = None
 
     @classmethod
     def of_words(cls, words: Sequence[str]) -> "Term":
@@ -131,7 +139,10 @@ class Compiler:
             raise CheckError(span, "a matrix cannot depend on a variable", "use @ first, as in k * (A @ x)")
         self.spend(max(0, len(terms) - 2) * first.width, span)
         result = self.apply(function, terms, first.shape, span)
-        return result._replace(labels=first.labels) if any(first.labels) else result
+        labelled = next((term for term in terms if term.table or any(term.labels)), first)
+        chooses = any(function is ELEMENTWISE[name][0] for name in ("if", "min", "max"))
+        origin = _joint_origin(terms[1:] if function is ELEMENTWISE["if"][0] else terms, chooses)
+        return result._replace(labels=labelled.labels, table=labelled.table, origin=origin)
 
     def compared(self, relation: str, left: Term, right: Term, span: Span) -> Term:
         """1 where the relation holds, and else 0."""
@@ -159,14 +170,17 @@ class Compiler:
             return Term.of_words([(term.words or ())[int(term.constant)] for term in terms])
         terms, words = self._as_indexes(terms, span)
         widths = tuple(term.width for term in terms)
-        return self.apply(partial(program.joined, widths), terms, (sum(widths),), span)._replace(words=words)
+        result = self.apply(partial(program.joined, widths), terms, (sum(widths),), span)
+        return result._replace(words=words, origin=_joint_origin(terms, chooses=True))
 
     def reduced(self, name: str, term: Term, span: Span) -> Term:
         """One number for all elements of a vector or a matrix."""
         need_numbers([term], span)
         self.spend(term.width, span)
         flat = term if term.constant is None else term._replace(constant=term.constant.ravel())
-        return self.apply(REDUCTIONS[name], [flat], (), span)
+        return self.apply(REDUCTIONS[name], [flat], (), span)._replace(
+            origin=_joint_origin([term], name in ("min", "max"))
+        )
 
     def product(self, left: Term, right: Term, span: Span) -> Term:
         """`left @ right`, of vectors and matrices."""
@@ -205,7 +219,7 @@ class Compiler:
             which = index.constant.astype(np.intp) - 1
             stretch = slice(int(which[0]), int(which[-1]) + 1) if (np.diff(which) == 1).all() else which
             part = self.apply(partial(program.columns, stretch), [whole], index.shape, span)
-        return Term(part.size, part.register, part.constant, part.needs_answer, whole.real, whole.words, whole.ends)
+        return part._replace(real=whole.real, words=whole.words, ends=whole.ends, origin=whole.origin)
 
     def _index(self, name: str, whole: Term, axis: int, index: Term, span: Span) -> Term:
         size, labels, what = whole.shape[axis], whole.labels[axis], ("row", "column")[axis]
@@ -222,6 +236,13 @@ class Compiler:
             raise CheckError(span, f"an index cannot be {index}")
         if index.real:
             raise CheckError(span, "an index cannot be a real variable", "declare it as FIRST..LAST, or round it")
+        if index.origin:
+            keys, doubt = choose_lookup(index.origin, None if axis else whole.table, labels, size, what)
+            if doubt:
+                hint = "a variable in {table.column} finds a row by its value, and one in 1..n by its position"
+                self._findings.warn(span, doubt, hint)
+            if keys is not None:
+                return self.apply(partial(program.position_of, keys), [index], index.shape, span)
         if index.ends and (index.ends[0] < 1 or index.ends[1] > size):
             beyond = index.ends[0] if index.ends[0] < 1 else index.ends[1]
             self._findings.warn(span, f"this index can be {beyond:g}, and the point then has no value", extent)
@@ -261,6 +282,20 @@ class Compiler:
     def _emit(self, step: Any) -> int:
         self._steps.append(step)
         return program.FIRST_STEP + len(self._steps) - 1
+
+
+def _joint_origin(terms: Sequence[Term], chooses: bool) -> Origin | None:
+    """The origin of a function of the terms. One that only `chooses` among them gives values of theirs."""
+    origins = [term.origin for term in terms if term.origin]
+    if not origins:
+        return None
+    first = origins[0]
+    is_shared = all(
+        (each.kind, each.table, each.heading) == (first.kind, first.table, first.heading) for each in origins
+    )
+    if chooses and is_shared and len(origins) == len(terms):
+        return first._replace(values=np.concatenate([*{id(each.values): each.values for each in origins}.values()]))
+    return next((each._replace(kind="formula") for each in origins if each.kind != "cells" and each.table), None)
 
 
 def _word_hint(word: str, known: Words) -> str:

@@ -23,7 +23,7 @@ FORMS = {
     "pick": "pick [STUDY, ...] [knee | weights=[...] | by OBJECTIVE] [where NAME <= VALUE, ...]",
     "problem": "problem NAME, then one statement a line, then end",
     "var": "var NAME, ... in [LOW, HIGH] [log] [step SIZE], or in FIRST..LAST, {A, B, ...} or permutation(N)",
-    "data": 'data NAME from "file" [sheet="NAME"]',
+    "data": 'data NAME from "file" [sheet="NAME"] [decimal=","]',
     "let": "let NAME = EXPRESSION",
     "minimize": "minimize NAME = EXPRESSION",
     "maximize": "maximize NAME = EXPRESSION",
