@@ -12,9 +12,12 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
+from datetime import date
+from enum import Enum
 from functools import reduce
 from importlib.machinery import ModuleSpec
-from pathlib import Path
+from numbers import Number
+from pathlib import Path, PurePath
 from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -164,6 +167,20 @@ def _digest(value: object) -> tuple[bytes, int]:
     return digest.digest(), sum(sizes)
 
 
+def _sort_key(member: Any, depth: int = 3) -> str:
+    """Orders a set's members alike in every process, by the numbers and texts that they hold near their top."""
+    if isinstance(member, str | bytes | Number | PurePath | date | Enum):
+        return repr(member)
+    if isinstance(member, type | FunctionType):
+        return member.__qualname__
+    if not depth:
+        return ""
+    slots = [getattr(member, name, None) for name in getattr(member, "__slots__", ())]
+    parts = member if isinstance(member, tuple | frozenset) else [*getattr(member, "__dict__", {}).values(), *slots]
+    keys = [_sort_key(each, depth - 1) for each in parts]
+    return f"{type(member).__qualname__}({','.join(sorted(keys) if isinstance(member, frozenset) else keys)})"
+
+
 class _StablePickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Leaves out what differs by chance: the order in sets, which equal texts are one object, and line numbers."""
 
@@ -172,7 +189,8 @@ class _StablePickler(cloudpickle.Pickler):  # type: ignore[misc]
         if kind is str:
             return value.encode(errors="surrogatepass")
         if kind in (set, frozenset):
-            return sorted(_digest(each)[0] for each in value)
+            # This same pickler takes the members, so that it meets each of a cycle once.
+            return sorted(value, key=_sort_key)
         if kind is CodeType:
             return [value.co_code, value.co_consts, value.co_names]
         return None

@@ -102,6 +102,15 @@ SHARED = {"lock": threading.Lock(), "load": 1}
 class Beam:
     load = 1
 
+class Node:
+    def __init__(self, number):
+        self.number, self.neighbours = number, set()
+
+NODES = {Node(number) for number in range(12)}
+for node in NODES:
+    node.neighbours |= NODES - {node}
+del node
+
 def scale():
     return 1
 
