@@ -27,6 +27,8 @@ from detoolkit.errors import DetoolkitWarning
 from detoolkit.registry.imports import is_installed
 
 _MOST_BYTES = 100_000_000
+# In place of the digest of a value that pickle cannot get to the bottom of.
+_TOO_DEEP = b""
 _OURS = ("__main__", "__mp_main__", "detoolkit", "detoolkit_standard")
 _PROBE = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import probe; probe(*sys.argv[1:3])"
 
@@ -89,11 +91,15 @@ class Restorer:
 
 def _restore(module: ModuleType, callers: dict[Place, Value]) -> None:
     own = _digests(module)
-    changed = {place: value for place, value in callers.items() if own.get(place) != value.digest}
+    changed = {
+        place: value for place, value in callers.items() if value.digest == _TOO_DEEP or own.get(place) != value.digest
+    }
     # Such a value as a scratch folder differs at each import, and workers must not come to share it.
     another = _digests_in_another_process(module.__name__) if changed else {}
     for place, value in changed.items():
-        if another.get(place, own.get(place)) not in (own.get(place), value.digest):
+        if value.digest == _TOO_DEEP:
+            why = "it is nested too deeply to be compared or sent"
+        elif another.get(place, own.get(place)) not in (own.get(place), value.digest):
             why = "it differs at each import"
         elif value.pickle is None:
             why = f"it cannot be pickled, or is over {_MOST_BYTES // 10**6} MB"
@@ -162,8 +168,9 @@ def _digest(value: object) -> tuple[bytes, int]:
 
     try:
         _StablePickler(SimpleNamespace(write=write)).dump(value)
-    except Exception:
-        return type(value).__qualname__.encode(), 0
+    except Exception as error:
+        is_deep = isinstance(error, RecursionError) or isinstance(error.__cause__, RecursionError)
+        return _TOO_DEEP if is_deep else type(value).__qualname__.encode(), 0
     return digest.digest(), sum(sizes)
 
 

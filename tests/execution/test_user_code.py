@@ -110,6 +110,7 @@ NODES = {Node(number) for number in range(12)}
 for node in NODES:
     node.neighbours |= NODES - {node}
 del node
+CHAIN = functools.reduce(lambda inner, _: [inner], range(20_000), [])
 
 def scale():
     return 1
@@ -196,6 +197,7 @@ def test_workers_get_what_the_caller_changed_in_its_modules_or_say_why_not(tmp_p
     assert set(re.findall(r"has its own (\S+), not the caller's, as it (\w+)", done.stderr)) == {
         ("model.SCRATCH", "differs"),
         ("model.SHARED", "cannot"),
+        ("model.CHAIN", "is"),
     }
 
 
