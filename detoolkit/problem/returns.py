@@ -74,21 +74,25 @@ def _in_order_of(x: Array, thing: Any) -> Any:
     if dataclasses.is_dataclass(thing) or (isinstance(thing, tuple) and hasattr(thing, "_fields")):
         parts = _in_order_of(x, _fields(thing, ()))
         return type(thing)(*parts.values()) if isinstance(thing, tuple) else parts
-    if not hasattr(thing, "iloc") or thing.index.name is not None or thing.index.dtype.kind not in "iu":
+    if not hasattr(thing, "iloc") or thing.index.dtype.kind not in "iu":
         return thing
     index, rows = np.asarray(thing.index), np.arange(len(x))
-    if np.array_equal(index, rows) or not np.array_equal(np.sort(index), rows):
+    first = 0 if 0 in index else 1
+    if np.array_equal(index, rows + first) or not np.array_equal(np.sort(index), rows + first):
         return thing
     # Rows that were looked up by a variable, from 0 or from 1, are in order already. Their index is the table's.
-    if any((index + first == x.T).all(axis=1).any() for first in (0, 1)):
+    if any((index - first + start == x.T).all(axis=1).any() for start in (0, 1)):
         return thing
+    # Any other index than pandas' own may be that of the user's table too.
+    is_followed = first == 0 and thing.index.name is None
     warnings.warn(
-        "the problem returned rows with a shuffled index, and they were matched to the points by that index. "
-        "End with .sort_index() to confirm this, or with .reset_index(drop=True) to match them by position",
+        "the problem returned rows with a shuffled index, and they were matched to the points by "
+        f"{'that index' if is_followed else 'position'}. "
+        "End with .sort_index() to match them by index, or with .reset_index(drop=True) to match them by position",
         DetoolkitWarning,
         stacklevel=1,
     )
-    return thing.iloc[np.argsort(index)]
+    return thing.iloc[np.argsort(index)] if is_followed else thing
 
 
 def _read(schema: Schema, returned: Any, rows: tuple[int, ...]) -> Array:

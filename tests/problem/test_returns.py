@@ -172,9 +172,14 @@ def test_a_shuffled_index_is_followed(returned):
     assert result.f.tolist() == frame_of(result.x).to_numpy().tolist()
 
 
-@pytest.mark.parametrize(
-    "index", [[2, 0, 1], [1, 2, 0], [7, 3, 5], [0, 0, 1], ["c", "a", "b"], pd.Index([1, 0, 2], name="part")]
-)
+@pytest.mark.parametrize("index", [[2, 1, 3], pd.Index([1, 0, 2], name="part")])
+def test_a_shuffled_index_that_may_be_the_users_own_gets_a_warning(index):
+    x = np.array([[2.0, 2], [0, 3], [1, 1]])
+    with pytest.warns(DetoolkitWarning, match="matched to the points by position"):
+        assert as_outputs(FREE, frame_of(x).set_axis(index), (3,), x).tolist() == [[2, 8], [0, 10], [1, 9]]
+
+
+@pytest.mark.parametrize("index", [[2, 0, 1], [1, 2, 0], [3, 1, 2], [7, 3, 5], [0, 0, 1], ["c", "a", "b"]])
 def test_the_index_of_a_table_that_rows_were_looked_up_in_is_not_followed(index):
     x = np.array([[2.0, 2], [0, 3], [1, 1]])
     assert as_outputs(FREE, frame_of(x).set_axis(index), (3,), x).tolist() == [[2, 8], [0, 10], [1, 9]]
