@@ -146,6 +146,7 @@ def test_random_expressions_agree_with_python(expression, x):
         ("let a = sin(y, y)", "sin", "takes 1 argument"),
         ("let a = sqr(y)", "sqr", "did you mean 'sqrt'"),
         ("let a = 2y", "y", "operator is missing"),
+        ('run "sim" timeout=3 gives a', "gives", "come in this order"),
         ("let a = 0,5 * y", "0,5", "did you mean 0.5"),
         ("a = 1; let b = a", "a", "let a ="),
         ("minimize g = (x + 1) * 2", "(x + 1) * 2", "not a vector of 3"),

@@ -151,6 +151,8 @@ def _slip(tokens: list[Token], i: int, expected: set[str], level: Level) -> str 
         return "name a problem before `with`; `detool list problems` shows them all"
     if any(each.type == "WHERE" for each in tokens[:i]):
         return 'write conditions as in: where cost <= 3 and steel == "s355"'
+    if (keyword, token.casefold()) in (("run", "gives"), ("read", "from"), ("read", "after")):
+        return "the parts come in this order: " + FORMS[keyword]
     if level == "member":
         if token[0] in "\u00b2\u00b3":
             return "write a power with ^, as in x^2"
