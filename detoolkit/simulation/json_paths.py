@@ -20,14 +20,15 @@ class _Repeated:
     """The value of a key that one object gives twice, with different values."""
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """The members of an object, for `object_pairs_hook`. A key with two values can no longer be read."""
     members: dict[str, Any] = {}
     for key, value in pairs:
         members[key] = value if members.get(key, value) is value or members[key] == value else _Repeated
     return members
 
 
-_DECODER = json.JSONDecoder(parse_int=float, object_pairs_hook=_object, strict=False)
+_DECODER = json.JSONDecoder(parse_int=float, object_pairs_hook=json_object, strict=False)
 
 
 def documents(text: str) -> Iterator[tuple[Any, int, int]]:
@@ -73,14 +74,22 @@ def readings_at(path: str, value: Any) -> list[Reading]:
     return readings
 
 
+def holds_numbers(value: Any) -> bool:
+    """Whether `readings_at` can read a value."""
+    try:
+        return bool(readings_at("", value))
+    except DetoolkitError:
+        return False
+
+
 def members_named(document: Any, name: str, any_case: bool) -> dict[str, Any]:
-    """The numbers and lists under a key, at any depth, by path and in the document's order."""
+    """The values under a key, at any depth, by path and in the document's order."""
     found, waiting = {}, [("", "", document)]
     while waiting:
         path, key, value = waiting.pop()
-        if (key == name or (any_case and key.casefold() == name.casefold())) and not isinstance(value, dict):
+        if key == name or (any_case and key.casefold() == name.casefold()):
             found[path] = value
-        elif isinstance(value, dict):
+        if isinstance(value, dict):
             waiting += reversed([(f"{path}.{each}" if path else each, each, value[each]) for each in value])
         elif isinstance(value, list):
             waiting += reversed([(f"{path}[{i}]", "", each) for i, each in enumerate(value, 1)])

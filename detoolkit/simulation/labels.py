@@ -8,18 +8,20 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from detoolkit.errors import DetoolkitError
-from detoolkit.io.numbers import PRINTED_NUMBER, printed_value
+from detoolkit.io.numbers import NUMBER, PRINTED_NUMBER, printed_value
 from detoolkit.io.prose import listed
 from detoolkit.simulation.columns import Reading
-from detoolkit.simulation.json_paths import documents, members_named, readings_at
+from detoolkit.simulation.json_paths import documents, holds_numbers, json_object, members_named, readings_at
 from detoolkit.simulation.lines import (
     SAYS_NO_VALUE,
     Lines,
     heading_above,
     is_continued,
+    is_of_another_kind,
     line_after,
     line_at,
     line_before,
+    may_be_continued,
     wording,
 )
 from detoolkit.simulation.responses import Doubt, Response, Source, cite
@@ -29,6 +31,8 @@ _LIST = re.compile(rf"(?>{PRINTED_NUMBER})(?:[ \t,;]*+(?>{PRINTED_NUMBER}))*+", 
 _VALUE = re.compile(rf"{PRINTED_NUMBER}|{SAYS_NO_VALUE}", re.IGNORECASE)
 # A label begins after a sign such as these, or after the value of the label before it.
 _BEFORE_A_LABEL = re.compile(r"[,;:|>\]{(]|=\s*[^\s,;]*")
+_BRACKETED = re.compile(r"[(\[][^()\[\]\n]*[)\]]")
+_LINE = re.compile(r".+")
 _PIECE_CHARACTERS = 20_000
 # How many of the last exact labels, and of the last longer ones, are compared.
 _COMPARED = 200
@@ -67,16 +71,12 @@ def read_given(output: str, responses: Sequence[Response]) -> list[Source]:
     folded, lines = [each.name.casefold() for each in responses], Lines(output)
     searches = [_Search(lines, each, any_case=folded.count(each.name.casefold()) == 1) for each in responses]
     try:
-        sources = _from_last_line(lines, start, responses)
+        sources = (_from_json if line.startswith("{") else _from_numbers)(lines, start, responses)
     except DetoolkitError as error:
         fault = f"its last line is {line[:200]!r}, {error}"
         return [search.by_label(fault) for search in searches]
-    heading = _last_line(output[:start])
-    order = wording(heading[1]).casefold().split()
     for search, source in zip(searches, sources, strict=True):
         search.compare_last_line(source, start)
-    if order != folded and sorted(order) == sorted(folded) and not line.startswith("{") and "=" not in heading[1]:
-        sources[0].doubt(Doubt.LAST_LINE, sources[0].readings[0], lines.reading(math.nan, heading[0]))
     return sources
 
 
@@ -86,17 +86,9 @@ def _last_line(output: str) -> tuple[int, str]:
     return len(above + newline), line.strip()
 
 
-def _from_last_line(lines: Lines, start: int, responses: Sequence[Response]) -> list[Source]:
+def _from_numbers(lines: Lines, start: int, responses: Sequence[Response]) -> list[Source]:
+    """The responses on a last line of numbers, in their order."""
     line, place = lines.text[start:].strip(), f"line {lines.number(start)}"
-    if line.startswith("{"):
-        try:
-            given = json.loads(line, parse_int=float)
-        except (ValueError, RecursionError) as error:
-            raise DetoolkitError(f"which is not JSON ({error})") from None
-        return [
-            Source([Reading(number, f"{place}, key {each.name}", line) for number in _member(given, each)])
-            for each in responses
-        ]
     numbers, wanted = last_line_numbers(line), sum(each.width for each in responses)
     if not numbers:
         raise DetoolkitError("which is neither numbers nor a JSON object")
@@ -104,7 +96,37 @@ def _from_last_line(lines: Lines, start: int, responses: Sequence[Response]) -> 
         names = ", ".join(each.name for each in responses)
         raise DetoolkitError(f"which has {len(numbers)} number(s), but `gives {names}` needs {wanted}")
     readings = (Reading(number, place, line) for number in numbers)
-    return [Source([next(readings) for _ in range(each.width)]) for each in responses]
+    sources = [Source([next(readings) for _ in range(each.width)]) for each in responses]
+    if (above := _contrary_line(lines.text, start, responses)) is not None:
+        sources[0].doubt(Doubt.LAST_LINE, sources[0].readings[0], lines.reading(math.nan, above))
+    return sources
+
+
+def _contrary_line(text: str, start: int, responses: Sequence[Response]) -> int | None:
+    """Where a header above the last line has the names in another order, or a factor stands as MATLAB prints it."""
+    names = [each.name.casefold() for each in responses]
+    for line in reversed(list(_LINE.finditer(text, max(0, start - _PIECE_CHARACTERS), start))):
+        if re.fullmatch(rf"\s*{NUMBER} \*\s*", line[0]):
+            return line.start()
+        if words := wording(_BRACKETED.sub(" ", line[0])).casefold().split():
+            is_header = sorted(words) == sorted(names) and "=" not in line[0]
+            return line.start() if is_header and words != names else None
+    return None
+
+
+def _from_json(lines: Lines, start: int, responses: Sequence[Response]) -> list[Source]:
+    """The responses at the top of a last line of JSON."""
+    line, sources = lines.text[start:].strip(), []
+    try:
+        given = json.loads(line, parse_int=float, object_pairs_hook=json_object)
+    except (ValueError, RecursionError) as error:
+        raise DetoolkitError(f"which is not JSON ({error})") from None
+    for response in responses:
+        place = f"line {lines.number(start)}, key {response.name}"
+        readings = [Reading(number, place, line) for number in _member(given, response)]
+        members = members_named(given, response.name, any_case=True)
+        sources.append(Source(readings, _not_taken(_rival_paths(members, response.name))))
+    return sources
 
 
 def _member(given: dict[str, Any], response: Response) -> list[float]:
@@ -115,6 +137,32 @@ def _member(given: dict[str, Any], response: Response) -> list[float]:
     if not isinstance(items, list) or len(items) != (size or 1) or {*map(type, items)} - {float, bool}:
         raise DetoolkitError(f"where '{name}' is not {f'a list of {size} numbers' if size else 'a number'}")
     return [float(item) for item in items]
+
+
+def _choose_member(members: dict[str, Any], response: Response) -> Source:
+    """One of the members of a JSON document that have the response's name. A key at the top beats those below it."""
+    name = response.name
+    numeric = [each for each in members if holds_numbers(members[each])]
+    at_top = name in members and not isinstance(members[name], dict)
+    path = name if at_top else (numeric or [*members])[-1]
+    rivals = _rival_paths(members, path)
+    # Paths that differ only in an index may be a history, whose last entry is the result.
+    if not at_top and len({re.sub(r"\[\d+\]", "", each) for each in numeric if each == path or each in rivals}) > 1:
+        raise DetoolkitError(f'its JSON has {listed(members)}; choose one with `read {name} path="{path}"`')
+    source = Source(readings_at(path, members[path]), _not_taken(rivals))
+    if len(source.readings) != response.width:
+        raise DetoolkitError(f"{path} has {len(source.readings)} number(s), not {response.width}")
+    if rivals and not at_top:
+        source.doubts[Doubt.SEVERAL_LABELS] = f"its JSON has {listed(members)}; `read` with path= chooses one"
+    return source
+
+
+def _rival_paths(members: dict[str, Any], path: str) -> list[str]:
+    return [each for each in members if each != path and members[each] != members[path]]
+
+
+def _not_taken(paths: list[str]) -> list[str]:
+    return [f"not taken: {listed(paths)}"] if paths else []
 
 
 class _Search:
@@ -132,7 +180,7 @@ class _Search:
         if (chosen := _best(labels)) is None:
             raise DetoolkitError(f"no line says `{self._response.name} = NUMBER`, and {fault_of_last_line}")
         members, inside = self._json_around(chosen)
-        source = self._choose_member(members) if members else self._read(chosen)
+        source = _choose_member(members, self._response) if members else self._read(chosen)
         taken, values = source.readings[0], [each.value for each in source.readings]
         for label in labels:
             if label is chosen or (label.exact and label.start in inside) or self._agrees(label, values):
@@ -146,7 +194,8 @@ class _Search:
 
     def compare_last_line(self, source: Source, start: int) -> None:
         """Add a doubt to a source on the last line, if a label above that line gives another value."""
-        label = _best(self._labels(start))
+        labels = self._labels(start)
+        label = _best(labels) or next((each for each in labels if _NUMBER.match(self._text, each.start)), None)
         if label and not self._agrees(label, [each.value for each in source.readings]):
             source.doubt(Doubt.LAST_LINE, source.readings[0], self._lines.reading(math.nan, label.start))
 
@@ -156,7 +205,10 @@ class _Search:
         after = rf"""(?<![\w./])(?<!\w-)(?P<name>{name})["']?[ \t]*+(?:=(?!=)|:(?![ \t]*$))[ \t]*+(?P<bracket>[\[(])?"""
         numbers = rf"(?>{PRINTED_NUMBER})(?:[ \t]+(?>{PRINTED_NUMBER}))*+"
         before = rf"^[ \t]*+(?P<numbers>{numbers})[ \t]++(?P<last>{name})[ \t]*$"
-        pattern = re.compile(rf"{after}[ \t]*+|{before}", re.IGNORECASE | re.MULTILINE)
+        # Such as `gain (dB) = 1.5` or `gain is 1.5`: never read, but a rival to what is.
+        link = rf"(?![ \t]*[=:])(?: ?{_BRACKETED.pattern})?(?: is)?[ \t.:=]++"
+        loose = rf"^[ \t]*+(?P<loose>{name}){link}(?={PRINTED_NUMBER})"
+        pattern = re.compile(rf"{after}[ \t]*+|{before}|{loose}", re.IGNORECASE | re.MULTILINE)
         labels, counts = [], {True: 0, False: 0}
         for first, last in _pieces_from_the_end(self._text, end):
             if self._response.name.lower() in self._text[first:last].lower():
@@ -182,7 +234,8 @@ class _Search:
             raise DetoolkitError(f"the line {line!r} gives {name} {len(numbers)} number(s), not {size or 1}")
         source = Source([self._lines.reading(number, label.start) for number in numbers])
         rest = line_after(self._text, written.end())
-        if not is_list and re.match(r"[ \t]*[+-]?\.?\d", rest) and not wording(rest):
+        has_more = re.match(r"[ \t]*[+-]?\.?\d", rest) or (re.match(r"[,;] *[+-]?\.?\d", rest) and not wording(rest))
+        if may_be_continued(written) or (has_more and not is_list):
             source.doubt(Doubt.PART_OF_A_VALUE, source.readings[0])
         return source
 
@@ -195,21 +248,6 @@ class _Search:
                         members = members_named(document, self._response.name, self._any_case)
                         return members, range(start, end) if members else range(0)
         return {}, range(0)
-
-    def _choose_member(self, members: dict[str, Any]) -> Source:
-        """A key at the top beats those below it."""
-        name = self._response.name
-        path = name if name in members else [*members][-1]
-        rivals = [each for each in members if each != path and members[each] != members[path]]
-        # Paths that differ only in an index may be a history, whose last entry is the result.
-        if path != name and any(re.sub(r"\[\d+\]", "", each) != re.sub(r"\[\d+\]", "", path) for each in rivals):
-            raise DetoolkitError(f'its JSON has {listed(members)}; choose one with `read {name} path="{path}"`')
-        source = Source(readings_at(path, members[path]), [f"not taken: {listed(rivals)}"] if rivals else [])
-        if len(source.readings) != self._response.width:
-            raise DetoolkitError(f"{path} has {len(source.readings)} number(s), not {self._response.width}")
-        if rivals and path != name:
-            source.doubts[Doubt.SEVERAL_LABELS] = f"its JSON has {listed(members)}; `read` with path= chooses one"
-        return source
 
     def _agrees(self, label: _Label, values: list[float]) -> bool:
         """Whether a label gives these values, perhaps rounded."""
@@ -226,14 +264,17 @@ class _Search:
             return Doubt.LONGER_LABEL if is_later else None
         if chosen.spelling != self._response.name == rival.spelling:
             return Doubt.SEVERAL_LABELS
-        context = _context(self._text, chosen)
-        return Doubt.SEVERAL_LABELS if context and context != _context(self._text, rival) else None
+        differs = is_of_another_kind(_context(self._text, chosen), _context(self._text, rival))
+        return Doubt.SEVERAL_LABELS if differs else None
 
 
 def _label(match: re.Match[str]) -> _Label:
     if match["numbers"]:
         return _Label(match.start("numbers"), match.start("last"), match["last"], True, False, True)
-    exact = not wording(_BEFORE_A_LABEL.split(line_before(match.string, match.start()))[-1])
+    if match["loose"]:
+        return _Label(match.end(), match.start("loose"), match["loose"], True, False, False)
+    lead = _BEFORE_A_LABEL.split(line_before(match.string, match.start()))[-1]
+    exact = not wording(lead) and not re.search(r"\d[%*]", lead)  # 95% gain  2*gain
     # Pretty JSON begins a list on the next line.
     has_value = _VALUE.match(match.string, match.end()) or (match["bracket"] and '"' in match[0])
     return _Label(match.end(), match.start(), match["name"], exact, bool(match["bracket"]), bool(has_value))
@@ -243,9 +284,12 @@ def _best(labels: Sequence[_Label]) -> _Label | None:
     return max((each for each in labels if each.has_value), key=lambda each: (each.exact, each.start), default=None)
 
 
-def _context(text: str, label: _Label) -> str:
-    """The words before a label, and those of its heading."""
-    return wording(f"{heading_above(text, label.name_start)} {line_before(text, label.name_start)}")
+def _context(text: str, label: _Label) -> tuple[str, ...]:
+    """The words of a label's heading, those before it, the sign of a comment or a flag, and those after its value."""
+    before, after = line_before(text, label.name_start), line_after(text, label.start)
+    sign = re.match(r"\s*(#|%|//|--|)", before)
+    remark = re.split(r"[,;|]|\S+\s*[=:]", after)[0] if label.start > label.name_start else ""
+    return wording(heading_above(text, label.name_start)), wording(before), sign[1] if sign else "", wording(remark)
 
 
 def _same_when_rounded(one: float, other: float) -> bool:

@@ -1,7 +1,7 @@
 """The lines of a program's output, and the numbers in them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from detoolkit.io.numbers import NUMBER, PRINTED_NUMBER
 from detoolkit.simulation.columns import Reading
@@ -12,15 +12,26 @@ SAYS_NO_VALUE = r"(?:failed|error|none|null|undefined|n/a)\b"
 _STANDING = re.compile(rf"(?:(?<![\w.])(?<![^\W\d][+-])|(?<=[\d.])(?=[+-])|(?=\*)){PRINTED_NUMBER}", re.IGNORECASE)
 # After each of these, the digits so far are not the value.
 _CONTINUATIONS = (
-    r"[,.:/_'\u2019\u00a0\u202f\u2009]\d",  # 1,5  1.2.3  1:30  1/2  1'500
+    r"[,.:/_'\u2019\u00a0\u202f\u2009\u00b7\u066b]\d",  # 1,5  1.2.3  1:30  1/2  1'500
+    r"[\u207b\u00b9\u00b2\u00b3\u2070\u2074-\u2079\u00bc-\u00be]",  # A raised exponent, or a fraction in one sign.
     r"(?:[fpnu\u00b5\u03bcmkMGT]|(?i:meg))\b(?![/^])",  # 1.5k
-    rf"[ij]\b| ?[+-] ?(?:{NUMBER} ?\*?[ij]\b|[ij] ?\*?\d)",  # 2j  1.5+2j  50 - j25
-    r"(?:\^|\*\*)[-+(]?\d| ?[x*\u00d7\u00b7] ?10(?:\^|\*\*|[\u207b\u00b9\u00b2\u00b3\u2070-\u2079])",  # 1.5 x 10^3
-    r"[eE]\b|D[ +-]\d| [eED][+-]\d",  # An exponent that is cut off or stands apart.
-    r"(?<=\b0)[xX][\da-fA-F]",
+    rf"[ij]\b| ?[+-] ?(?:{NUMBER} ?\*?(?:[ijI]|im)\b|[ij] ?\*?\d)",  # 2j  1.5+2j  50 - j25
+    r"(?:\^|\*\*)[-+(]?\d| ?[x*\u00d7\u00b7] ?10(?:\^|\*\*|[-+]\d|[\u207b\u00b9\u00b2\u00b3\u2070-\u2079])",
+    r"[eE]\b|D[ +-]\d|(?: [eED]|Q)[+-]\d| [eE] \d|\(\d+\)[eE][+-]?\d",  # An exponent that is cut off or stands apart.
+    r"(?<=\b0)(?:[xX][\da-fA-F]|[bo]\d)",
     r" ?(?:d|h|min|m|\u00b0) ?\d[\d.]* ?(?:(?:h|min|m|sec|s)(?![a-z])|['\u2032])",  # 0m1.5s  1 h 30 min
+    r" days?,? \d+:\d",  # 1 day, 2:03:04
 )
 _CONTINUATION = re.compile("|".join(_CONTINUATIONS))
+# After each of these, they may or may not be.
+_POSSIBLE_CONTINUATIONS = (
+    r" *(?:[*/\u00d7\u2220\u2013]|\.\.?|[-+] |to ) *\.?\d",  # 3 / 4  1.5 + 2  1 to 2
+    r"\*[^\W\d]| \* *(?:\n|$)",  # 2*pi, and the factor that MATLAB prints above a vector
+    r"[hkMRunp]\d| ?(?:h|hours?|min|ft|lb) \d",  # 4k7  1h30  5 ft 11 in
+    r" (?:thousand|[mb]illion)\b",
+)
+_POSSIBLE_CONTINUATION = re.compile("|".join(_POSSIBLE_CONTINUATIONS))
+_HEADING = re.compile(r"\[[\w. -]+\]|.*[^\W\d].*:|(?:#+|[-=*]{2,}) *[^\W\d][^=:]*=*")
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2} \d{3}(?!\d)")
 # How much of a line is looked at, on either side of a place in it.
 _REACH = 100
@@ -62,18 +73,23 @@ def line_at(text: str, position: int) -> str:
 
 
 def heading_above(text: str, position: int) -> str:
-    """The `heading:` that a line is indented under, or else its `[section]`, if one is near."""
+    """The `heading:` that a line is indented under, or else the last `[section]` or `== title ==`, if one is near."""
     *above, own = text[max(0, position - 20 * _REACH) : position].split("\n")
     indent = len(own) - len(own.lstrip())
     outer = next((line for line in reversed(above) if line[:indent].strip()), "")
     if outer.rstrip().endswith((":", "{", "[")):
         return outer
-    return next((line for line in reversed(above) if re.fullmatch(r"\[[\w. -]+\]\s*", line)), "")
+    return next((line for line in reversed(above) if _HEADING.fullmatch(line.strip()[:_REACH])), "")
 
 
 def wording(text: str) -> str:
     """The words of a text. Lines that one statement of a program prints have the same."""
     return " ".join(re.findall(r"[^\W\d]\w*", _STANDING.sub(" ", text)))
+
+
+def is_of_another_kind(taken: Sequence[str], rival: Sequence[str]) -> bool:
+    """Whether the context of a value, such as its heading and its unit, has a part that a rival's lacks."""
+    return any(own and own != other for own, other in zip(taken, rival, strict=True))
 
 
 def standing_numbers(text: str, start: int, end: int) -> Iterator[re.Match[str]]:
@@ -90,6 +106,11 @@ def is_continued(number: re.Match[str], alone: bool) -> bool:
     """Whether what follows a number changes its value. If it stands `alone`, a blank may mark its thousands."""
     text = number.string
     return bool(_CONTINUATION.match(text, number.end()) or (alone and _SPACED_THOUSANDS.match(text, number.start())))
+
+
+def may_be_continued(number: re.Match[str]) -> bool:
+    """Whether what follows a number may be more of its value, or else a remark."""
+    return _POSSIBLE_CONTINUATION.match(number.string, number.end()) is not None
 
 
 def _is_decoration(number: re.Match[str]) -> bool:

@@ -11,9 +11,11 @@ from detoolkit.simulation.lines import (
     Lines,
     heading_above,
     is_continued,
+    is_of_another_kind,
     line_after,
     line_at,
     line_before,
+    may_be_continued,
     standing_numbers,
     wording,
 )
@@ -55,11 +57,11 @@ def find_blocks(text: str, marker: str, whole_lines: bool) -> list[Block]:
 
 def rival_blocks(text: str, blocks: list[Block], whole_lines: bool) -> list[Block]:
     """Occurrences in other kinds of line than the last one, if that is part of a longer label or heading."""
-    by_label = {_label(text, block, whole_lines): block for block in blocks[-_COMPARED:]}
-    last = blocks[-1]
-    if _label(text, last, whole_lines) == wording(text[last.start : last.after]):
-        return []
-    return sorted((block for block in by_label.values() if block != last), reverse=True)[:_RIVALS]
+    by_context = {_context(text, block, whole_lines): block for block in blocks[-_COMPARED:]}
+    last = _context(text, blocks[-1], whole_lines)
+    return sorted((block for each, block in by_context.items() if is_of_another_kind(last, each)), reverse=True)[
+        :_RIVALS
+    ]
 
 
 def read_numbers(lines: Lines, block: Block | None, skip: int | None, count: int) -> Source:
@@ -72,22 +74,24 @@ def read_numbers(lines: Lines, block: Block | None, skip: int | None, count: int
         raise DetoolkitError(f"it has {len(numbers)} number(s), but needs {needed}")
     readings = [lines.reading(printed_value(each[0]), each.start()) for each in numbers]
     source = Source(readings[first : first + count])
-    if _is_cut(numbers[first + count - 1], alone=skip is None and count == 1):
+    taken = numbers[first : first + count]
+    if _is_cut(taken[-1], alone=skip is None and count == 1) or (skip is None and any(map(_is_part, taken))):
         source.doubt(Doubt.PART_OF_A_VALUE, source.readings[-1])
     if block is None and skip is None and readings[count:]:
         source.doubt(Doubt.NO_PLACE, readings[0], readings[count])
     if block and skip is None:
-        _check_label(lines, block, numbers[0], count, source)
+        _check_label(lines, block, taken, source)
     return source
 
 
-def _label(text: str, block: Block, whole_line: bool) -> str:
-    """The words of an occurrence's heading and of its line: all, or those up to its value."""
+def _context(text: str, block: Block, whole_line: bool) -> tuple[str, str]:
+    """The words of an occurrence's heading; and those of its line, all or up to its value, if it has any others."""
     rest = line_after(text, block.after)
     if not whole_line:
         rest = re.split(r"[=:]|(?<!\w)\d", text[block.after - 1] + rest)[0][1:]
-    lead = f"{heading_above(text, block.start)} {line_before(text, block.start)}"
-    return wording(lead + text[block.start : block.after] + rest)
+    marker = text[block.start : block.after]
+    label = wording(line_before(text, block.start) + marker + rest)
+    return wording(heading_above(text, block.start)), "" if label == wording(marker) else label
 
 
 def _is_cut(number: re.Match[str], alone: bool) -> bool:
@@ -99,22 +103,55 @@ def _is_cut(number: re.Match[str], alone: bool) -> bool:
     return is_continued(number, alone) or len(with_commas) > 1
 
 
-def _check_label(lines: Lines, block: Block, first: re.Match[str], count: int, source: Source) -> None:
-    """See that the first number is the value of the label that the text is part of."""
-    text = lines.text
-    between = text[block.after - 1 : first.start()]
-    rest_of_line, newline, _ = between.partition("\n")
-    if between.isdigit() and first[0].startswith("."):
-        source.doubt(Doubt.PART_OF_A_LABEL, source.readings[0])
-    elif newline:
-        if re.search(rf"[=:][ \t]*{SAYS_NO_VALUE}\W*$", rest_of_line[:200], re.IGNORECASE):
-            raise DetoolkitError(f"the line {line_at(text, block.after)!r} gives no value")
-        if re.search(r"(?<!=)=(?!=)", rest_of_line) and wording(line_before(text, first.start())):
-            source.doubt(Doubt.NO_VALUE, source.readings[0], lines.reading(source.readings[0].value, block.after))
-    elif re.search(rf"[=:][ \t]*{SAYS_NO_VALUE}(?![ \t]*[=:])", between, re.IGNORECASE):
-        source.doubt(Doubt.NO_VALUE, source.readings[0])
-    elif count == 1 and not {"=", ":"} & {*between} and re.search(r"[\w(\[]", between[1:]):
-        # As in `gain (at 10 Hz) = 1.5`.
-        value = re.match(rf"[^=:,;]*[=:][ \t]*{PRINTED_NUMBER}", line_after(text, first.end()), re.IGNORECASE)
-        if value:
-            source.doubt(Doubt.PART_OF_A_LABEL, source.readings[0])
+def _is_part(number: re.Match[str]) -> bool:
+    """Whether a number has a sign that is not read with it, or something other than a comma joins it to more."""
+    if re.search(r"[=:] *[-<>\u2264\u2265] *$|\u2013$", line_before(number.string, number.start())):
+        return True
+    is_in_record = number.string.startswith(",", number.end())
+    return may_be_continued(number) or (not is_in_record and is_continued(number, alone=False))
+
+
+def _check_label(lines: Lines, block: Block, numbers: list[re.Match[str]], source: Source) -> None:
+    """See that the numbers are the value of the label that the text is part of."""
+    text, taken = lines.text, source.readings[0]
+    # From the text's last character, which may be the label's `=`.
+    gap = text[block.after - 1 : numbers[0].start()]
+    rest_of_line, newline, _ = gap.partition("\n")
+    if newline and re.search(rf"[=:][ \t]*{SAYS_NO_VALUE}\W*$", rest_of_line[:200], re.IGNORECASE):
+        raise DetoolkitError(f"the line {line_at(text, block.after)!r} gives no value")
+    if _is_in_label(gap, numbers):
+        source.doubt(Doubt.PART_OF_A_LABEL, taken)
+    elif _lacks_value(rest_of_line[:200], line_before(text, numbers[0].start()) if newline else None):
+        source.doubt(Doubt.NO_VALUE, taken, lines.reading(taken.value, block.after) if newline else None)
+    elif newline and _heads_a_later_column(text, block, numbers):
+        source.doubt(Doubt.HEADER, taken, lines.reading(taken.value, block.after))
+
+
+def _is_in_label(gap: str, numbers: list[re.Match[str]]) -> bool:
+    """Whether a number stands as in `gain (at 10 Hz) = 1.5`, `gain2 = 1.5` or `u(1) = 1.5`."""
+    rests = [line_after(each.string, each.end()) for each in numbers]
+    if (gap.isdigit() and numbers[0][0].startswith(".")) or any(re.match(r"[)\]] *=", each) for each in rests):
+        return True
+    if numbers[1:] or {"=", ":", "\n"} & {*gap} or not (gap.isalpha() or re.search(r"[\w(\[]", gap[1:])):
+        return False
+    return re.match(rf"[^=:,;]*(?:[=:]| is )[ \t]*{PRINTED_NUMBER}", rests[0], re.IGNORECASE) is not None
+
+
+def _lacks_value(rest_of_line: str, lead_below: str | None) -> bool:
+    """Whether a word or an empty field stands where the value belongs.
+
+    `lead_below` is what precedes the number, if that is on a later line.
+    """
+    if lead_below is not None:
+        return bool(re.search(r"(?<!=)=(?!=)|:[ \t]*[^\W\d]", rest_of_line) and wording(lead_below))
+    # A word before a bracket is a type, as in `array([1.5])`.
+    word = rf"[=:][ \t]*{SAYS_NO_VALUE}(?![ \t]*[=:])|=[ \t,;]*[^\W\d][\w.]*+(?!\()"
+    return re.search(rf"{word}|[,;] *[,;]", rest_of_line, re.IGNORECASE) is not None
+
+
+def _heads_a_later_column(text: str, block: Block, numbers: list[re.Match[str]]) -> bool:
+    """Whether the text is a later one of as many words as the row has numbers, of which not all are read."""
+    row = line_at(text, numbers[0].start())
+    width = len(list(standing_numbers(row, 0, len(row))))
+    is_header = not wording(row) and len(wording(line_at(text, block.start)).split()) == width
+    return is_header and len(numbers) < width and bool(wording(line_before(text, block.start)))

@@ -39,6 +39,7 @@ class Doubt(IntEnum):
     NOT_REWRITTEN = 10
     TABLE = 11
     LONG_OUTPUT = 12
+    HEADER = 13
 
     def warning(self, responses: Sequence[Response], detail: str) -> str:
         """The text for the user. Its first line is the same for every evaluation."""
@@ -52,7 +53,7 @@ _EXPLANATIONS = {
     Doubt.LAST_LINE: f"the last line is taken, but a label above it says otherwise; {_CHOOSE_A_LINE}",
     Doubt.LONGER_LABEL: f"its exact label is taken, but a later, longer label gives another value; {_CHOOSE_A_LINE}",
     Doubt.SEVERAL_LABELS: f"different labels give different values, and the last is taken; {_CHOOSE_A_LINE}",
-    Doubt.NO_VALUE: "its label has no number after it, so a number from another line is taken",
+    Doubt.NO_VALUE: "no number stands right after its label, so another number is taken",
     Doubt.PART_OF_A_VALUE: "the number that is taken may be only a part of the value",
     Doubt.NO_PLACE: (
         "no place is given, so the first number is taken, but there are others; "
@@ -67,6 +68,7 @@ _EXPLANATIONS = {
     Doubt.NOT_REWRITTEN: "the file is as an earlier `read` found it, so the value is that of an earlier program",
     Doubt.TABLE: "its table can be read in two ways",
     Doubt.LONG_OUTPUT: "the output is past the limit on its size, so only its end is searched",
+    Doubt.HEADER: "the `after` text may head a column, but the row's first number is taken; give column= or skip=",
 }
 
 

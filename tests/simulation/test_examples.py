@@ -1,4 +1,4 @@
-"""The examples on real simulators, against closed forms."""
+"""The examples and a dipole on real simulators, against closed forms."""
 
 import math
 import shutil
@@ -57,3 +57,35 @@ def test_the_beam_agrees_with_euler_and_bernoulli(solved):
     assert (height <= 4 * width * (1 + 1e-9)).all()
     # The outermost integration point lies 7% inside the surface, and 2% along the beam.
     assert (0.9 * 6 * 1000 / (width * height**2) <= 200e6).all()
+
+
+DIPOLE = """CM A thin dipole, 0.5 m long
+CE
+GW 1 21 0 0 -{half:.4f} 0 0 {half:.4f} 1e-5
+GE 0
+EX 0 1 11 0 1 0
+FR 0 3 0 0 289.8 10
+RP 0 19 1 1000 0 0 10 0
+EN
+"""
+
+
+@needs("nec2c", "nec2c")
+def test_each_quantity_of_a_dipole_is_read_at_three_frequencies(folder):
+    (folder.path / "dipole.tpl").write_text(DIPOLE)
+    block = """var half in [0.2, 0.3]
+        write "y.nec" from "dipole.tpl"
+        run "nec2c -i y.nec -o y.out" cwd="{dir}"
+        read f[3] from "y.out" after "FREQUENCY :" occurrence=all
+        read R[3] from "y.out" after "INPUT PARAMETERS" occurrence=all column=7 rows=1
+        read X[3] from "y.out" after "INPUT PARAMETERS" occurrence=all column=8 rows=1
+        read peak[3] from "y.out" after "RADIATION PATTERNS" occurrence=all column="TOTAL" take=max
+        minimize max(abs(X))"""
+    evaluation = folder.evaluate(block, [0.25])
+    assert (evaluation.reasons, evaluation.warnings) == ({}, {})
+    frequencies, resistances, reactances, gains = evaluation.answers.reshape(4, 3)
+    assert frequencies.tolist() == [289.8, 299.8, 309.8]
+    # An infinitely thin half-wave dipole has 73.1 + 42.5j ohms and 2.15 dBi. This wire has some 7% more ohms.
+    assert (resistances[1], reactances[1]) == pytest.approx((73.1, 42.5), rel=0.08)
+    assert gains == pytest.approx(2.15, abs=0.05)
+    assert (np.diff([resistances, reactances, gains]) > 0).all()

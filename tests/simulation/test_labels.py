@@ -51,6 +51,11 @@ def test_an_exact_label_beats_a_longer_one(longer):
         "gain = 1.5\nerror in gain: small",
         "gain = 1.4987\n1.5",
         "step 1:\n  gain: 9\nstep 2:\n  gain: 1.5",
+        "== step 1 ==\ngain = 9 dB at 5 Hz\n== step 2 ==\ngain = 1.5 dB at 6 Hz",
+        "gain (dB) = 9\ngain = 1.5",
+        "gain is 1.5\n1.5",
+        "gain =\n\n    1.5000",
+        "gain = 1.5, 3 iterations",
     ],
 )
 def test_one_sensible_reading_gets_no_warning(output):
@@ -73,8 +78,22 @@ def test_one_sensible_reading_gets_no_warning(output):
         ("gain = 1.5\ngain = diverged", Doubt.NO_VALUE),
         ("gain = 1.5\ngain = \ndone", Doubt.NO_VALUE),
         ("gain = diverged\nTime to compute gain: 1.5 s", Doubt.NO_VALUE),
-        ("gain = 1.5 2.5", Doubt.PART_OF_A_VALUE),
-        ("gain = 1.5-2.5", Doubt.PART_OF_A_VALUE),
+        ("gain is 7\n1.5", Doubt.LAST_LINE),
+        ("gain =\n  1.0e+03 *\n\n  1.5", Doubt.LAST_LINE),
+        ("gain = 1.5\n95% gain = 7", Doubt.LONGER_LABEL),
+        ("gain = 7\n# gain = 1.5", Doubt.SEVERAL_LABELS),
+        ("gain = 7 dB\ngain = 1.5 V/V", Doubt.SEVERAL_LABELS),
+        ("gain = 7\ngain = 1.5 (limit)", Doubt.SEVERAL_LABELS),
+        ("Result:\ngain = 7\nLimits:\ngain = 1.5", Doubt.SEVERAL_LABELS),
+        ("== Result ==\ngain = 7\n== Limits ==\ngain = 1.5", Doubt.SEVERAL_LABELS),
+        ('{"result": {"gain": {"value": 7}}, "limits": {"gain": 1.5}}', Doubt.SEVERAL_LABELS),
+        ('{"result": {"gain": 1.5}, "units": {"gain": "dB"}}', Doubt.SEVERAL_LABELS),
+        ("gain (dB) = 7\nTime to compute gain: 1.5 s", Doubt.NO_VALUE),
+        ("gain = 1.5\ngain ..... 7", Doubt.NO_VALUE),
+        *(
+            (f"gain = 1.5{rest}", Doubt.PART_OF_A_VALUE)
+            for rest in (" 2.5", "-2.5", ", 2.5", " 2.5 dB", " / 4", " + 2", " to 2", "*pi", " ft 11 in", " million")
+        ),
     ],
 )
 def test_a_second_reading_gets_a_warning(output, doubt):
@@ -83,7 +102,8 @@ def test_a_second_reading_gets_a_warning(output, doubt):
 
 def test_a_last_line_under_its_names_in_another_order_gets_a_warning():
     wanted = [Response("lift", None), Response("drag", None)]
-    assert [list(each.doubts) for each in read_given("drag lift\n1 2", wanted)] == [[Doubt.LAST_LINE], []]
+    for above in ("drag lift", "drag [N], lift [N]\n-----\n3 4"):
+        assert [list(each.doubts) for each in read_given(f"{above}\n1 2", wanted)] == [[Doubt.LAST_LINE], []]
     assert [list(each.doubts) for each in read_given("lift drag\n1 2", wanted)] == [[], []]
 
 
@@ -92,17 +112,9 @@ def test_a_last_line_under_its_names_in_another_order_gets_a_warning():
     [
         *("1,5", "1,500.2", "1.5k", "2Meg", "1.2.3", "1/2", "failed", "[1, 2]", "1 500", "12 500.5 kg", "1\u202f500"),
         *("1'500", "1_500", "1:30", "0m1.5s", "1 h 30 min", "1.5+2j", "1.5 - 2i", "(1.5+2j)", "50+j25", "2j", "0x1F"),
-        *(
-            "1.5 x 10^3",
-            "1.5*10**3",
-            "1.5\u00d710\u00b3",
-            "10^3",
-            "1.5e",
-            "1.5e-",
-            "1.5 E+03",
-            "1.5E 03",
-            "12\u00b030'",
-        ),
+        *("1.5 x 10^3", "1.5*10**3", "1.5\u00d710\u00b3", "10^3", "10\u00b2", "1.5 x 10-3", "1\u00bd", "1\u00b75"),
+        *("1.5e", "1.5e-", "1.5 E+03", "1.5E 03", "1.000 e 6", "1.5Q+03", "1.5(3)e-3", "12\u00b030'"),
+        *("1.5 + 2.0im", "1.5 + 2*I", "0b101", "1 day, 2:03:04"),
     ],
 )
 def test_a_value_that_is_not_plain_is_neither_cut_short_nor_replaced_by_an_earlier_one(value):
@@ -119,6 +131,13 @@ def test_a_value_that_is_not_finite_is_seen(value):
 @pytest.mark.parametrize("line", ["step 1", "peak gain = 7"])
 def test_a_response_is_found_however_much_is_printed_after_it(line, lines):
     assert gain("gain = 9\n" * 5000 + "gain = 1.5" + f"\n{line}" * lines)[0] == 1.5
+
+
+def test_a_last_line_of_json_shows_its_rivals_and_refuses_a_key_with_two_values():
+    (source,) = read_given('{"gain": 1.5, "limits": {"gain": 7}}', [Response("gain", None)])
+    assert source.notes == ["not taken: limits.gain"]
+    with pytest.raises(DetoolkitError, match="gain is given twice"):
+        gain('{"gain": 1.5, "gain": 7}')
 
 
 def test_vectors_and_names_that_differ_only_in_case():

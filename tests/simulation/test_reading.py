@@ -90,6 +90,10 @@ def test_any_printed_numbers_come_back(read, numbers, separator):
         ('y after "step 1"', "step 1: 1.5\nstep 1.5: 7", [1.5]),
         ('y after "1 Hz"', "1 Hz 1.5\n11 Hz 7\n0.1 Hz 7", [1.5]),
         ('y after "u ="', "u =\n  1.5", [1.5]),
+        ('y after "u ="', "u = np.float64(1.5)", [1.5]),
+        ('y after "gain"', "gain power\n1.5 7", [1.5]),
+        ('y after "gain" skip=1', "power gain\n7 1.5", [1.5]),
+        ('a, b after "tip"', "tip: x = 1, y = 2", [1, 2]),
     ],
 )
 def test_a_place_gives_its_numbers_with_no_warning(read, statement, text, numbers):
@@ -143,7 +147,20 @@ def test_a_place_that_is_not_there_is_refused(read, statement, text, words):
         ('y after "Nodes" column=2 take=min', "Nodes:\n1 0\n2 5\nNodes: (continued)\n3 1\n4 2", Doubt.SEVERAL_MARKERS),
         *(
             ('y after "gain ="', f"gain = {value}", Doubt.PART_OF_A_VALUE)
-            for value in ("1,5", "1,500.25", "1 500", "1:30", "1+2j", "1k", "1/3")
+            for value in (
+                "1,5",
+                "1,500.25",
+                "1 500",
+                "1:30",
+                "1+2j",
+                "1k",
+                "1/3",
+                "1k7",
+                "1.000 e 6",
+                "- 1",
+                "\u20131",
+                "<1",
+            )
         ),
         ('a, b after "u"', "u 1,5 2,5", Doubt.PART_OF_A_VALUE),
         ('y after "gain"', "gain (at 1 Hz) = 7", Doubt.PART_OF_A_LABEL),
@@ -152,6 +169,15 @@ def test_a_place_that_is_not_there_is_refused(read, statement, text, words):
         ('y after "rate"', "rate [1/s]: 7", Doubt.PART_OF_A_LABEL),
         ('y after "gain ="', "gain = diverged\npower = 1", Doubt.NO_VALUE),
         ('y after "gain ="', "gain = none, power = 1", Doubt.NO_VALUE),
+        ('y after "gain ="', "gain = diverged after 1 step", Doubt.NO_VALUE),
+        ('y after "gain"', "gain: diverged\npower: 1", Doubt.NO_VALUE),
+        ('y after "gain"', "gain,,1", Doubt.NO_VALUE),
+        ('y after "gain"', "gain1 = 7", Doubt.PART_OF_A_LABEL),
+        ('y after "gain"', "gain at 1 Hz is 7", Doubt.PART_OF_A_LABEL),
+        ('a, b after "tip"', "tip u(1) = 5 u(2) = 6", Doubt.PART_OF_A_LABEL),
+        ('y[2] after "u ="', "u = 1k 2", Doubt.PART_OF_A_VALUE),
+        ('y[2] after "u ="', "u =\n  1.0e+00 *\n\n  1.2  3.4", Doubt.PART_OF_A_VALUE),
+        ('y after "gain"', "power gain\n1 7", Doubt.HEADER),
     ],
 )
 def test_a_second_reading_gets_a_warning(read, statement, text, doubt):
