@@ -9,7 +9,7 @@ from detoolkit.errors import DetoolkitError, did_you_mean
 from detoolkit.io.numbers import parse_number
 from detoolkit.io.prose import counted, listed
 from detoolkit.simulation.columns import Reading
-from detoolkit.simulation.responses import Source
+from detoolkit.simulation.responses import Doubt, Response, Source
 
 # An object or a list that begins a line, or an object after a log's prefix. `[INFO]` and `[1/5] meshing` are neither.
 _DOCUMENT = re.compile(r'^(?:[ \t]*+(?=\[(?:\s*+[\[{"]|[-+\d.eE,\s]*+(?:\][ \t]*$|NaN)))|[^{\n]*+(?=\{\s*+"))', re.M)
@@ -44,17 +44,17 @@ def documents(text: str) -> Iterator[tuple[Any, int, int]]:
 
 def read_path(text: str, path: str) -> Source:
     """The number, or the list of numbers, at a path such as `parts[2].mass`. The last document that has it counts."""
-    found: list[tuple[str, Any]] = []
+    found = []
     fault = "it holds no JSON"
     for document, _, _ in documents(text):
         try:
-            found.append((path, _follow(document, path, 0)))
+            found.append(_follow(document, path, 0))
         except DetoolkitError as error:
             fault = str(error)
     if not found:
         raise DetoolkitError(fault)
     notes = [f"{len(found):,} JSON documents have this path, and the last is read"] if found[1:] else []
-    return Source(readings_at(*found[-1]), notes)
+    return Source(readings_at(path, found[-1]), notes)
 
 
 def readings_at(path: str, value: Any) -> list[Reading]:
@@ -74,14 +74,6 @@ def readings_at(path: str, value: Any) -> list[Reading]:
     return readings
 
 
-def holds_numbers(value: Any) -> bool:
-    """Whether `readings_at` can read a value."""
-    try:
-        return bool(readings_at("", value))
-    except DetoolkitError:
-        return False
-
-
 def members_named(document: Any, name: str, any_case: bool) -> dict[str, Any]:
     """The values under a key, at any depth, by path and in the document's order."""
     found, waiting = {}, [("", "", document)]
@@ -94,6 +86,41 @@ def members_named(document: Any, name: str, any_case: bool) -> dict[str, Any]:
         elif isinstance(value, list):
             waiting += reversed([(f"{path}[{i}]", "", each) for i, each in enumerate(value, 1)])
     return found
+
+
+def choose_member(members: dict[str, Any], response: Response) -> Source:
+    """One of the members of a JSON document that have the response's name. A key at the top beats those below it."""
+    name = response.name
+    numeric = [each for each in members if _holds_numbers(members[each])]
+    at_top = name in members and not isinstance(members[name], dict)
+    path = name if at_top else (numeric or [*members])[-1]
+    rivals = _rival_paths(members, path)
+    # Paths that differ only in an index may be a history, whose last entry is the result.
+    if not at_top and len({re.sub(r"\[\d+\]", "", each) for each in numeric if each == path or each in rivals}) > 1:
+        raise DetoolkitError(f'its JSON has {listed(members)}; choose one with `read {name} path="{path}"`')
+    source = Source(readings_at(path, members[path]), rival_notes(members, path))
+    if len(source.readings) != response.width:
+        raise DetoolkitError(f"{path} has {len(source.readings)} number(s), not {response.width}")
+    if rivals and not at_top:
+        source.doubts[Doubt.SEVERAL_LABELS] = f"its JSON has {listed(members)}; `read` with path= chooses one"
+    return source
+
+
+def rival_notes(members: dict[str, Any], path: str) -> list[str]:
+    """What `detool try` says of the members that differ from the one that is taken."""
+    rivals = _rival_paths(members, path)
+    return [f"not taken: {listed(rivals)}"] if rivals else []
+
+
+def _rival_paths(members: dict[str, Any], path: str) -> list[str]:
+    return [each for each in members if each != path and members[each] != members[path]]
+
+
+def _holds_numbers(value: Any) -> bool:
+    try:
+        return bool(readings_at("", value))
+    except DetoolkitError:
+        return False
 
 
 def _follow(value: Any, path: str, done: int) -> Any:

@@ -1,18 +1,17 @@
-"""The responses after `gives`: on the last line of an output, or by their labels. `DetoolkitError` says why not."""
+"""The responses after `gives`: by their labels, unless the last line has them. `DetoolkitError` says why not."""
 
 import contextlib
-import json
 import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from detoolkit.errors import DetoolkitError
-from detoolkit.io.numbers import NUMBER, PRINTED_NUMBER, printed_value
-from detoolkit.io.prose import listed
-from detoolkit.simulation.columns import Reading
-from detoolkit.simulation.json_paths import documents, holds_numbers, json_object, members_named, readings_at
+from detoolkit.io.numbers import PRINTED_NUMBER, printed_value
+from detoolkit.simulation.json_paths import choose_member, documents, members_named
+from detoolkit.simulation.last_line import last_line, read_last_line
 from detoolkit.simulation.lines import (
+    BRACKETED,
     SAYS_NO_VALUE,
     Lines,
     heading_above,
@@ -31,8 +30,6 @@ _LIST = re.compile(rf"(?>{PRINTED_NUMBER})(?:[ \t,;]*+(?>{PRINTED_NUMBER}))*+", 
 _VALUE = re.compile(rf"{PRINTED_NUMBER}|{SAYS_NO_VALUE}", re.IGNORECASE)
 # A label begins after a sign such as these, or after the value of the label before it.
 _BEFORE_A_LABEL = re.compile(r"[,;:|>\]{(]|=\s*[^\s,;]*")
-_BRACKETED = re.compile(r"[(\[][^()\[\]\n]*[)\]]")
-_LINE = re.compile(r".+")
 _PIECE_CHARACTERS = 20_000
 # How many of the last exact labels, and of the last longer ones, are compared.
 _COMPARED = 200
@@ -40,129 +37,37 @@ _SHOWN_RIVALS = 3
 
 
 class _Label(NamedTuple):
-    """A place where an output names a response. `start` is that of the value, and `name_start` that of the name."""
+    """A place where an output names a response.
+
+    Attributes:
+        start: The offset of the value.
+        exact: Whether the name is the whole label, as it is not in `peak gain = 7`.
+        has_value: Whether it can be read. If not, it is only a rival to those that can.
+    """
 
     start: int
     name_start: int
     spelling: str
     exact: bool
-    bracketed: bool
     has_value: bool
-
-
-def last_line_numbers(output: str) -> list[float]:
-    """The numbers of the last line that is not blank, if it holds nothing else; otherwise none."""
-    line, numbers = _last_line(output)[1], []
-    for word in re.split(r"[\s,;]+", line.strip("[]() \t,;")):
-        try:
-            numbers.append(float(word))
-        except ValueError:
-            if not _NUMBER.fullmatch(word) or not line.strip("* "):
-                return []
-            numbers.append(printed_value(word))
-    return numbers
+    bracketed: bool = False
 
 
 def read_given(output: str, responses: Sequence[Response]) -> list[Source]:
     """The source of each response."""
-    start, line = _last_line(output)
+    start, line = last_line(output)
     if not line:
         raise DetoolkitError("it printed nothing on its standard output")
     folded, lines = [each.name.casefold() for each in responses], Lines(output)
     searches = [_Search(lines, each, any_case=folded.count(each.name.casefold()) == 1) for each in responses]
     try:
-        sources = (_from_json if line.startswith("{") else _from_numbers)(lines, start, responses)
+        sources = read_last_line(lines, start, responses)
     except DetoolkitError as error:
         fault = f"its last line is {line[:200]!r}, {error}"
         return [search.by_label(fault) for search in searches]
     for search, source in zip(searches, sources, strict=True):
         search.compare_last_line(source, start)
     return sources
-
-
-def _last_line(output: str) -> tuple[int, str]:
-    """Where the last line that is not blank begins, and its text."""
-    above, newline, line = output.rstrip().rpartition("\n")
-    return len(above + newline), line.strip()
-
-
-def _from_numbers(lines: Lines, start: int, responses: Sequence[Response]) -> list[Source]:
-    """The responses on a last line of numbers, in their order."""
-    line, place = lines.text[start:].strip(), f"line {lines.number(start)}"
-    numbers, wanted = last_line_numbers(line), sum(each.width for each in responses)
-    if not numbers:
-        raise DetoolkitError("which is neither numbers nor a JSON object")
-    if len(numbers) != wanted:
-        names = ", ".join(each.name for each in responses)
-        raise DetoolkitError(f"which has {len(numbers)} number(s), but `gives {names}` needs {wanted}")
-    readings = (Reading(number, place, line) for number in numbers)
-    sources = [Source([next(readings) for _ in range(each.width)]) for each in responses]
-    if (above := _contrary_line(lines.text, start, responses)) is not None:
-        sources[0].doubt(Doubt.LAST_LINE, sources[0].readings[0], lines.reading(math.nan, above))
-    return sources
-
-
-def _contrary_line(text: str, start: int, responses: Sequence[Response]) -> int | None:
-    """Where a header above the last line has the names in another order, or a factor stands as MATLAB prints it."""
-    names = [each.name.casefold() for each in responses]
-    for line in reversed(list(_LINE.finditer(text, max(0, start - _PIECE_CHARACTERS), start))):
-        if re.fullmatch(rf"\s*{NUMBER} \*\s*", line[0]):
-            return line.start()
-        if words := wording(_BRACKETED.sub(" ", line[0])).casefold().split():
-            is_header = sorted(words) == sorted(names) and "=" not in line[0]
-            return line.start() if is_header and words != names else None
-    return None
-
-
-def _from_json(lines: Lines, start: int, responses: Sequence[Response]) -> list[Source]:
-    """The responses at the top of a last line of JSON."""
-    line, sources = lines.text[start:].strip(), []
-    try:
-        given = json.loads(line, parse_int=float, object_pairs_hook=json_object)
-    except (ValueError, RecursionError) as error:
-        raise DetoolkitError(f"which is not JSON ({error})") from None
-    for response in responses:
-        place = f"line {lines.number(start)}, key {response.name}"
-        readings = [Reading(number, place, line) for number in _member(given, response)]
-        members = members_named(given, response.name, any_case=True)
-        sources.append(Source(readings, _not_taken(_rival_paths(members, response.name))))
-    return sources
-
-
-def _member(given: dict[str, Any], response: Response) -> list[float]:
-    name, size = response
-    if name not in given:
-        raise DetoolkitError(f"which has no '{name}'")
-    items = [given[name]] if size is None else given[name]
-    if not isinstance(items, list) or len(items) != (size or 1) or {*map(type, items)} - {float, bool}:
-        raise DetoolkitError(f"where '{name}' is not {f'a list of {size} numbers' if size else 'a number'}")
-    return [float(item) for item in items]
-
-
-def _choose_member(members: dict[str, Any], response: Response) -> Source:
-    """One of the members of a JSON document that have the response's name. A key at the top beats those below it."""
-    name = response.name
-    numeric = [each for each in members if holds_numbers(members[each])]
-    at_top = name in members and not isinstance(members[name], dict)
-    path = name if at_top else (numeric or [*members])[-1]
-    rivals = _rival_paths(members, path)
-    # Paths that differ only in an index may be a history, whose last entry is the result.
-    if not at_top and len({re.sub(r"\[\d+\]", "", each) for each in numeric if each == path or each in rivals}) > 1:
-        raise DetoolkitError(f'its JSON has {listed(members)}; choose one with `read {name} path="{path}"`')
-    source = Source(readings_at(path, members[path]), _not_taken(rivals))
-    if len(source.readings) != response.width:
-        raise DetoolkitError(f"{path} has {len(source.readings)} number(s), not {response.width}")
-    if rivals and not at_top:
-        source.doubts[Doubt.SEVERAL_LABELS] = f"its JSON has {listed(members)}; `read` with path= chooses one"
-    return source
-
-
-def _rival_paths(members: dict[str, Any], path: str) -> list[str]:
-    return [each for each in members if each != path and members[each] != members[path]]
-
-
-def _not_taken(paths: list[str]) -> list[str]:
-    return [f"not taken: {listed(paths)}"] if paths else []
 
 
 class _Search:
@@ -180,7 +85,7 @@ class _Search:
         if (chosen := _best(labels)) is None:
             raise DetoolkitError(f"no line says `{self._response.name} = NUMBER`, and {fault_of_last_line}")
         members, inside = self._json_around(chosen)
-        source = _choose_member(members, self._response) if members else self._read(chosen)
+        source = choose_member(members, self._response) if members else self._read(chosen)
         taken, values = source.readings[0], [each.value for each in source.readings]
         for label in labels:
             if label is chosen or (label.exact and label.start in inside) or self._agrees(label, values):
@@ -201,14 +106,7 @@ class _Search:
 
     def _labels(self, end: int) -> list[_Label]:
         """The labels before an offset, the last first."""
-        name = re.escape(self._response.name) if self._any_case else f"(?-i:{re.escape(self._response.name)})"
-        after = rf"""(?<![\w./])(?<!\w-)(?P<name>{name})["']?[ \t]*+(?:=(?!=)|:(?![ \t]*$))[ \t]*+(?P<bracket>[\[(])?"""
-        numbers = rf"(?>{PRINTED_NUMBER})(?:[ \t]+(?>{PRINTED_NUMBER}))*+"
-        before = rf"^[ \t]*+(?P<numbers>{numbers})[ \t]++(?P<last>{name})[ \t]*$"
-        # Such as `gain (dB) = 1.5` or `gain is 1.5`: never read, but a rival to what is.
-        link = rf"(?![ \t]*[=:])(?: ?{_BRACKETED.pattern})?(?: is)?[ \t.:=]++"
-        loose = rf"^[ \t]*+(?P<loose>{name}){link}(?={PRINTED_NUMBER})"
-        pattern = re.compile(rf"{after}[ \t]*+|{before}|{loose}", re.IGNORECASE | re.MULTILINE)
+        pattern = _label_pattern(self._response.name, self._any_case)
         labels, counts = [], {True: 0, False: 0}
         for first, last in _pieces_from_the_end(self._text, end):
             if self._response.name.lower() in self._text[first:last].lower():
@@ -268,16 +166,28 @@ class _Search:
         return Doubt.SEVERAL_LABELS if differs else None
 
 
+def _label_pattern(name: str, any_case: bool) -> re.Pattern[str]:
+    """Matches `name = `, a line `1.5 name`, and a loose form such as `name (dB) = ` or `name is ` before a number."""
+    name = re.escape(name) if any_case else f"(?-i:{re.escape(name)})"
+    sign = r"""["']?[ \t]*+(?:=(?!=)|:(?![ \t]*$))[ \t]*+"""
+    name_first = rf"(?<![\w./])(?<!\w-)(?P<name>{name}){sign}(?P<bracket>[\[(])?[ \t]*+"
+    numbers = rf"(?>{PRINTED_NUMBER})(?:[ \t]+(?>{PRINTED_NUMBER}))*+"
+    name_last = rf"^[ \t]*+(?P<numbers>{numbers})[ \t]++(?P<last>{name})[ \t]*$"
+    link = rf"(?![ \t]*[=:])(?: ?{BRACKETED})?(?: is)?[ \t.:=]++"
+    loose = rf"^[ \t]*+(?P<loose>{name}){link}(?={PRINTED_NUMBER})"
+    return re.compile(f"{name_first}|{name_last}|{loose}", re.IGNORECASE | re.MULTILINE)
+
+
 def _label(match: re.Match[str]) -> _Label:
     if match["numbers"]:
-        return _Label(match.start("numbers"), match.start("last"), match["last"], True, False, True)
+        return _Label(match.start("numbers"), match.start("last"), match["last"], exact=True, has_value=True)
     if match["loose"]:
-        return _Label(match.end(), match.start("loose"), match["loose"], True, False, False)
+        return _Label(match.end(), match.start("loose"), match["loose"], exact=True, has_value=False)
     lead = _BEFORE_A_LABEL.split(line_before(match.string, match.start()))[-1]
     exact = not wording(lead) and not re.search(r"\d[%*]", lead)  # 95% gain  2*gain
     # Pretty JSON begins a list on the next line.
     has_value = _VALUE.match(match.string, match.end()) or (match["bracket"] and '"' in match[0])
-    return _Label(match.end(), match.start(), match["name"], exact, bool(match["bracket"]), bool(has_value))
+    return _Label(match.end(), match.start(), match["name"], exact, bool(has_value), bool(match["bracket"]))
 
 
 def _best(labels: Sequence[_Label]) -> _Label | None:

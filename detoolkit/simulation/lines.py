@@ -7,6 +7,8 @@ from detoolkit.io.numbers import NUMBER, PRINTED_NUMBER
 from detoolkit.simulation.columns import Reading
 
 SAYS_NO_VALUE = r"(?:failed|error|none|null|undefined|n/a)\b"
+# Such as the unit in `gain (dB)`.
+BRACKETED = r"[(\[][^()\[\]\n]*[)\]]"
 
 # A number that is no part of a word. In fields of fixed width, a sign may follow the last digit at once.
 _STANDING = re.compile(rf"(?:(?<![\w.])(?<![^\W\d][+-])|(?<=[\d.])(?=[+-])|(?=\*)){PRINTED_NUMBER}", re.IGNORECASE)

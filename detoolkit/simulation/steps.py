@@ -13,7 +13,8 @@ import numpy as np
 from detoolkit.errors import DetoolkitError
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.simulator import Paid, key_of
-from detoolkit.simulation.labels import last_line_numbers, read_given
+from detoolkit.simulation.labels import read_given
+from detoolkit.simulation.last_line import last_line_numbers
 from detoolkit.simulation.placeholders import Pattern, fill_arguments, fill_text, names_folder
 from detoolkit.simulation.responses import Response, Source
 from detoolkit.simulation.system import find_program
