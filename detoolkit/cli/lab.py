@@ -32,13 +32,14 @@ def ask(count: int | None, pending: bool, **script: Any) -> None:
 @click.command()
 @click.argument("file")
 @click.argument("sheet", type=click.Path(path_type=Path))
+@click.option("--sheet", "tab", metavar="NAME", help="The tab of a workbook: its name, or its number from 1.")
 @plan_options
-def tell(sheet: Path, **script: Any) -> None:
+def tell(sheet: Path, tab: str | None, **script: Any) -> None:
     """Take back a filled sheet, as CSV or a workbook."""
     from detoolkit.cli.progress import Reporter
     from detoolkit.experiment import lab
 
     plan = checked_plan(text=None, **script)
     with terminal.results_only():
-        summary = lab.tell(plan, sheet, Reporter(quiet=False))
+        summary = lab.tell(plan, sheet, Reporter(quiet=False), tab)
     click.echo(summary)

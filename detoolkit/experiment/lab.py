@@ -42,10 +42,10 @@ def ask(plan: Plan, count: int, observer: Observer, pending: bool = False) -> li
         return [["id", *schema.columns, *schema.answers], *rows]
 
 
-def tell(plan: Plan, sheet: Path, observer: Observer) -> str:
+def tell(plan: Plan, sheet: Path, observer: Observer, tab: str | None = None) -> str:
     """Take a sheet back, whole or not at all. Gives a line that says what it brought, and how far the work is."""
     with _measured_run(plan, observer) as run:
-        rows = read_sheet(sheet, run.problem.schema, warn=run.notifier.warn)
+        rows = read_sheet(sheet, run.problem.schema, sheet=tab, warn=run.notifier.warn)
         _check_ids(run, sheet, rows)
         if partial := [str(row.line) for row in rows if row.partial]:
             run.notifier.warn(

@@ -16,11 +16,13 @@ _TYPOGRAPHY = {"\u2212\u2013\u2010\u2011": "-", "\u201c\u201d\u201e": '"', "\ufe
 _SEVERAL_NUMBERS = re.compile(r"[\d.eE+-]*[,;\s][\d.,;\seE+-]*")
 _COMMENT = re.compile(r'\s*"?#(?!N/A|DIV/0!|VALUE!|NUM!|REF!|NAME\?|"?[,;]"?\w)')
 _NOTHING = re.compile(r'[\s,;"]*|\s*```\w*\s*|[\s|:+]*[-=]{3}[\s|:+=-]*')
+_SENTENCE = re.compile(r'"?[^\W\d]\S* [^\W\d][^\t]*\t*')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 # No program prints 05, -0 or 25e-03 as a number of its own.
 _SPLIT_DECIMAL = re.compile(r",0\d|^-0,|,\d\d+[eE]")
 _MOST_LINES_IN_A_CELL = 50
 _SAMPLED_CHARACTERS = 10_000
+_CHUNK = 1_000_000
 
 
 class Uncomputed(str):
@@ -90,9 +92,9 @@ def plain_cell(cell: str) -> str:
 def text_cells(path: Path, text: str) -> Cells:
     """Find the separator, and cut the text by it. Comments, rules and empty lines are left out."""
     files.check_size(path, text.count("\n"), files.MOST_ROWS, "rows")
-    lines = plain_text(text).split("\n")
     if len(text) > files.MOST_CELLS:
-        files.check_size(path, _count_cells(lines), files.MOST_CELLS, "cells")
+        files.check_size(path, _count_cells(text), files.MOST_CELLS, "cells")
+    lines = plain_text(text).split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?[,;]*\s*', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
@@ -110,11 +112,14 @@ def text_cells(path: Path, text: str) -> Cells:
     return Cells(rows, separator, tuple(comment), comment_lines, warnings=warnings)
 
 
-def _count_cells(lines: list[str]) -> int:
+def _count_cells(text: str) -> int:
     """How many cells there are, without the time and the memory that cutting them takes."""
-    lines = [line for line in lines if line and line[0] != "#"]
-    separator = choose_separator([line[:_SAMPLED_CHARACTERS] for line in lines[-200:]])
-    return sum(len(line.split()) if separator == SPACES else line.count(separator) + 1 for line in lines)
+    text = re.sub(r"(?m)^#.*\n", "", text) if "#" in text else text
+    last_lines = text[-_CHUNK:].split("\n")[-200:]
+    separator = choose_separator([line[:_SAMPLED_CHARACTERS] for line in last_lines])
+    if separator != SPACES:
+        return text.count(separator) + text.count("\n")
+    return sum(len(chunk[0].split()) for chunk in re.finditer(rf"(?s).{{1,{_CHUNK}}}\S*", text))
 
 
 def _records(lines: list[str]) -> Iterator[tuple[int, str]]:
@@ -183,9 +188,11 @@ def choose_separator(lines: Sequence[str]) -> str:
     most = max(counts.values())
     if not most:
         return next((each for each in ";\t,|" if lines and each in (sample or lines)[-1]), SPACES)
-    if counts["\t"] < counts[SPACES]:
+    rows = [line for line in sample if not _SENTENCE.fullmatch(line)]
+    if not counts["\t"] or counts["\t"] < sum(cuts(line, SPACES) for line in rows):
         del counts["\t"]  # Tabs and spaces are mixed.
-    has_bars = counts["|"] >= counts[","] and all(" |" in line for line in sample)
+    are_decimal = not any(re.search(r"\D,|,\D", line) for line in lines)
+    has_bars = counts["|"] >= counts[","] and (are_decimal or all(" |" in line for line in sample))
     is_padded = counts[SPACES] >= counts[","] and all(re.search(r"[^\s,]\s\s+[+-]?\d+,\d", line) for line in sample)
     if has_bars or is_padded:
         del counts[","]

@@ -1,5 +1,6 @@
 """A problem's data: columns by their headings, or a vector or matrix without its header and labels."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 
 from detoolkit.errors import DetoolkitError, did_you_mean
 from detoolkit.io.headers import is_word, loosely
-from detoolkit.io.summaries import is_total
+from detoolkit.io.summaries import is_summary_label, is_total
 from detoolkit.io.tables import DataTable, read_table
 from detoolkit.kernels.arrays import Array
 
@@ -55,13 +56,17 @@ class DataFile:
         return _number_columns(self.table)
 
     @property
-    def left_out(self) -> list[str]:
-        """Warnings about columns that `numbers` takes for remarks, though they may be data."""
-        return [
-            f"{self.table.path}: the column '{self.names[j]}' is left out as remarks; write 1 and 0 if it is data"
-            for j in range(self.number_columns.stop, self.table.width)
-            if not self.table.is_remarks(j) and _holds_only(self.table, j, ("yes", "no", "y", "n", "on", "off", "x"))
+    def matrix_warnings(self) -> list[str]:
+        """About columns that `numbers` leaves out though they may be data, or takes though they may not be."""
+        table, end = self.table, self.number_columns.stop
+        warnings = [
+            f"{table.path}: the column '{self.names[j]}' is left out as remarks; write plain numbers if it is data"
+            for j in range(end, table.width)
+            if not table.is_remarks(j) and _could_be_data(table, j)
         ]
+        if len(self.headings) > 2 and is_summary_label(self.headings[-1]) and not is_summary_label(self.headings[0]):
+            warnings.append(f"{table.path}: the column '{self.headings[-1]}' is read as data; delete it if it is not")
+        return warnings
 
     @property
     def headings(self) -> tuple[str, ...]:
@@ -141,6 +146,12 @@ def _is_prose(table: DataTable, column: int) -> bool:
     """Whether a column holds remarks, and nothing such as `5 kg`, which is to be refused."""
     has_amounts = any(cell[:1].isdigit() for cell in table.text_column(column))
     return len(table.rows) > 1 and _is_text(table, column) and not has_amounts
+
+
+def _could_be_data(table: DataTable, column: int) -> bool:
+    """Whether a column of text holds only such as `yes` and `no`, `EUR 5` or `=A2*2`."""
+    has_amounts = all(re.match(r"=|\S+ [\d.,]+$", cell) for cell in table.text_column(column) if cell)
+    return has_amounts or _holds_only(table, column, ("yes", "no", "y", "n", "on", "off", "x"))
 
 
 def _holds_only(table: DataTable, column: int, words: Collection[str]) -> bool:

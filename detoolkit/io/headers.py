@@ -162,6 +162,8 @@ def _guessed_header(path: Path, rows: list[Row], separator: str) -> tuple[Row | 
         place = above[-1] if fits else None
     if place is None:
         return None, rows[first:]
+    if labelled and len(above) == 1 and all(map(_is_no_heading, rows[place].cells[1:] or [""])):
+        return None, rows[place:]
     return rows[place], rows[min(first, above[-1] + 1) if place == above[-1] else first :]
 
 
@@ -195,6 +197,11 @@ def _is_above_data(row: Row, width: int, separator: str, labelled: bool) -> bool
         len(cells[0]) > 1 and all(each.isdecimal() for each in cells if is_number(each))
     )
     return separator == SPACES and is_title
+
+
+def _is_no_heading(cell: str) -> bool:
+    """Whether a cell is a gap or a damaged number, such as `n/a` or `1,23,4`. `Na` may be sodium."""
+    return (is_missing(cell) and not cell.isalpha()) or re.fullmatch(r"\d+(,\d+)+", cell) is not None
 
 
 def _is_mistyped(cell: str) -> bool:

@@ -26,7 +26,7 @@ _CURRENCIES = ("$", "\u20ac", "\u00a3", "\u00a5")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _OTHER_MARK = {".": ",", ",": "."}
 _MISSING = re.compile(
-    r"[+-]?(nan|inf|infinity)|n\.?/?a\.?|n\.d\.|null|none|tb[acd]|pending|[-\u2014?]+|#n/?[adv]|#[^\W\d][\w/]*[!?]",
+    r"[+-]?(nan|inf|infinity)|n\.?/?a\.?|n\.d\.|null|none|tb[acd]|pending|[-\u2014?]+|/|#n/?[adv]|#[^\W\d][\w/]*[!?]",
     re.IGNORECASE,
 )
 # What an East Asian keyboard types for the characters of ASCII.
@@ -37,6 +37,10 @@ _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketran
 
 class StoredNumber(str):
     """A cell that a workbook holds as a number, so that its point is surely a decimal point."""
+
+
+class StoredPercentage(StoredNumber):
+    """A fraction that a workbook shows with a percent sign."""
 
 
 def narrow(text: str) -> str:
@@ -84,6 +88,16 @@ def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(bare) or _GROUPED.fullmatch(bare))
 
 
+def is_percentage(cell: str) -> bool:
+    """Whether the cell is such as 85%, as it is written or as a workbook shows it."""
+    return isinstance(cell, StoredPercentage) or (cell.endswith("%") and is_number(cell))
+
+
+def as_fraction(value: float) -> str:
+    """Both readings of a percentage, for a message."""
+    return f"{100 * value:g}% is read as {value:g}, not as {100 * value:g}; write the one that is meant, with no sign"
+
+
 def cell_number(cell: str, mark: str) -> float:
     """The number in a cell of a table with this decimal mark, or NaN. 5% is 0.05."""
     if not is_number(cell):
@@ -115,7 +129,7 @@ class DecimalMarks:
 
     def read(self, column: Sequence[str]) -> tuple[list[float], Doubt | None]:
         """The value of each cell, with NaN for what is no number."""
-        shown = _marks(column)[0] or self._decimal
+        own = _marks(column)[0]
         has_whole = any(split_sign(cell)[0].lstrip("+-").isdecimal() and cell != "0" for cell in column)
         # Beside 80, the cell 85% is more likely 85 than 0.85.
         has_no_percent = any(not cell.endswith("%") and abs(cell_number(cell, ".")) > 0 for cell in column)
@@ -123,7 +137,7 @@ class DecimalMarks:
         for i, cell in enumerate(column):
             mark, is_sure = _decimal_mark(cell) or ".", True
             if ambiguous := _ambiguous_mark(cell):
-                mark, is_sure = self._choose(ambiguous, shown, has_whole)
+                mark, is_sure = self._choose(ambiguous, own, has_whole)
             elif self._separator == " " and mark == "," and "." in self._decimal:
                 mark, is_sure = "", False  # Between blanks and beside 0.5, the comma of 1,2 may part two cells.
             values.append(cell_number(cell, mark) if mark and not (has_no_percent and cell.endswith("%")) else math.nan)
@@ -134,13 +148,17 @@ class DecimalMarks:
         _, row = min(doubts)
         return values, Doubt(row, _two_readings(column[row], values[row]))
 
-    def _choose(self, mark: str, shown: set[str], has_whole: bool) -> tuple[str, bool]:
-        """The decimal mark for a cell such as 1,234 that holds `mark`, or none; and whether that is sure."""
-        other = _OTHER_MARK[mark]
+    def _choose(self, mark: str, own: set[str], has_whole: bool) -> tuple[str, bool]:
+        """The decimal mark for a cell such as 1,234 that holds `mark`, or none; and whether that is sure.
+
+        `own` are the decimal marks that its column shows, and `has_whole` says that it has a cell such as 950.
+        """
+        other, shown = _OTHER_MARK[mark], own or self._decimal
         if self._declared:
             return self._declared, True
         if shown == {mark}:
-            return mark, True
+            # A sheet may have a program's 195.0 in one column, and a person's 7.850 and 950 in the next.
+            return mark, bool(own) or not has_whole or (mark, self._separator) != (".", ";")
         if shown == {other}:
             return (other, True) if mark in self._thousands or mark == self._separator else ("", False)
         if mark == ",":

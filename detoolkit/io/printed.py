@@ -31,6 +31,8 @@ from detoolkit.io.summaries import count_data_rows, is_summary_label
 
 _PAGE_NUMBER = re.compile(r"\s*Page \d+\b", re.IGNORECASE)
 _CONTINUED = re.compile(r"\s*\(cont(inued|'d|\.)\)\s*$", re.IGNORECASE)
+# Such as <0.1, $5 and 2.5*, but no unit such as 1/s or [1].
+_DAMAGED = re.compile(r"[^\w\s\[(#+-]\d[\d.,]*|[+-]?\d+[.,]\d+[^\d\s.,]")
 _ROWS_TO_MATCH_A_HEADER = 20
 
 
@@ -93,6 +95,7 @@ class PrintedText:
                     indexes = [self._only(i, headings, name) for name in names]
                     table = table_at(self._lines, first, separator, i + 1)
                     self._warn_of_passed_rows(range(i + 1, table.rows[0].line), table, indexes[0])
+                    self._warn_of_earlier_rows(i, table)
                     return table, indexes
                 if self._looks_like_header(i, first, names[0], exact):
                     unmatched = unmatched or (i, first)
@@ -180,11 +183,21 @@ class PrintedText:
             cells = cut(self._lines[i].rstrip(), separator_of(self._lines[i]))
             if index >= len(cells) or all(map(is_gap, cells)):
                 continue
-            lacks_value = is_gap(cells[index]) and all(is_printed_number(each) or is_gap(each) for each in cells[1:])
+            others = all(is_printed_number(each) or is_gap(each) for each in cells[1:index] + cells[index + 1 :])
+            is_damaged = _DAMAGED.fullmatch(cells[index]) and len(cells) == len(table.model.cells)
+            lacks_value = (is_gap(cells[index]) or is_damaged) and others
             has_remark = i == passed[-1] and shape_of(cells)[1:-1] == shape_of(table.rows[0].cells)[1:] != ()
             if lacks_value or has_remark:
                 self._warn(f"{self.place(i)}, {self._quoted(i)}, could be a row, but the table is taken to start below")
                 return
+
+    def _warn_of_earlier_rows(self, header: int, table: PrintedTable) -> None:
+        """Tell of rows above a header that is printed again every so many steps, as solvers do."""
+        near = range(header - 1, max(-1, header - 1 - BELOW_HEADER), -1)
+        above = next((row for i in near if (row := Row(i, cut(self._lines[i], table.separator))).cells), None)
+        is_like = above and shape_of(above.cells) == shape_of(table.model.cells)
+        if above and is_like and rises([above, *table.rows[:2]]) and self._lines[header] in self._lines[:header]:
+            self._warn(f"the table is taken to start at {self.place(header)}, though the rows above may be part of it")
 
     def _separator_of_first_row(self, i: int, index: int) -> str | None:
         """The separator of a line with a number in this column, if it is mostly numbers or like the next line."""

@@ -191,7 +191,8 @@ class _Scan:
         continues = shape_of(following.cells) in self._shapes
         if not is_numbered:
             if label.startswith("#") or any(cells[:1] == [label] for cells in self._above):
-                return "end"  # The title of the next table.
+                # The title of the next table, or a comment or a header within this one.
+                return "doubt" if continues and rises([*rows[-2:], following]) else "end"
             is_footer = is_summary_label(label) or label.endswith((":", "="))
             if is_footer or (not continues and row.cells[1:] and self._is_set_apart(row, rows)):
                 return "doubt" if continues and self._goes_on(rows, following) else "end"

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import accumulate, chain, pairwise, takewhile
+from itertools import accumulate, chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +15,17 @@ from detoolkit.io import files
 from detoolkit.io.cells import SPACES, Cells, Row, text_cells
 from detoolkit.io.decoding import decode
 from detoolkit.io.headers import find_columns, heads_remarks, take_header
-from detoolkit.io.numbers import DecimalMarks, Doubt, StoredNumber, has_only_ambiguous_points, is_number
-from detoolkit.io.summaries import count_data_rows, find_subtotal, is_summary_label, is_total
+from detoolkit.io.numbers import (
+    DecimalMarks,
+    Doubt,
+    StoredNumber,
+    as_fraction,
+    has_only_ambiguous_points,
+    is_number,
+    is_percentage,
+    narrow,
+)
+from detoolkit.io.summaries import count_data_rows, summary_warnings
 from detoolkit.io.workbooks import RECALCULATE, is_workbook, workbook_cells
 from detoolkit.io.writing import unguarded
 from detoolkit.kernels.arrays import Array
@@ -140,20 +149,24 @@ def read_table(
         width, rows = _of_one_width(path, header, rows, short_rows and cells.separator != SPACES)
     except DetoolkitError as error:
         raise DetoolkitError(f"{error}{cells.tab}") from None
+    on_lines = list(_overlong_rows(header, rows, short_rows)) if header and cells.separator == "," else []
     used = [j for j in range(width) if (header and header.cells[j]) or any(row.cells[j] for row in rows)]
     rows = [row if len(row.cells) == len(used) else row._replace(cells=[row.cells[j] for j in used]) for row in rows]
     if cells.separator == "," and not header:
         _refuse_split_decimals(path, rows)
     headings = tuple(unguarded(header.cells[j]) for j in used) if header else None
     values, doubts = _values(rows, headings or ("",) * len(used), cells.separator, decimal)
-    warnings: list[tuple[int | None, str]] = [(None, message) for message in cells.warnings]
-    warnings += [(used.index(j), message) for j, message in cells.column_warnings.items() if j in used]
-    count = count_data_rows(rows, values, keep)
-    doubts = {j: doubt for j, doubt in doubts.items() if doubt.row < count}
-    taken = {j: doubt for j, doubt in doubts.items() if np.isfinite(values[doubt.row, j])}
-    warnings += [(j, f"{path}:{rows[doubt.row].line}: {doubt.message}") for j, doubt in taken.items()]
-    warnings += [(None, f"{path}:{message}") for message in _summary_warnings(rows, values, count, keep)]
+    remarks = [j for j, heading in enumerate(headings or ()) if heads_remarks(heading)]
+    without_remarks = np.where(np.isin(np.arange(len(used)), remarks), np.nan, values) if remarks else values
+    count = count_data_rows(rows, without_remarks, keep)
+    on_lines += summary_warnings(rows, without_remarks, count, keep)
     rows, values = rows[:count], values[:count]
+    doubts = {j: doubt for j, doubt in doubts.items() if doubt.row < count}
+
+    warnings: list[tuple[int | None, str]] = [(None, message) for message in cells.warnings]
+    warnings += [(None, f"{path}:{message}") for message in on_lines]
+    warnings += [(used.index(j), message) for j, message in cells.column_warnings.items() if j in used]
+    warnings += [(j, f"{path}:{message}") for j, message in _number_warnings(headings or (), rows, values, doubts)]
     empty_lines = _empty_lines(cells, rows)
     table = DataTable(
         path, headings, values, rows, cells.comment, cells.separator, cells.tab, doubts, empty_lines, warnings
@@ -209,8 +222,8 @@ def _values(rows: list[Row], headings: Sequence[str], separator: str, decimal: s
     values, doubts = flat.reshape(len(rows), width), {}
     # Most files have only what `float` reads, and soon show that their points are decimal points.
     is_plain = not decimal and not any(is_number(cells[i]) for i in np.flatnonzero(np.isnan(flat)).tolist())
-    if not is_plain or (separator != "," and has_only_ambiguous_points(cells)):
-        columns = [cells[j::width] for j in range(width)]
+    columns = [cells[j::width] for j in range(width)]
+    if not is_plain or (separator != "," and any(map(has_only_ambiguous_points, columns))):
         telling = (own for heading, own in zip(headings, columns, strict=True) if not _is_remarks(heading, own))
         marks = DecimalMarks(chain.from_iterable(telling), separator, decimal)
         for j, column in enumerate(columns):
@@ -219,6 +232,18 @@ def _values(rows: list[Row], headings: Sequence[str], separator: str, decimal: s
                 doubts[j] = doubt
     values[np.isinf(values)] = np.nan
     return values, doubts
+
+
+def _number_warnings(
+    headings: Sequence[str], rows: list[Row], values: Array, doubts: Mapping[int, Doubt]
+) -> Iterator[tuple[int, str]]:
+    """The columns with a cell that was read as one of two numbers, each with the line and both numbers."""
+    for j, doubt in doubts.items():
+        if np.isfinite(values[doubt.row, j]):
+            yield j, f"{rows[doubt.row].line}: {doubt.message}"
+    for j in (j for j, heading in enumerate(headings) if "%" in narrow(heading)):
+        if (i := next((i for i, row in enumerate(rows) if is_percentage(row.cells[j])), None)) is not None:
+            yield j, f"{rows[i].line}: under '{headings[j]}', {as_fraction(values[i, j])}"
 
 
 def _float(cell: str) -> float:
@@ -240,15 +265,14 @@ def _refuse_split_decimals(path: Path, rows: list[Row]) -> None:
                 )
 
 
-def _summary_warnings(rows: list[Row], values: Array, count: int, keep: Collection[str]) -> Iterator[str]:
-    """About rows that could be data or a summary of it. The first `count` are taken as data."""
-    if count < len(rows) and not any(map(is_total, rows[count:])):
-        # A row of data called Max can hold the greatest values by chance.
-        yield f"{rows[count].line}: this row is left out as a summary of those above; rename it if it is data"
-    last = takewhile(lambda row: any(map(is_summary_label, row.cells)), reversed(rows[2:count]))
-    unfit = next((row for row in last if is_total(row)), None)
-    if (row := find_subtotal(rows[:count], values[:count]) or unfit) and set(keep).isdisjoint(row.cells):
-        yield f"{row.line}: this row is called a total or a mean, but is read as data; delete it, or rename it"
+def _overlong_rows(header: Row, rows: list[Row], are_typed: bool) -> Iterator[str]:
+    """About the first row with a comma too many, which may be a decimal comma unless a program ends each row so."""
+    overlong = [row for row in rows if len(row.cells) > len(header.cells)]
+    for line, cells, _ in overlong if are_typed or len(overlong) < len(rows) else ():
+        pairs = [f"{whole},{part}" for whole, part in pairwise(cells) if part.isdecimal() and "." not in whole]
+        if number := next(filter(is_number, reversed(pairs)), None):
+            yield f"{line}: this row has a comma more than the header; if '{number}' is one number, use a point"
+            return
 
 
 def _empty_lines(cells: Cells, rows: list[Row]) -> list[int]:

@@ -5,24 +5,24 @@ import re
 import warnings
 import zipfile
 from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from detoolkit.errors import DetoolkitError
 from detoolkit.io import files
 from detoolkit.io.cells import Cells, Row, Uncomputed, plain_cell, plain_text
 from detoolkit.io.headers import MOST_ROWS_ABOVE, count_names
-from detoolkit.io.numbers import StoredNumber, is_number
+from detoolkit.io.numbers import StoredNumber, StoredPercentage, as_fraction, is_number
 from detoolkit.io.prose import listed
 
 RECALCULATE = "open the file in a spreadsheet, recalculate it and save it"
 
 _MORE_THAN_VALUES = re.compile(rb"[<:](?:f[ >/]|mergeCell )|hidden=.[1t]")
-_RECALCULATES = re.compile(rb"fullCalcOnLoad=.[1t]")
+_RECALCULATES = re.compile(rb"fullCalcOnLoad=.[1t]|calcOnSave=.[0f]")
 _ROWS_TO_JUDGE_A_TAB = 1000
 
 # A cell's row and column, from 1.
@@ -37,13 +37,30 @@ class _Markup:
         uncomputed: The formulas that have no saved value.
         zeros: Those whose saved 0 may be a placeholder, though others in their column have values.
         merged: For the lowest cell on the left of each merged range, the cell that holds its value.
+        percentages: The cells that are shown with a percent sign.
+        struck_rows: Those with a value that is struck through.
     """
 
     uncomputed: dict[Address, str] = field(default_factory=dict)
     zeros: dict[Address, str] = field(default_factory=dict)
     merged: dict[Address, Address] = field(default_factory=dict)
+    percentages: set[Address] = field(default_factory=set)
+    struck_rows: set[int] = field(default_factory=set)
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: list[range] = field(default_factory=list)
+
+
+class _Fit(NamedTuple):
+    """How well a tab suits: how many of the wanted names its header has, and whether it holds only numbers."""
+
+    names: int
+    rows: int
+    number_rows: int
+    is_bare: bool
+
+    @property
+    def is_table(self) -> bool:
+        return 2 * self.number_rows >= self.rows > 0
 
 
 def is_workbook(data: bytes) -> bool:
@@ -53,8 +70,6 @@ def is_workbook(data: bytes) -> bool:
 
 def workbook_cells(path: Path, data: bytes, sheet: str | int | None, names: Collection[str]) -> Cells:
     """A tab by its name or its number from 1. With none, the first visible one of those that have most of the names."""
-    from openpyxl.utils import get_column_letter
-
     with _opened(path, data) as (tabs, archive):
         visible = [tab for tab in tabs if tab.sheet_state == "visible"]
         tab, *rivals = _best_tabs(path, visible, names) if sheet is None else [_named_tab(path, tabs, sheet)]
@@ -67,23 +82,34 @@ def workbook_cells(path: Path, data: bytes, sheet: str | int | None, names: Coll
     if rivals:
         said.append(
             f"{path}: only the tab {tab.title!r} is read, but {listed(repr(each.title) for each in rivals)} could be "
-            "meant too; name the tab with the `sheet` setting, or give it a file of its own"
+            "meant too; give a tab a file of its own, or name it: sheet= in `data`, --sheet in `tell` and `score`"
         )
-    if hidden := [str(row.line) for row in rows if row.line in markup.hidden_rows]:
-        said.append(f"{path}: hidden rows are read like the others: {listed(hidden)}; delete any that are not data")
-    by_column = {
-        j - 1: f"{path}: the hidden column {get_column_letter(j)} is read like the others"
-        for columns in markup.hidden_columns
-        for j in range(columns.start, min(columns.stop, width + 1))
-    }
-    for (line, j), formula in markup.zeros.items():
-        by_column[j - 1] = f"{path}:{line}: the 0 of the formula {formula[:40]!r} may not be computed; {RECALCULATE}"
+    for kind, lines in (("hidden", markup.hidden_rows), ("struck-through", markup.struck_rows)):
+        if found := [str(row.line) for row in rows if row.line in lines]:
+            said.append(f"{path}: {kind} rows are read like the others: {listed(found)}; delete any that are not data")
+    rows = [Row(row.line, (row.cells + [""] * width)[:width]) for row in rows]
     return Cells(
-        [Row(row.line, (row.cells + [""] * width)[:width]) for row in rows],
+        rows,
         tab=f" (in the tab {tab.title!r}; the workbook also has {others})" if others else "",
         warnings=said,
-        column_warnings=by_column,
+        column_warnings=dict(_column_warnings(path, rows, width, markup)),
     )
+
+
+def _column_warnings(path: Path, rows: list[Row], width: int, markup: _Markup) -> Iterator[tuple[int, str]]:
+    from openpyxl.utils import get_column_letter
+
+    for columns in markup.hidden_columns:
+        for j in range(columns.start, min(columns.stop, width + 1)):
+            yield j - 1, f"{path}: the hidden column {get_column_letter(j)} is read like the others"
+    for j in {j - 1 for _, j in markup.percentages if j <= width}:
+        shown = next((row for row in rows if isinstance(row.cells[j], StoredPercentage)), None)
+        plain = next((row for row in rows if type(row.cells[j]) is StoredNumber and float(row.cells[j]) > 1), None)
+        if shown and plain:
+            both = as_fraction(float(shown.cells[j]))
+            yield j, f"{path}:{shown.line}: beside the {plain.cells[j]} of row {plain.line}, {both}"
+    for (line, j), formula in markup.zeros.items():
+        yield j - 1, f"{path}:{line}: the 0 of the formula {formula[:40]!r} may not be computed; {RECALCULATE}"
 
 
 def range_cells(path: Path, reference: str) -> dict[str, str]:
@@ -137,30 +163,34 @@ def _named_tab(path: Path, tabs: list[Any], wanted: str | int) -> Any:
 
 
 def _best_tabs(path: Path, tabs: list[Any], names: Collection[str]) -> list[Any]:
-    """The tabs whose header has most of the names, and of those the ones that are mostly rows of numbers."""
+    """The first of the tabs that fit best, and then the others that could be meant."""
     if len(tabs) == 1:
         return tabs
-    ranks = []
-    for tab in tabs:
-        rows = list(islice(_rows(path, tab, _Markup()), _ROWS_TO_JUDGE_A_TAB))
-        is_table = 2 * sum(row.has_number for row in rows) >= len(rows) > 0
-        # An overview has rows such as `cost 12`, which are no headers.
-        headers = [row for row in rows[:MOST_ROWS_ABOVE] if sum(map(is_number, row.cells)) != 1]
-        count = max((count_names(row, names) for row in headers), default=0)
-        has_no_header = is_table and all(is_number(cell) for row in rows for cell in row.filled)
-        ranks.append((count, is_table, bool(rows), has_no_header))
-    best = max(rank[:3] for rank in ranks)
-    found = [tab for tab, rank in zip(tabs, ranks, strict=True) if rank[:3] == best]
-    # Bare numbers on an earlier tab may be the wanted columns, in their order.
-    bare = [tab for tab, rank in zip(tabs, ranks, strict=True) if rank[3] and tab not in found]
-    return found + bare if best[0] or best[1] else found[:1]
+    fits = {tab: _fit(list(islice(_rows(path, tab, _Markup()), _ROWS_TO_JUDGE_A_TAB)), names) for tab in tabs}
+    chosen = max(tabs, key=lambda tab: (fits[tab].names, fits[tab].is_table, fits[tab].rows > 0))
+    best = fits.pop(chosen)
+
+    def is_rival(fit: _Fit) -> bool:
+        is_as_good = fit.is_table == best.is_table and (fit.is_table or fit.names > 0)
+        # Bare numbers may be the wanted columns, in their order.
+        return fit.is_bare or (fit.names == best.names and (is_as_good or fit.number_rows > best.number_rows))
+
+    return [chosen, *(tab for tab, fit in fits.items() if is_rival(fit))]
+
+
+def _fit(rows: list[Row], names: Collection[str]) -> _Fit:
+    # An overview has rows such as `cost 12`, which are no headers.
+    headers = [row for row in rows[:MOST_ROWS_ABOVE] if sum(map(is_number, row.cells)) != 1]
+    count = max((count_names(row, names) for row in headers), default=0)
+    is_bare = bool(rows) and all(is_number(cell) for row in rows for cell in row.filled)
+    return _Fit(count, len(rows), sum(row.has_number for row in rows), is_bare)
 
 
 def _rows(path: Path, tab: Any, markup: _Markup) -> Iterator[Row]:
     """The rows that hold something. An uncomputed formula stands in its cell, and merged text in its last row too."""
     tab.reset_dimensions()  # Writers often state them wrongly.
     count, tops = 0, dict.fromkeys(markup.merged.values(), "")
-    marked = {line for line, _ in (*markup.uncomputed, *markup.merged, *tops)}
+    marked = {line for line, _ in (*markup.uncomputed, *markup.percentages, *markup.merged, *tops)}
     for line, values in enumerate(tab.iter_rows(values_only=True), 1):
         count += len(values)
         files.check_size(path, count, files.MOST_CELLS, "cells")
@@ -169,6 +199,8 @@ def _rows(path: Path, tab: Any, markup: _Markup) -> Iterator[Row]:
         for j, cell in enumerate(cells if line in marked else (), 1):
             if (line, j) in markup.uncomputed:
                 cells[j - 1] = Uncomputed(markup.uncomputed[line, j])
+            elif (line, j) in markup.percentages and isinstance(cell, StoredNumber):
+                cells[j - 1] = StoredPercentage(cell)
             elif (line, j) in tops and not is_number(cell):
                 tops[line, j] = cell
         if any(cells) and line in marked:
@@ -189,9 +221,10 @@ def _markup(path: Path, archive: zipfile.ZipFile, tab: Any) -> _Markup:
 
     xml, markup = archive.read(tab._worksheet_path), _Markup()
     files.check_size(path, xml.count(b"</c>"), files.MOST_CELLS, "cells")
-    if not _MORE_THAN_VALUES.search(xml):
+    percent_styles, struck_styles = _styles(tab)
+    if not (percent_styles or struck_styles or _MORE_THAN_VALUES.search(xml)):
         return markup
-    # XlsxWriter saves 0 for every formula, and asks the spreadsheet to compute them all when it opens the file.
+    # XlsxWriter saves 0 for every formula, and leaves them all for the spreadsheet to compute.
     recalculates = any(_RECALCULATES.search(archive.read(name)) for name in archive.namelist() if "workbook." in name)
     zeros, computed_columns, line = {}, set(), 0
     for _, element in ElementTree.iterparse(io.BytesIO(xml)):
@@ -207,9 +240,13 @@ def _markup(path: Path, archive: zipfile.ZipFile, tab: Any) -> _Markup:
                 markup.hidden_rows.add(line)
             for cell in element:
                 column = coordinate_to_tuple(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
+                value = cell.findtext("{*}v")
+                if cell.get("s") in percent_styles:
+                    markup.percentages.add((line, column))
+                if cell.get("s") in struck_styles and len(cell):
+                    markup.struck_rows.add(line)
                 if (formula := cell.findtext("{*}f")) is None:
                     continue
-                value = cell.findtext("{*}v")
                 if not value and cell.get("t") not in ("str", "inlineStr"):
                     markup.uncomputed[line, column] = f"={formula}"
                 elif value == "0" and recalculates:
@@ -220,3 +257,18 @@ def _markup(path: Path, archive: zipfile.ZipFile, tab: Any) -> _Markup:
     for address, formula in zeros.items():
         (markup.zeros if address[1] in computed_columns else markup.uncomputed)[address] = formula
     return markup
+
+
+def _styles(tab: Any) -> tuple[set[str], set[str]]:
+    """The ids of the styles that show a number as a percentage, and of those that strike a value through."""
+    from openpyxl.cell.read_only import ReadOnlyCell
+
+    percent, struck = set(), set()
+    for i in range(len(tab.parent._cell_styles)):
+        cell = ReadOnlyCell(tab, 1, 1, None, style_id=i)
+        with suppress(IndexError):  # A writer may refer to a font or a format that it left out.
+            if "%" in re.sub(r'".*?"|\\.', "", cell.number_format):
+                percent.add(str(i))
+            if cell.font.strike:
+                struck.add(str(i))
+    return percent, struck

@@ -224,3 +224,16 @@ def test_the_example_comes_near_the_front_of_a_simulated_oven(bench):
     assert all(np.isclose(every, point).all(axis=1).any() for point in found)
     assert moocore.hypervolume(found, ref=reference) > 0.9 * moocore.hypervolume(every, ref=reference)
     assert len((bench.folder / "loaves.csv").read_text().splitlines()) == 1 + 48
+
+
+def test_a_workbook_with_a_tab_for_each_round_is_told_tab_by_tab(bench):
+    book = openpyxl.Workbook()
+    for title in ("Round 1", "Round 2"):
+        rows, tab = filled(bench.ask(2)), book.create_sheet(title)
+        for cells in (rows[0], *(row.values() for row in rows)):
+            tab.append(list(cells))
+    book.save("lab.xlsx")
+    assert "2 of 12 told" in bench.run("tell", bench.script, "lab.xlsx")
+    assert "'Round 2' could be meant too" in bench.last.stderr
+    assert "4 of 12 told" in bench.run("tell", bench.script, "lab.xlsx", "--sheet", "Round 2")
+    assert not bench.last.stderr

@@ -40,6 +40,9 @@ def test_a_matrix_saved_by_pandas_loses_its_header_and_labels(tmp_path, suffix, 
         "1,2,3\n4,5,6\n",
         "part,x,y,z\n#1,1,2,3\n#old,0,0,0\n#2 steel,4,5,6\n",
         "day,x,y,z\n2024-01-02,1,2,3\n2024-01-03,4,5,6\n",
+        "Results of trial 3\t\n\nx\ty\tz\n1\t2\t3\n4\t5\t6\n\t\nSource: our tests of 2024\t\n",
+        "part|x|y|z\na|1,0|2,0|3,0\nb|4,0|5,0|6,0\n",
+        "part,x,y,z\na,\uff11,\uff12\uff0e\uff10,3\nb,4,5,6\n",
         "Results, final, checked\nx,y,z\n1,2,3\n4,5,6\n",
     ],
 )
@@ -73,6 +76,9 @@ def test_a_column_is_found_by_its_heading(read, text):
         ("n,x\na,80\nb,85%\n", ":3: column 'x' holds '85%' among numbers with no percent sign"),
         ("n,x\na,1\nb,2\nTotal,4\n", ":4: this row is called a total"),
         ("x,y\n1,5 kg\n2,6 kg\n", ":2: column 'y' holds '5 kg'"),
+        ("x,y\n1,TRUE\n2,FALSE\n", ":2: column 'y' holds 'TRUE'.*write 1 and 0"),
+        ("a;n/a\nb;2\n", ":1: column 2 holds 'n/a'"),
+        ("a;1,23,456\nb;2\n", ":1: column 2 holds '1,23,456'"),
         ("n,x\na,-\nb,2\n", ":2: column 'x' holds '-'"),
         ("x,y\n1,n/a\n2,n/a\n", ":2: column 'y' holds 'n/a'"),
     ],
@@ -80,6 +86,52 @@ def test_a_column_is_found_by_its_heading(read, text):
 def test_data_that_could_be_misread_is_refused(read, text, message):
     with pytest.raises(DetoolkitError, match=message):
         read(text).numbers()
+
+
+def warnings_of(data):
+    return data.table.warnings(data.number_columns) + data.matrix_warnings
+
+
+@pytest.mark.parametrize(
+    "summary",
+    [
+        "Mean,107\nMax,300",
+        "SD,167\nAverage:,107\nSEM,96.7\nCV,1.56",
+        "Moyenne,107",
+        "count,3\nmean,107\nstd,167.413\nmin,1\n25%,10.5\n50%,20\n75%,160\nmax,300",
+    ],
+)
+def test_summary_rows_are_left_out(read, summary):
+    data = read(f"n,cost\na,1\nb,20\nc,300\n{summary}\n")
+    assert (data.numbers().tolist(), warnings_of(data)) == ([1, 20, 300], [])
+
+
+@pytest.mark.parametrize(
+    ("text", "total", "words"),
+    [
+        ("n,x\na,1\nb,20\nc,300\nAll parts,321\n", 642, ":5: this row is read as data, though it is the total"),
+        ("n,x\na,1\nb,3\n,2\n", 6, ":4: this row is read as data"),
+        ("n,x\na,1\nb,20\nMax,20\n", 21, ":4: this row is left out as a summary"),
+        ("n,x\nTotal,21\na,1\nb,20\n", 42, ":2: this row is called a total"),
+        ("x,y,Total\n1,2,3\n4,5,9\n", 24, "the column 'Total' is read as data"),
+        ("x,y\n1,EUR 5\n2,EUR 6\n", 3, "the column 'y' is left out"),
+        ("x,y\n1,=A2\n2,=A3\n", 3, "the column 'y' is left out"),
+        ("x,y\n1,yes\n2,no\n", 3, "the column 'y' is left out"),
+        ("n,yield (%)\na,50%\n", 0.5, "50% is read as 0.5, not as 50"),
+        ("x;y\n0.5;7.500\n1;950\n", 959, "'7.500' could be 7.500 or 7500"),
+        ("x,y,z\n0.5,1,2\n0.5,9,5,\n", 18, ":3: this row has a comma more than the header; if '9,5'"),
+    ],
+)
+def test_a_second_reading_is_told(read, text, total, words):
+    data = read(text)
+    [warning] = warnings_of(data)
+    assert data.numbers().sum() == total
+    assert words in warning
+
+
+@pytest.mark.parametrize("text", ["n,x\na,1\nb,2\nc,3\nd,6\n", "x,y\n0.25,1\n0.75,3\n0.5,2\n", "x,y\n1,2,\n3,4,\n"])
+def test_a_coincidence_is_not_told(read, text):
+    assert not warnings_of(read(text))
 
 
 def test_a_workbook_gives_its_sheet_of_numbers_or_the_one_asked_for(tmp_path):

@@ -162,6 +162,16 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         read_table(tmp_path / "big.csv")
 
 
+@pytest.mark.parametrize("separator", [",", ";", "\t", " "])
+def test_the_cells_are_counted_before_the_text_is_cut(read, monkeypatch, separator):
+    monkeypatch.setattr("detoolkit.io.files.MOST_CELLS", 100)
+    text = f"# two{separator}columns\n" + f"1.5{separator}2\n" * 50
+    assert read(text).rows.size == 100
+    monkeypatch.delattr("detoolkit.io.cells._records")
+    with pytest.raises(DetoolkitError, match="limit for a table is 100 cells"):
+        read(f"{text}3{separator}4\n")
+
+
 def test_written_text_stays_text_and_reads_back(tmp_path):
     words = ["=1+1", "-x", 'a "b", c', "two\nlines"]
     with writing(tmp_path / "t.csv") as stream:

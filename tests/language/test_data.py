@@ -181,6 +181,7 @@ def test_both_indexes_of_a_matrix_go_by_value(block, tmp_path):
         ("012", "1..3", "t.id[i]", 10, None),
         ("231", "{t.id}", "i", 10, "finds the row whose id has that value, not the row at that position"),
         ("231", "{1, 2}", "i", 20, "counts rows, and does not find the row whose label has that value"),
+        ("221", "{t.id}", "i", 20, "counts rows, as its id finds no single row"),
         ("246", "{t.id}", "i / 2", 10, "counts rows, and does not find the row whose id has that value"),
     ],
 )

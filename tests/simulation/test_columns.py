@@ -126,6 +126,9 @@ def test_a_heading_that_occurs_twice_is_not_looked_for_in_the_next_table():
         ("1,9\n3,9\n", 1, [1, 3], "'1,9' could be one number"),
         ("case 1\t5\ncase 2\t6\n", 2, [1, 2], "counted by words, not by tabs"),
         ("steel;7.850\nwood;950\n", 2, [7.85, 950], "could be 7.850 or 7850"),
+        ("n,u\na,<0.1\nb,9\n", "u", [9], "line 2, 'a,<0.1', could be a row"),
+        ("i,u\n1,5\n# restart\n2,30\n", "u", [5], "end above line 3"),
+        ("i u\n1 5\n2 6\ni u\n3 7\n", "u", [7], "start at line 4, though the rows above may be part of it"),
         ("1 n/a\n\nnext\n1 99\n", 2, [99], "line 1, '1 n/a', could be a row"),
     ],
 )

@@ -73,7 +73,7 @@ class DataSource:
                 self._terms[heading] = self._numbers() if heading is None else self._column(heading)
             except DetoolkitError as error:
                 raise CheckError(span, str(error), self._decimal_hint(columns)) from None
-        for message in self._table.warnings(columns) + (self._file.left_out if heading is None else []):
+        for message in self._table.warnings(columns) + (self._file.matrix_warnings if heading is None else []):
             if message not in self.warnings:
                 findings.warn(span, message, self._decimal_hint(columns))
         return self._terms[heading]

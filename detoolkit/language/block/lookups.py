@@ -47,6 +47,8 @@ def choose_lookup(origin: Origin, table: "DataTable | None", labels: tuple[str, 
     if len(np.unique(keys)) != size or not np.isin(values, keys).all():
         if origin.kind == "variable" and len(outside):
             return Lookup(None, f"this index can be {outside[-1]:g}, which finds no single {what}")
+        if origin.kind == "variable" and is_named:
+            return Lookup(None, f"this index counts {what}s, as its {origin.heading} finds no single {what}")
         return Lookup()
     if not len(outside) and (keys[values.astype(np.intp) - 1] == values).all():
         return Lookup()
