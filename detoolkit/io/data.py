@@ -10,7 +10,7 @@ import numpy as np
 
 from detoolkit.errors import DetoolkitError, did_you_mean
 from detoolkit.io.headers import is_word, loosely
-from detoolkit.io.summaries import is_summary_label, is_total
+from detoolkit.io.summaries import is_total, is_total_column
 from detoolkit.io.tables import DataTable, read_table
 from detoolkit.kernels.arrays import Array
 
@@ -64,8 +64,8 @@ class DataFile:
             for j in range(end, table.width)
             if not table.is_remarks(j) and _could_be_data(table, j)
         ]
-        if len(self.headings) > 2 and is_summary_label(self.headings[-1]) and not is_summary_label(self.headings[0]):
-            warnings.append(f"{table.path}: the column '{self.headings[-1]}' is read as data; delete it if it is not")
+        if len(self.headings) > 2 and is_total_column(self.headings[-1], table.rows[:, self.number_columns]):
+            warnings.append(f"{table.path}: the column '{self.headings[-1]}' sums up the others, but is read as data")
         return warnings
 
     @property

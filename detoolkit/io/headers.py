@@ -144,7 +144,8 @@ def _guessed_header(path: Path, rows: list[Row], separator: str) -> tuple[Row | 
         raise DetoolkitError(f"{path}:{rows[-1].line if rows else 1}: found no rows of numbers")
     width = Counter(row.width for row in reversed(numeric)).most_common(1)[0][0]
     rows = _without_details(rows, width)
-    labelled = not is_number(numeric[-1].filled[0])
+    has_label = [not is_number(row.filled[0]) for row in numeric[-MOST_ROWS_ABOVE:] if row.width == width]
+    labelled = not is_number(numeric[-1].filled[0]) or 2 * sum(has_label) > len(has_label)
     first = next(
         i for i, row in enumerate(rows) if row is numeric[-1] or not _is_above_data(row, width, separator, labelled)
     )
@@ -231,6 +232,8 @@ def _are_units(row: Row, following: list[Row]) -> bool:
     words = [narrow(cell) for cell in _over_numbers(row, following) if cell != "1"]
     if all(cell.startswith("-") for cell in words) and not all(cell.startswith("-") for cell in row.filled):
         return False  # Beside a label or a number, a dash is a missing value.
+    if "1" in row.cells and words == row.cells[:1] and words[0].isupper() and len(words[0]) == 1:
+        return False  # `A,1` is more likely a label and its value than amperes.
     return bool(words) and all(_UNITS.fullmatch(cell) and not _is_bracketed_number(cell) for cell in words)
 
 

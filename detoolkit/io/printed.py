@@ -186,8 +186,10 @@ class PrintedText:
             others = all(is_printed_number(each) or is_gap(each) for each in cells[1:index] + cells[index + 1 :])
             is_damaged = _DAMAGED.fullmatch(cells[index]) and len(cells) == len(table.model.cells)
             lacks_value = (is_gap(cells[index]) or is_damaged) and others
-            has_remark = i == passed[-1] and shape_of(cells)[1:-1] == shape_of(table.rows[0].cells)[1:] != ()
-            if lacks_value or has_remark:
+            shape, below = shape_of(cells), shape_of(table.rows[0].cells)
+            has_remark = shape[1:-1] == below[1:] != ()
+            has_longer_label = not below[0] and sum(shape) == sum(below) > 1 and shape[-len(below) :] == below
+            if lacks_value or (i == passed[-1] and (has_remark or has_longer_label)):
                 self._warn(f"{self.place(i)}, {self._quoted(i)}, could be a row, but the table is taken to start below")
                 return
 

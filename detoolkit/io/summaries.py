@@ -45,6 +45,14 @@ def is_total(row: Row) -> bool:
     return any(_is_label(_TOTAL, cell) for cell in row.cells)
 
 
+def is_total_column(heading: str, values: Array) -> bool:
+    """Whether the last column, which has this heading, is called a total or a mean of the others, and is one to 1%."""
+    with np.errstate(all="ignore"):
+        totals = values[:, :-1].sum(axis=1)
+        holds = any(np.allclose(each, values[:, -1], 0.01, 0) for each in (totals, totals / (values.shape[1] - 1)))
+    return holds and _is_label(_TOTAL, heading)
+
+
 def count_data_rows(rows: Sequence[Row], values: Array, keep: Collection[str] = ()) -> int:
     """How many rows come before those at the end that are named for statistics of them.
 
@@ -121,8 +129,9 @@ def _equals_any(statistics: list[Any], row: Row, values: Array, data: Array, sha
     data = data[:, given]
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         if not is_total(row):
-            # Within a narrow range, any row is that near by chance.
-            rounding = np.minimum(rounding, 0.1 * (np.nanmax(data, axis=0) - np.nanmin(data, axis=0)))
+            # Among small whole numbers, any row is that near by chance.
+            is_narrow = np.nanmax(data, axis=0) - np.nanmin(data, axis=0) < 10
+            rounding[is_narrow & (rounding > 0.5)] = 0
         exact = np.array([function(data, axis=0) for function in statistics])
         tolerance = np.maximum(share * np.abs(exact), rounding)
         return bool((np.abs(exact - values[given]) <= tolerance).any(axis=0).all())

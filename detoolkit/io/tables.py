@@ -14,11 +14,10 @@ from detoolkit.errors import DetoolkitError
 from detoolkit.io import files
 from detoolkit.io.cells import SPACES, Cells, Row, text_cells
 from detoolkit.io.decoding import decode
-from detoolkit.io.headers import find_columns, heads_remarks, take_header
+from detoolkit.io.headers import MOST_ROWS_ABOVE, find_columns, heads_remarks, take_header
 from detoolkit.io.numbers import (
     DecimalMarks,
     Doubt,
-    StoredNumber,
     as_fraction,
     has_only_ambiguous_points,
     is_number,
@@ -85,7 +84,7 @@ class DataTable:
 
     def is_remarks(self, column: int) -> bool:
         """Whether a column is headed as remarks, and is not one of numbers."""
-        return bool(self.header) and _is_remarks(self.headings[column], [row.cells[column] for row in self.source])
+        return bool(self.header) and _is_remarks(self.headings[column], self.text_column(column), self.separator)
 
     def text_column(self, column: int) -> list[str]:
         """Every cell of a column, as it is written."""
@@ -150,6 +149,7 @@ def read_table(
     except DetoolkitError as error:
         raise DetoolkitError(f"{error}{cells.tab}") from None
     on_lines = list(_overlong_rows(header, rows, short_rows)) if header and cells.separator == "," else []
+    on_lines += () if header else _possible_header(cells.rows, rows)
     used = [j for j in range(width) if (header and header.cells[j]) or any(row.cells[j] for row in rows)]
     rows = [row if len(row.cells) == len(used) else row._replace(cells=[row.cells[j] for j in used]) for row in rows]
     if cells.separator == "," and not header:
@@ -209,10 +209,10 @@ def _lacks_corner(header: Row, rows: list[Row]) -> bool:
     return bool(rows) and all(row.width == len(header.cells) + 1 and not is_number(row.cells[0]) for row in rows)
 
 
-def _is_remarks(heading: str, cells: Sequence[str]) -> bool:
-    return heads_remarks(heading) and not all(
-        isinstance(cell, StoredNumber) or (is_number(cell) and "," not in cell) for cell in cells
-    )
+def _is_remarks(heading: str, cells: Sequence[str], separator: str) -> bool:
+    # In a workbook or between commas, the text `3,4` is more likely a list.
+    has_lists = separator in ("", ",") and any("," in cell for cell in cells)
+    return heads_remarks(heading) and (has_lists or not all(map(is_number, cells)))
 
 
 def _values(rows: list[Row], headings: Sequence[str], separator: str, decimal: str) -> tuple[Array, dict[int, Doubt]]:
@@ -224,7 +224,7 @@ def _values(rows: list[Row], headings: Sequence[str], separator: str, decimal: s
     is_plain = not decimal and not any(is_number(cells[i]) for i in np.flatnonzero(np.isnan(flat)).tolist())
     columns = [cells[j::width] for j in range(width)]
     if not is_plain or (separator != "," and any(map(has_only_ambiguous_points, columns))):
-        telling = (own for heading, own in zip(headings, columns, strict=True) if not _is_remarks(heading, own))
+        telling = (own for j, own in enumerate(columns) if not _is_remarks(headings[j], own, separator))
         marks = DecimalMarks(chain.from_iterable(telling), separator, decimal)
         for j, column in enumerate(columns):
             values[:, j], doubt = marks.read(column)
@@ -263,6 +263,15 @@ def _refuse_split_decimals(path: Path, rows: list[Row]) -> None:
                     f"{path}:{line}: '{whole},{fraction}' could be one number or two; "
                     "use decimal points, or semicolons between columns"
                 )
+
+
+def _possible_header(every: list[Row], rows: list[Row]) -> Iterator[str]:
+    """About a title that could head all columns but one of row numbers, as R and pandas print a table."""
+    above = next((row for row in every[:MOST_ROWS_ABOVE] if row.line == rows[0].line - 1), None)
+    if not above or above.has_number or not 1 < above.width == rows[0].width - 1:
+        return
+    if any(all(row.cells[0] == str(i) for i, row in enumerate(rows, first)) for first in (0, 1)):
+        yield f"{above.line}: this line is taken for a title, and the row numbers for data; if it is a header, add `id`"
 
 
 def _overlong_rows(header: Row, rows: list[Row], are_typed: bool) -> Iterator[str]:

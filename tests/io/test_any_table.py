@@ -4,6 +4,7 @@ import csv
 import io
 import random
 from contextlib import suppress
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -43,10 +44,8 @@ def layout(rng, has_blanks):
     if second := rng.choice([None, None, "[kg]", "float" if has_blanks else "kg"]):
         rows.insert(1, [second] * len(rows[0]))
     if has_blanks and rng.random() < 0.4:
-        remarks = ["", "3,4", "see 1.200", "ok; checked", 'a "b", c']
-        rows = [
-            [*row, "notes" if i == 0 else rng.choice(remarks) * (float in map(type, row))] for i, row in enumerate(rows)
-        ]
+        remarks = cycle(rng.sample(["", "3,4", "see 1.200", "ok; checked", 'a "b", c'], 5))
+        rows = [[*row, "notes" if i == 0 else next(remarks) * (float in map(type, row))] for i, row in enumerate(rows)]
     above = rng.choice([[], [], [["Results of trial 3"], []], [["Operator", "Kim"], ["Rows", "24"], []]])
     below = rng.choice([[], [], [[], ["Source: our tests of 2024"]]])
     return [*above, *rows, *below] if has_blanks else rows, values, decimals

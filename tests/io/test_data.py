@@ -41,6 +41,7 @@ def test_a_matrix_saved_by_pandas_loses_its_header_and_labels(tmp_path, suffix, 
         "part,x,y,z\n#1,1,2,3\n#old,0,0,0\n#2 steel,4,5,6\n",
         "day,x,y,z\n2024-01-02,1,2,3\n2024-01-03,4,5,6\n",
         "Results of trial 3\t\n\nx\ty\tz\n1\t2\t3\n4\t5\t6\n\t\nSource: our tests of 2024\t\n",
+        "x;y;Note\n1;2;3,0\n4;5;6,0\n",
         "part|x|y|z\na|1,0|2,0|3,0\nb|4,0|5,0|6,0\n",
         "part,x,y,z\na,\uff11,\uff12\uff0e\uff10,3\nb,4,5,6\n",
         "Results, final, checked\nx,y,z\n1,2,3\n4,5,6\n",
@@ -88,6 +89,11 @@ def test_data_that_could_be_misread_is_refused(read, text, message):
         read(text).numbers()
 
 
+@pytest.mark.parametrize("text", ["part,x\nA,1\n7,2\nC,3\n", "part x\noak 1\nash 2\n7 3\n"])
+def test_a_label_that_is_a_number_costs_no_row(read, text):
+    assert read(text).column("x").tolist() == [1, 2, 3]
+
+
 def warnings_of(data):
     return data.table.warnings(data.number_columns) + data.matrix_warnings
 
@@ -113,9 +119,10 @@ def test_summary_rows_are_left_out(read, summary):
         ("n,x\na,1\nb,3\n,2\n", 6, ":4: this row is read as data"),
         ("n,x\na,1\nb,20\nMax,20\n", 21, ":4: this row is left out as a summary"),
         ("n,x\nTotal,21\na,1\nb,20\n", 42, ":2: this row is called a total"),
-        ("x,y,Total\n1,2,3\n4,5,9\n", 24, "the column 'Total' is read as data"),
+        ("x,y,Total\n1,2,3\n4,5,9\n", 24, "the column 'Total' sums up the others"),
         ("x,y\n1,EUR 5\n2,EUR 6\n", 3, "the column 'y' is left out"),
         ("x,y\n1,=A2\n2,=A3\n", 3, "the column 'y' is left out"),
+        ("   x  y\n0  5  6\n1  7  8\n", 27, ":1: this line is taken for a title, and the row numbers for data"),
         ("x,y\n1,yes\n2,no\n", 3, "the column 'y' is left out"),
         ("n,yield (%)\na,50%\n", 0.5, "50% is read as 0.5, not as 50"),
         ("x;y\n0.5;7.500\n1;950\n", 959, "'7.500' could be 7.500 or 7500"),

@@ -129,6 +129,7 @@ def test_a_heading_that_occurs_twice_is_not_looked_for_in_the_next_table():
         ("n,u\na,<0.1\nb,9\n", "u", [9], "line 2, 'a,<0.1', could be a row"),
         ("i,u\n1,5\n# restart\n2,30\n", "u", [5], "end above line 3"),
         ("i u\n1 5\n2 6\ni u\n3 7\n", "u", [7], "start at line 4, though the rows above may be part of it"),
+        ("mild steel 5 1\noak 6 2\nash 7 3\n", 2, [6, 7], "line 1, 'mild steel 5 1', could be a row"),
         ("1 n/a\n\nnext\n1 99\n", 2, [99], "line 1, '1 n/a', could be a row"),
     ],
 )
