@@ -7,7 +7,7 @@ from typing import Any
 
 
 class DetoolkitError(Exception):
-    """Something the user can mend. The message names the cause and the place."""
+    """Something the user can fix. The message names the cause and the place."""
 
 
 class OptionError(DetoolkitError, ValueError):
@@ -31,6 +31,10 @@ class PluginError(DetoolkitError):
 
 class EvaluationError(DetoolkitError):
     """One point could not be evaluated. The message is shown as it is."""
+
+
+class OutageError(DetoolkitError):
+    """Evaluations cannot go on, through no fault of any design: the machine, the program or its files are the cause."""
 
 
 class ExpectationError(DetoolkitError):

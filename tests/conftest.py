@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from detoolkit.registry import Registry
 
-pytest_plugins = ["lab"]
+pytest_plugins = ["lab", "desk"]
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 @click.option("--workers", type=click.IntRange(min=1))
 @click.option("--cluster")
 @click.option("--force", is_flag=True)
+@click.option("--retry", is_flag=True)
 @click.option("--safe", is_flag=True)
 def _flags(**flags: Any) -> dict[str, Any]:
     return flags
@@ -47,7 +48,7 @@ def load_ipython_extension(shell: Any) -> None:
     def dex(line: str, cell: str) -> None:
         """Run the cell as a .dex script, and show its tables and plots.
 
-        %%dex [NAME] [--out DIR] [--workers N] [--cluster ADDRESS] [--force] [--safe]
+        %%dex [NAME] [--out DIR] [--workers N] [--cluster ADDRESS] [--force] [--retry] [--safe]
 
         With NAME, the variable of that name is set to the script's `Results`.
         """

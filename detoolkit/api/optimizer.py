@@ -2,8 +2,10 @@
 
 import contextlib
 import dataclasses
+import itertools
 import numbers
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,15 +14,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detoolkit.api import optimizer_file
+from detoolkit.api.arguments import SETTINGS, installed_registry, points_of, task_of
 from detoolkit.engine.scheme import Scheme
-from detoolkit.errors import DetoolkitError
+from detoolkit.errors import DetoolkitError, DetoolkitWarning
+from detoolkit.io.prose import counted
 from detoolkit.kernels.arrays import Array
-from detoolkit.plan.request import Request, installed_registry, make_request, points_of
+from detoolkit.plan import Task
 from detoolkit.problem.definition import Problem
-from detoolkit.problem.evaluations import Evaluations, row_keys
+from detoolkit.problem.evaluations import Evaluations
 from detoolkit.problem.returns import as_outputs
 from detoolkit.problem.schema import Schema
+from detoolkit.problem.variables import Real
+from detoolkit.registry import Registry
+from detoolkit.registry.options import options_of
 from detoolkit.results import Result
+from detoolkit.study.fitting import excluding, exclusions, fit
+from detoolkit.study.history import History, pending_trials, trials_of
+from detoolkit.study.matching import NO_ID
 
 
 class Optimizer:
@@ -38,17 +48,19 @@ class Optimizer:
         known: str | os.PathLike[str] | None = None,
         **options: Any,
     ) -> None:
-        self._begin(make_request(installed_registry(), problem, scheme, start, options, {"known": known}))
+        registry = installed_registry()
+        task, problem, _ = task_of(registry, problem, scheme, start, options, {"known": known})
+        self._begin(task, registry, problem, History(problem.schema))
 
     @property
     def done(self) -> bool:
         """Whether the budget is used up."""
-        return self._loop.done
+        return self._study.done
 
     @property
     def pending(self) -> Array:
         """The points that were asked for and are not told yet, (n, variables), in the order asked."""
-        return self._loop.pending_batch().x
+        return self._study.pending_batch().x
 
     def ask(self, count: int | None = None) -> Array:
         """Points to evaluate, (n, variables).
@@ -61,8 +73,8 @@ class Optimizer:
         if self.done:
             raise DetoolkitError("the run is over: check `done` before `ask`, and call `result`")
         if count is None:
-            return self.pending if self._loop.pending else self._loop.ask().x
-        return self._loop.ask(int(count), capped=False).x
+            return self.pending if self._study.pending else self._study.ask().x
+        return self._study.ask(int(count), capped=False).x
 
     def tell(
         self,
@@ -74,56 +86,65 @@ class Optimizer:
     ) -> None:
         """Give the values of the points `x`, row for row. NaN marks a point that failed.
 
-        `x` may be any points, in any order, asked for or not. Left out, it is all that are pending.
+        `x` may be any points, in any order, asked for or not. Left out, it is all that are pending. A pending point
+        may have been rounded. A point that was told before is corrected, with a warning, if its values differ.
         """
-        loop, schema = self._loop, self._loop.problem.schema
+        study, schema = self._study, self._study.problem.schema
+        ids, pending, _ = study.pending_batch()
         if x is None:
-            if not loop.pending:
+            if not ids:
                 raise DetoolkitError("nothing was asked: call `ask` before each `tell`, or give the points as x=")
-            ids, points, _ = loop.pending_batch()
             try:
-                outputs = _outputs(schema, f, constraints, equalities, (len(ids),), points)
+                points, outputs = pending, _outputs(schema, f, constraints, equalities, (len(ids),), pending)
             except DetoolkitError as error:
                 error.add_note(f"{len(ids)} points are pending. To tell only some of them, give those as x=.")
                 raise
-            loop.tell(ids, outputs.copy())
         else:
-            points = points_of(x, loop.problem, "x")
+            points = points_of(x, study.problem, "x")
             if not points.size:
                 return
             rows = () if _is_one_point(x) else (len(points),)
             outputs = _outputs(schema, f, constraints, equalities, rows).reshape(len(points), -1)
-            self._tell_points(points, outputs.copy())
-        self._told.append((points, outputs))
+        told = Evaluations.of(points, outputs.copy())
+        if np.array_equal(points, pending):
+            study.tell(ids, told)
+            return
+        if not (space := study.problem.space).contains(points).all():  # Only a real value may be off, by rounding.
+            reals = [isinstance(each, Real) for each in schema.column_variables]
+            space.encode(np.where(reals & np.isfinite(points), space.value_range[0], points), "point")
+        for change in study.add(trials_of(schema, [NO_ID] * len(told), told)):
+            if change.kind == "corrected" and change.before:
+                old, new = change.before.outputs, change.trial.outputs
+                message = f"{dict(change.trial.design)} was told as {old}; {new} takes its place"
+                warnings.warn(message, DetoolkitWarning, stacklevel=2)
 
     def designs(self, x: ArrayLike) -> list[dict[str, Any]]:
-        """Each row of `x` by name, with words as words and a permutation as a list."""
-        return [self._loop.problem.schema.design(row) for row in np.array(x, dtype=float, ndmin=2)]
+        """Each row of `x` by name, with categorical values as they were declared and a permutation as a list."""
+        return [self._study.problem.schema.design(row) for row in np.array(x, dtype=float, ndmin=2)]
 
     def result(self) -> Result:
         """The front so far. It can be read at any time."""
-        return self._loop.result()
+        return self._study.result()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to a file, with its pending points. The file holds data only, and no code."""
-        request, problem = self._request, self._request.problem
-        calls = [call for call in (request.problem_call, request.scheme_call) if call]
-        options = dataclasses.asdict(request.settings) | {k: v for call in calls for k, v in call.options.items()}
+        task, study, history = self._task, self._study, self._history
+        calls = [call for call in (task.problem, task.scheme) if call in self._installed]
+        options = dataclasses.asdict(task.settings) | {k: v for call in calls for k, v in call.options.items()}
         checkpoint = b""
-        with contextlib.suppress(TypeError):  # A scheme whose state cannot be saved goes on from the told points.
-            checkpoint = self._loop.checkpoint()
-        x, outputs = (np.concatenate(parts) for parts in zip(*self._told, strict=True))
+        with contextlib.suppress(TypeError):  # A scheme whose state cannot be saved resumes from the told points.
+            checkpoint = study.checkpoint()
         saved = optimizer_file.SavedOptimizer(
-            schema=problem.schema.to_json(),
-            problem=request.problem_call.name if request.problem_call else None,
-            scheme=request.scheme_call.name if request.scheme_call else None,
+            schema=history.schema.to_json(),
+            problem=task.problem.name if task.problem in calls else None,
+            scheme=task.scheme.name if task.scheme in calls else None,
             options={name: value for name, value in options.items() if _is_plain(value)},
             lacking=[name for name, value in options.items() if not _is_plain(value)],
-            start=request.start,
-            known=(request.known.x, request.known.outputs) if request.known else None,
-            told=(x, outputs),
+            start=task.start,
+            known=_arrays(task.known) if task.known else None,
+            told=_arrays(history),
             pending=self.pending,
-            code=_code_digest(request),
+            code=_code_digest(study.scheme),
             checkpoint=checkpoint,
         )
         optimizer_file.write(Path(path), saved)
@@ -136,10 +157,10 @@ class Optimizer:
         scheme: str | type[Scheme] | Scheme | None = None,
         **options: Any,
     ) -> "Optimizer":
-        """Go on with a saved run, exactly as it would have gone on.
+        """Resume a saved run, exactly as it would have continued.
 
         A scheme of your own, which no file can hold, must be given again. Other arguments replace the saved
-        ones, as `evals=200` raises the budget. The run then goes on from the told points, as it also does
+        ones, as `evals=200` raises the budget. The run then resumes from the told points, as it also does
         under a later release.
         """
         saved = optimizer_file.read(Path(path))
@@ -149,39 +170,65 @@ class Optimizer:
             raise DetoolkitError(f"{path} cannot hold your own {' and '.join(lacking)}: give `load` the same again")
         schema = Schema.from_json(saved.schema)
         problem = problem if problem is not None else saved.problem or _problem_of(schema)
-        merged = saved.options | options
-        request = make_request(installed_registry(), problem, scheme or saved.scheme, saved.start, merged, {})
-        if (request.problem.schema.columns, request.problem.schema.outputs) != (schema.columns, schema.outputs):
+        registry, scheme = installed_registry(), scheme or saved.scheme
+        task, problem, _ = task_of(
+            registry, problem, scheme, saved.start, _still_taken(saved, registry, problem, scheme) | options, {}
+        )
+        if (problem.schema.columns, problem.schema.outputs) != (schema.columns, schema.outputs):
             raise DetoolkitError(f"{path} was saved for a problem with other variables, objectives or constraints")
-        request = dataclasses.replace(request, known=Evaluations.of(*saved.known) if saved.known else None)
+        task = dataclasses.replace(
+            task, known=saved.known and _fitted(schema, *saved.known, saved.pending[:0], problem)
+        )
         optimizer = cls.__new__(cls)
-        same = options.keys() <= {*saved.lacking} and request.problem.schema == schema
-        if same and saved.checkpoint and saved.code == _code_digest(request):
-            optimizer._begin(request)
-            optimizer._loop.restore(saved.checkpoint)
+        same = options.keys() <= {*saved.lacking} and problem.schema == schema
+        if same and saved.checkpoint and saved.code == _code_digest(registry.scheme(task.scheme)):
+            optimizer._begin(task, registry, problem, History(schema))
+            optimizer._study.restore(saved.checkpoint)
+            pending = set((batch := optimizer._study.pending_batch()).ids)
+            free_ids = itertools.islice((id for id in itertools.count(1) if id not in pending), len(saved.told[0]))
+            optimizer._history.record_batch(list(free_ids), Evaluations.of(*saved.told))
+            optimizer._history.record(pending_trials(schema, batch.ids, batch.x))
         else:
-            optimizer._begin(request, Evaluations.of(*saved.told))
-            optimizer._loop.reserve(saved.pending[request.problem.space.contains(saved.pending)])
-        optimizer._told.append(saved.told)
+            optimizer._begin(task, registry, problem, _fitted(schema, *saved.told, saved.pending, problem))
         return optimizer
 
-    def _begin(self, request: Request, paid: Evaluations | None = None) -> None:
-        self._request, self._loop, problem = request, request.loop(paid), request.problem
-        self._told = [(np.empty((0, problem.variables)), np.empty((0, len(problem.schema.outputs))))]
+    def _begin(self, task: Task, registry: Registry, problem: Problem, history: History) -> None:
+        self._task, self._history, self._study = task, history, task.study(registry, problem, history=history)
+        owners = registry.get("problem", task.problem.name).owner, registry.get("scheme", task.scheme.name).owner
+        self._installed = [
+            call for call, owner in zip((task.problem, task.scheme), owners, strict=True) if not owner.local
+        ]
 
-    def _tell_points(self, points: Array, outputs: Array) -> None:
-        loop = self._loop
-        loop.problem.space.encode(points, what="point")  # Refused before anything is taken.
-        waiting: dict[bytes, list[int]] = {}
-        pending = loop.pending_batch()
-        for id, key in zip(pending.ids, row_keys(pending.x), strict=True):
-            waiting.setdefault(key, []).append(id)
-        asked = {row: waiting[key].pop(0) for row, key in enumerate(row_keys(points)) if waiting.get(key)}
-        extra = [row for row in range(len(points)) if row not in asked]
-        if asked:
-            loop.tell(list(asked.values()), outputs[list(asked)])
-        if extra:
-            loop.add(points[extra], outputs[extra])
+
+def _arrays(history: History) -> tuple[Array, Array]:
+    """The points that have outputs, and those outputs."""
+    told = history.evaluations([each for each in history.trials.values() if each.outputs is not None])
+    return told.x, told.outputs
+
+
+def _fitted(schema: Schema, x: Array, outputs: Array, pending: Array, problem: Problem) -> History:
+    """Saved points as a history of today's problem. No budget excludes what the user has told."""
+    trials = trials_of(schema, range(1, len(x) + 1), Evaluations.of(x, outputs))
+    trials += pending_trials(schema, range(len(x) + 1, len(x) + len(pending) + 1), pending)
+    history = fit([History(schema, trials)], problem)
+    for reason, ids in exclusions(history).items():
+        warnings.warn(excluding(counted(len(ids), "saved point"), reason), DetoolkitWarning, stacklevel=3)
+    return history
+
+
+def _still_taken(saved: optimizer_file.SavedOptimizer, registry: Registry, problem: Any, scheme: Any) -> dict[str, Any]:
+    """The saved options, without those of a problem or a scheme that has been replaced."""
+    taken = {*SETTINGS, *(registry.get("problem", problem).options if isinstance(problem, str) else ())}
+    taken |= {
+        *(
+            registry.get("scheme", scheme).options
+            if isinstance(scheme, str)
+            else options_of(scheme)
+            if isinstance(scheme, type)
+            else ()
+        )
+    }
+    return {name: value for name, value in saved.options.items() if name in taken}
 
 
 def _outputs(
@@ -202,10 +249,10 @@ def _is_plain(value: Any) -> bool:
     return value is None or isinstance(value, int | float | str)
 
 
-def _code_digest(request: Request) -> str:
+def _code_digest(scheme: Scheme) -> str:
     from detoolkit.registry.digests import digest, engine_digest, package_digest
 
-    kind = type(request.scheme)
+    kind = type(scheme)
     return digest(engine_digest(), kind.__qualname__, package_digest(kind.__module__.partition(".")[0]))
 
 

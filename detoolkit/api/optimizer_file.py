@@ -1,7 +1,7 @@
 """The file of a saved `Optimizer`.
 
 After a line that names the format comes the layout of `engine.packing`. The told points are there beside
-the checkpoint, so that any later release can go on from them, whatever became of the scheme's state.
+the checkpoint, so that any later release can resume from them, whatever became of the scheme's state.
 """
 
 import os

@@ -18,7 +18,7 @@ class ProgressLine:
         """Show the count, unless one was shown a moment ago."""
         now = time.monotonic()
         if self._first is None:
-            # Paid evaluations of an earlier call took no time, so the pace is measured from here.
+            # Stored evaluations of an earlier call took no time, so the pace is measured from here.
             self._first, self._began = evaluations, now
         if now < self._next and not last:
             return

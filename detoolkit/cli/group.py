@@ -80,7 +80,7 @@ class _Detool(click.Group):
         except (click.ClickException, click.exceptions.Exit, click.Abort):
             raise
         except KeyboardInterrupt:
-            click.echo(f"interrupted{ctx.meta.get('how to go on', '')}", err=True)
+            click.echo(f"interrupted{ctx.meta.get('how to resume', '')}", err=True)
             ctx.exit(INTERRUPTED)
         except BrokenPipeError:
             # The reader has had enough, as `head` does. Python would complain again at exit.

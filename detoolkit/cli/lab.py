@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from detoolkit.cli import terminal
-from detoolkit.cli.scripts import checked_plan, plan_options
+from detoolkit.cli.scripts import checked_plan, edit_options, plan_options
 
 
 @click.command()
@@ -15,17 +15,19 @@ from detoolkit.cli.scripts import checked_plan, plan_options
 @click.option("--count", metavar="N", type=click.IntRange(0, 100_000), help="How many new points to ask for.")
 @click.option("--pending", is_flag=True, help="Also print the points of earlier sheets that are not told yet.")
 @plan_options
-def ask(count: int | None, pending: bool, **script: Any) -> None:
+@edit_options
+def ask(count: int | None, pending: bool, rename: dict[str, str], assume: dict[str, str], **script: Any) -> None:
     """Print a sheet of points to measure, as CSV."""
     from detoolkit.cli.progress import Reporter
     from detoolkit.experiment import lab
+    from detoolkit.experiment.experiment import Reuse
     from detoolkit.io.writing import write_csv
 
     if count is None and not pending:
         raise click.UsageError("Say how many points: --count N.")
     plan = checked_plan(text=None, **script)
     with terminal.results_only():
-        sheet = lab.ask(plan, count or 0, Reporter(quiet=False), pending)
+        sheet = lab.ask(plan, count or 0, Reporter(quiet=False), Reuse(rename=rename, assume=assume), pending)
     write_csv(sys.stdout, sheet)
 
 
@@ -34,12 +36,14 @@ def ask(count: int | None, pending: bool, **script: Any) -> None:
 @click.argument("sheet", type=click.Path(path_type=Path))
 @click.option("--sheet", "tab", metavar="NAME", help="The tab of a workbook: its name, or its number from 1.")
 @plan_options
-def tell(sheet: Path, tab: str | None, **script: Any) -> None:
+@edit_options
+def tell(sheet: Path, tab: str | None, rename: dict[str, str], assume: dict[str, str], **script: Any) -> None:
     """Take back a filled sheet, as CSV or a workbook."""
     from detoolkit.cli.progress import Reporter
     from detoolkit.experiment import lab
+    from detoolkit.experiment.experiment import Reuse
 
     plan = checked_plan(text=None, **script)
     with terminal.results_only():
-        summary = lab.tell(plan, sheet, Reporter(quiet=False), tab)
+        summary = lab.tell(plan, sheet, Reporter(quiet=False), Reuse(rename=rename, assume=assume), tab)
     click.echo(summary)

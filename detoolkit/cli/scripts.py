@@ -40,6 +40,28 @@ def plan_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def edit_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command `rename` and `assume`, each as a dict."""
+    options = [
+        ("--assume", "NAME=VALUE", "Once: the value that a new variable had in earlier trials."),
+        ("--rename", "OLD=NEW", "Once: a problem, a variable or a response has a new name."),
+    ]
+    for name, form, text in options:
+        command = click.option(name, metavar=form, multiple=True, callback=_pairs, help=text)(command)
+    return command
+
+
+def _pairs(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for each in given:
+        name, _, value = (part.strip() for part in each.partition("="))
+        if not (name and value):
+            raise click.BadParameter(f"write it as {option.metavar}, not {each!r}.")
+        if pairs.setdefault(name, value.strip('"')) != value.strip('"'):
+            raise click.BadParameter(f"{name} is given twice.")
+    return pairs
+
+
 def checked_plan(file: str | None, text: str | None, out: Path | None, overrides: tuple[str, ...], safe: bool) -> Plan:
     """The plan of the script that a command was given, with its warnings told."""
     from detoolkit import language
@@ -61,8 +83,9 @@ def checked_plan(file: str | None, text: str | None, out: Path | None, overrides
 @click.command()
 @script_options
 def check(**script: Any) -> None:
-    """Show a script's errors, or the work that it would take."""
-    tasks = checked_plan(**script).tasks
+    """Show a script's errors, or the work that it would take and the stored work that it would reuse."""
+    plan = checked_plan(**script)
+    tasks = plan.tasks
     runs = sum(task.runs for task in tasks)
     evaluations = sum(task.runs * (task.settings.budget or 0) for task in tasks)
     bound = "at most " if any(task.settings.time or task.settings.stall for task in tasks) else ""
@@ -73,7 +96,17 @@ def check(**script: Any) -> None:
     if timed:
         seconds = sum(task.runs * (task.settings.time or 0) for task in timed)
         parts.append(f"{seconds:,g} s in runs that only `time` ends")
-    click.echo(f"ok: {', '.join(parts)}")
+    lines = []
+    if tasks and (
+        plan.output
+        or plan.definitions.sources
+        or any(block.files or block.watched for block in plan.definitions.blocks)
+    ):
+        from detoolkit.experiment.preview import preview
+
+        with terminal.results_only():
+            lines = preview(plan)
+    click.echo("\n".join([f"ok: {', '.join(parts)}", *lines]))
 
 
 @click.command("exec")
@@ -95,6 +128,8 @@ def check(**script: Any) -> None:
     "--cluster", metavar="ADDRESS", help="Work on the Dask scheduler at this address, or in this scheduler file."
 )
 @click.option("--force", is_flag=True, help="Compute runs again even if they are stored.")
+@click.option("--retry", is_flag=True, help="Evaluate the failed trials of an expensive problem again.")
+@edit_options
 @click.option("--quiet", is_flag=True, help="No progress or notes; warnings and errors stay.")
 @click.pass_context
 def execute(
@@ -104,27 +139,36 @@ def execute(
     workers: int | None,
     cluster: str | None,
     force: bool,
+    retry: bool,
+    rename: dict[str, str],
+    assume: dict[str, str],
     quiet: bool,
     **script: Any,
 ) -> None:
     """Run a script: FILE, - for standard input, or -c TEXT."""
     from detoolkit.cli.progress import Reporter
-    from detoolkit.experiment import run_plan
+    from detoolkit.experiment import ExperimentError, run_plan
 
     plan = checked_plan(**script)
     again = "the same command, without --force," if force else "the same command"
-    context.meta["how to go on"] = (
-        f"; finished runs and paid evaluations are kept in {plan.output}. Run {again} again to resume."
+    context.meta["how to resume"] = (
+        f"; finished runs and completed evaluations are kept in {plan.output}. Run {again} again to resume."
         if plan.output
         else "; nothing was stored. With --out DIR, running the same command again would resume."
     )
-    with contextlib.closing(Reporter(quiet)) as reporter, terminal.results_only():
-        results = run_plan(plan, workers=workers, cluster=cluster, force=force, observer=reporter)
+    reuse: dict[str, Any] = {"force": force, "retry": retry, "rename": rename, "assume": assume}
+    try:
+        with contextlib.closing(Reporter(quiet)) as reporter, terminal.results_only():
+            results = run_plan(plan, workers=workers, cluster=cluster, observer=reporter, **reuse)
+    except ExperimentError as error:
+        if error.results:  # Nothing else keeps them.
+            _present(plan, error.results, form, quiet)
+        raise
     if plan.output and not quiet:
         reused = sum(run.reused for run in results.runs)
         # A run that the script names twice is made once.
         calls = {(run.configuration.key, run.run): run.calls for run in results.runs if run.calls is not None}
-        made = f"; {counted(sum(calls.values()), 'new evaluation')} paid for" if calls else ""
+        made = f"; {counted(sum(calls.values()), 'new evaluation')}" if calls else ""
         click.echo(f"{counted(len(results.runs), 'run')} in {plan.output}, {reused:,} reused{made}", err=True)
     context.exit(_present(plan, results, form, quiet))
 

@@ -52,6 +52,10 @@ class Budget:
         self.stopped = True
         return 1.0
 
+    def add_seconds(self, seconds: float) -> None:
+        """Count the time that an earlier command spent on the run."""
+        self._began -= seconds
+
     def state(self) -> tuple[int, int, bool, float]:
         """What a checkpoint must hold."""
         return self.trials, self.evaluations, self.stopped, self.seconds

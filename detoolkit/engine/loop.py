@@ -1,329 +1,317 @@
-"""One run, as trials that are asked for and told in any order."""
+"""The loop of one run, a batch at a time: the scheme's proposals, the budget, failures and the archive."""
 
-from collections.abc import Callable, Mapping, Sequence
-from itertools import islice
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from detoolkit.engine import stepping
-from detoolkit.engine.driver import Driver
-from detoolkit.engine.packing import pack, unpack
-from detoolkit.engine.population import Population
-from detoolkit.engine.result import result_of
-from detoolkit.engine.scheme import Scheme
-from detoolkit.engine.screening import Screen
+from detoolkit.engine import stall
+from detoolkit.engine.budget import Budget
+from detoolkit.engine.constraint_values import ConstraintValues
+from detoolkit.engine.final_selection import FrontArchive
+from detoolkit.engine.population import Population, Trials
+from detoolkit.engine.ranking import Ranking
+from detoolkit.engine.repair import repair_for
+from detoolkit.engine.scheme import Scheme, Search
 from detoolkit.engine.settings import Settings
-from detoolkit.engine.start import check_run, distinct_start
-from detoolkit.engine.trials import Batch, Trial, TrialQueue, TrialStatus
-from detoolkit.errors import DetoolkitError
+from detoolkit.errors import OptionError, PluginError
+from detoolkit.kernels import clip, non_dominated, prune_by_crowding, update_archive
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.definition import Problem
-from detoolkit.problem.evaluations import Evaluations, row_keys
-from detoolkit.problem.evaluator import Evaluator
-from detoolkit.results import Result
 
-# A run ends after this many batches in a row that hold nothing to evaluate.
-_MOST_EMPTY_BATCHES = 500
+_CHANGING = ("population", "archive", "archive_size", "evaluations", "progress")
+
+# An evaluated point uses budget. A known one came with its outputs, and a skipped one broke a constraint
+# that needs no evaluation. An open one has no outputs yet.
+PointStatus: TypeAlias = Literal["open", "evaluated", "known", "skipped"]
+
+
+@dataclass(slots=True)
+class Point:
+    """One point of the search box, where a batch is not evaluated as a whole.
+
+    Attributes:
+        number: Its place in the order in which points were proposed or added.
+        outputs: Its objectives, constraints and equalities.
+        reason: Why it failed, if it raised.
+    """
+
+    number: int
+    x: Array
+    status: PointStatus = "open"
+    outputs: Array | None = None
+    reason: str = ""
+
+
+@dataclass
+class Failures:
+    """How many points failed, and where and why the first did."""
+
+    count: int = 0
+    first: str = ""
+
+
+@dataclass
+class RunState:
+    """What the engine remembers of a run, beside the budget and the scheme's own state.
+
+    Attributes:
+        told: The points that the scheme has been told of. Every `pop` of them make a generation.
+        marks, stalled: The points that last counted as progress, and the generations since then.
+        raised: Whether a point of the last batch raised, so that the next is evaluated point by point.
+        found: The large archive of the run option `final_selection`.
+    """
+
+    marks: Population
+    started: bool = False
+    raised: bool = False
+    told: int = 0
+    stalled: int = 0
+    next_snapshot: int = 0
+    failures: Failures = field(default_factory=Failures)
+    unarchived: list[Population] = field(default_factory=list)
+    history: list[tuple[int, Array]] = field(default_factory=list)
+    constraints: ConstraintValues = field(default_factory=ConstraintValues)
+    found: FrontArchive | None = None
+
+
+def check_run(problem: Problem, scheme: Scheme, settings: Settings, start: Array | None = None) -> None:
+    """Raise `OptionError` or `ProblemError` for a run that cannot work. Evaluates nothing."""
+    if settings.evals is not None and settings.evals < (least := scheme.least_evaluations(settings.pop)):
+        raise OptionError(
+            f"evals={settings.evals} does not cover the first population of {least}",
+            "evals",
+            f"raise evals to at least {least}, or lower pop",
+        )
+    settings.check(problem.variables)
+    scheme.check(settings.pop, problem.objectives)
+    if start is not None and len(problem.space.encode(start)) > settings.pop:
+        raise OptionError(f"there are {len(start)} start points, more than pop={settings.pop}", "start")
 
 
 class Loop:
-    """Hands out points and takes their outputs: `ask`, evaluate, `tell`, until `done`.
+    """Calls a scheme's `ask` and `tell` in turn. Points are in the search box.
 
-    A scheme that is not `any_order` is told each batch row for row. So that no caller need wait for
-    that, a point that comes late, or was never asked for, takes a vacant row of a later batch.
-
-    Args:
-        known: Points whose outputs cost nothing. Those outside the bounds are left out.
-        paid: The same, but they use budget. Where the scheme proposes them again, in their order,
-            the run goes as it went when they were made.
+    Attributes:
+        start: The user's start points.
+        any_order: Whether the scheme takes any points in return for its last batch, or one for each row.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        scheme: Scheme,
-        settings: Settings,
-        run: int = 1,
-        start: Array | None = None,
-        known: Evaluations | None = None,
-        paid: Evaluations | None = None,
-    ) -> None:
+    def __init__(self, problem: Problem, scheme: Scheme, settings: Settings, run: int, start: Array | None) -> None:
         check_run(problem, scheme, settings, start)
-        self.problem = problem
-        self._driver = Driver(problem, scheme, settings, run, distinct_start(problem, start))
-        self._budget, self._queue = self._driver.budget, TrialQueue()
-        self._screen = Screen(problem, self._driver.ranking, settings, known, paid)
-        if known:
-            self._add_within_bounds(known, "known", len(known))
-        if paid:
-            self._add_within_bounds(paid, "evaluated", self._room())
-        self._settle()
+        self.problem, self.scheme, self.settings = problem, scheme, settings
+        self.start, self.any_order = _distinct_start(problem, start), False
+        space = problem.space
+        self.ranking = Ranking(problem, settings.tolerance)
+        self.budget = Budget(settings, settings.trials if len(space.lower) else 1)
+        self._repair = (
+            repair_for(problem, settings.tolerance, scheme.learns_linear_constraints) if settings.project else None
+        )
+        self._constrained = bool(problem.constraints or problem.equalities)
+        nobody = Population(np.empty((0, len(space.lower))), np.empty((0, problem.objectives)), np.empty(0))
+        self.state = RunState(marks=nobody)
+        self.search = Search(
+            rng=np.random.Generator(np.random.SFC64(np.random.SeedSequence(settings.seed, spawn_key=(run,)))),
+            lower=space.lower.copy(),
+            upper=space.upper.copy(),
+            discrete=space.discrete.copy(),
+            objectives=problem.objectives,
+            pop=settings.pop,
+            keep=settings.archive,
+            budget=settings.budget,
+            population=nobody,
+            archive=nobody,
+            archive_size=settings.archive,
+            unordered=space.unordered.copy(),
+            permutations=space.permutations,
+            costly=problem.costly,
+            constraints=problem.constraints,
+            equalities=problem.equalities,
+            tolerance=settings.tolerance,
+        )
+        if settings.project and problem.free is not None:
+            diagonal = np.linspace(space.lower, space.upper, 7)
+            self.search.free = np.isfinite(self.ranking.free_constraints(diagonal)).sum(axis=0) > 0
+            self.search.free_violation = self.ranking.free_violation
+        if self._repair:
+            self.search.project = self._projected
 
-    @property
-    def done(self) -> bool:
-        """Whether the run is over."""
-        return self._budget.stopped and (self._budget.room <= 0 or not self.pending)
-
-    @property
-    def progress(self) -> float:
-        """The share of the run that is behind, from 0 to 1."""
-        return 1.0 if self.done else self._driver.search.progress
-
-    @property
-    def evaluations(self) -> int:
-        """How many have been told."""
-        queue = self._queue
-        return self._budget.evaluations + queue.retries + queue.charged - len(queue.pending)
-
-    @property
-    def pending(self) -> int:
-        """How many points were handed out and are not told yet."""
-        return len(self._queue.pending) + self._queue.block
-
-    @property
-    def seconds_left(self) -> float:
-        """What the option `time` still allows. When that is spent, `withdraw` the points not yet begun."""
-        return self._budget.seconds_left
-
-    def step(self, evaluator: Evaluator, after_point: Callable[[], None] | None = None) -> None:
-        """Ask for one batch, evaluate it in this thread and tell it.
-
-        `after_point` is called after each call for a single point. If an error or an interrupt ends the step,
-        the points that were finished have been told.
-        """
-        stepping.step(self, evaluator, after_point)
-
-    def ask(self, count: int | None = None, *, capped: bool = True) -> Batch:
-        """More points to evaluate.
-
-        Without `count`, the rest of the scheme's batch, or none while it waits for that batch. The run's
-        bits then do not depend on the order of the tells. With `count`, that many whatever is pending,
-        and fewer only at the run's end; unless `capped`, the budget does not cut them short.
-        """
-        queue = self._queue
-        if count is None and queue.idle and not self._screen.active and not self._budget.stopped:
-            x = self._propose(None)
-            if self._budget.room >= len(x):
-                return Batch(queue.send_block(), self.problem.space.decode(x), self._together)
-            queue.open_batch()
-        queue.split_block()
-        sent: list[Trial] = []
-        while not self._budget.stopped and (self._room() > 0 or not capped):
-            wanted = len(queue.unsent) if count is None else count - len(sent)
-            sent += queue.send(int(min(wanted, self._room())) if capped else wanted)
-            enough = sent or queue.waiting if count is None else len(sent) == count
-            if enough or (capped and self._room() <= 0) or not self._refill(count and count - len(sent)):
-                break
-        self._settle()
-        return self._batch(sent)
-
-    def tell(self, ids: Sequence[int], outputs: Array, reasons: Mapping[int, str] | None = None) -> None:
-        """Take a row for each id: objectives, constraints, equalities. The table is kept.
-
-        NaN marks a failed point, and `reasons` says by row why one failed.
-        """
-        queue = self._queue
-        if queue.block and not reasons and isinstance(ids, range) and ids == queue.block_ids:
-            self._driver.tell(queue.close_block(), outputs)
-            queue.careful = False
-            return
-        for row, (trial, values) in enumerate(zip(self._withdrawn(ids), outputs, strict=True)):
-            queue.finish(trial, "evaluated", values, reasons.get(row, "") if reasons else "")
-        self._settle()
-
-    def retry(self, ids: Sequence[int], reason: str) -> Batch:
-        """One call for all these points raised. Gives those to try again one by one, as far as `evals` allows.
-
-        They stay pending, and both tries count. The others have failed.
-        """
-        queue = self._queue
-        queue.split_block()
-        room = self._budget.evaluations_left - queue.charged - queue.retries
-        count = int(max(0, min(len(ids), room))) if len(ids) > 1 else 0
-        queue.retries += count
-        again = self._batch([queue.pending[id] for id in ids[:count]])._replace(together=False)
-        if failed := ids[count:]:
-            nothing = np.full((len(failed), self._driver.ranking.width), np.nan)
-            self.tell(failed, nothing, dict.fromkeys(range(len(failed)), reason))
-        return again
-
-    def withdraw(self, ids: Sequence[int]) -> None:
-        """Give back pending points that will not be evaluated. They use no budget."""
-        self._withdrawn(ids)
-        self._settle()
-
-    def add(self, x: Array, outputs: Array) -> None:
-        """Take points that were not asked for. They use budget."""
-        self._add(x, outputs, {}, "evaluated")
-        self._settle()
-
-    def reserve(self, x: Array) -> Sequence[int]:
-        """Make points pending that were handed out by an earlier loop. They are not asked for again."""
-        box = self.problem.space.encode(x, what="pending point")
-        self._screen.exclude(x)
-        return self._queue.reserve(box)
-
-    def pending_batch(self) -> Batch:
-        """The pending points, in the order asked."""
-        queue = self._queue
-        if queue.block and queue.batch is not None:
-            return Batch(queue.block_ids, self.problem.space.decode(queue.batch), self._together)
-        return self._batch(list(queue.pending.values()))
-
-    def result(self, quick: bool = False) -> Result:
-        """The front of all that has been told. Asking changes nothing, so the run can go on.
-
-        If `quick`, a large front is pruned by crowding, and not by the scheme's own last choice.
-        """
-        return self._result(self._driver.front(), quick)
-
-    def rescued(self) -> Result:
-        """The result of a run that an exception ended, perhaps in the middle of the scheme's own code."""
-        try:
-            return self.result()
-        except Exception:
-            search = self._driver.search
-            return self._result(search.population.join(search.archive), quick=True)
-
-    def checkpoint(self) -> bytes:
-        """The run's whole state, with its pending points. Raises `TypeError` if the scheme's cannot be saved."""
-        return pack({"driver": self._driver.saved(), "queue": self._queue})
-
-    def restore(self, checkpoint: bytes) -> None:
-        """Go on from the `checkpoint` of a loop with the same arguments. Raises `ValueError` for other bytes."""
-        saved = unpack(checkpoint)
-        if not isinstance(saved, dict) or set(saved) != {"driver", "queue"}:
-            raise ValueError("the checkpoint is not one of this version")
-        self._driver.restore(saved["driver"])
-        self._queue = saved["queue"]
-
-    def _result(self, front: Population, quick: bool) -> Result:
-        return result_of(self._driver, front, list(self._queue.finished.values()), self.evaluations, self.done, quick)
-
-    @property
-    def _together(self) -> bool:
-        return self.problem.vectorized and not self._queue.careful
-
-    def _batch(self, trials: Sequence[Trial]) -> Batch:
-        return Batch([trial.id for trial in trials], self.problem.space.decode(self._box(trials)), self._together)
-
-    def _box(self, trials: Sequence[Trial]) -> Array:
-        return np.array([trial.x for trial in trials]).reshape(len(trials), len(self.problem.space.lower))
-
-    def _room(self) -> float:
-        budget, queue = self._budget, self._queue
-        return min(budget.room, budget.evaluations_left - queue.retries) - queue.charged
-
-    def _withdrawn(self, ids: Sequence[int]) -> list[Trial]:
-        self._queue.split_block()
-        if len(set(ids)) < len(ids) or any(id not in self._queue.pending for id in ids):
-            raise DetoolkitError("a trial was told twice, or was never asked for")
-        return [self._queue.withdraw(id) for id in ids]
-
-    def _add_within_bounds(self, points: Evaluations, status: TrialStatus, most: float) -> None:
-        inside = points[np.flatnonzero(self.problem.space.contains(points.x))[: int(min(most, len(points)))]]
-        self._add(inside.x, inside.outputs, inside.reasons, status)
-
-    def _add(self, x: Array, outputs: Array, reasons: Mapping[int, str], status: TrialStatus) -> None:
-        box, queue = self.problem.space.encode(x, what="point"), self._queue
-        queue.split_block()
-        for row, id in enumerate(queue.new_ids(len(x))):
-            queue.finish(Trial(id, box[row]), status, outputs[row], reasons.get(row, ""))
-
-    def _propose(self, wanted: int | None) -> Array:
-        driver, queue = self._driver, self._queue
-        search = driver.search
-        if queue.pending or search.pending.size:
-            search.pending = self._box(list(queue.pending.values()))
+    def ask(self, wanted: int | None = None, pending: Array | None = None) -> Array:
+        """The scheme's next batch, inside the box and moved onto the constraints that can be met."""
+        search = self.search
+        if not search.lower.size:
+            return np.empty((1, 0))
+        if pending is not None or search.pending.size:
+            search.pending = search.pending[:0] if pending is None else pending
         search.wanted = wanted
-        queue.any_order = search.lower.size > 0 and driver.scheme.any_order(search)
-        queue.batch = driver.ask()
-        return queue.batch
+        self.any_order = self.scheme.any_order(search)
+        if self.state.started:
+            return self._checked(self.scheme.ask(search), "ask")
+        x = self._checked(self.scheme.first(search), "first")
+        return np.concatenate([self.start, x[len(self.start) :]]) if len(self.start) else x
 
-    def _refill(self, wanted: int | None) -> bool:
-        """Move towards having unsent trials. False if the scheme must wait for pending ones."""
-        queue, driver = self._queue, self._driver
-        if self._may_close():
-            self._close()
-            return True
-        if queue.batch is None:
-            self._open(wanted)
-        elif wanted is None:
-            return False
-        else:  # The first population is not back yet, so there is nothing to breed from.
-            queue.extend(driver.search.project(driver.search.uniform(wanted)))
-            self._screen.skip_infeasible(queue)
-            self._screen.skip_repeats(queue)
-            self._count_empty(not queue.unsent)
-        return True
+    def tell(self, x: Array, outputs: Array) -> None:
+        """Take a batch whose points were all evaluated."""
+        trials = self.ranking.trials(x, outputs, self.search)
+        if trials.has_missing:
+            self.count_failures(self.state.failures, x[trials.missing], outputs[trials.missing], "")
+        self.state.raised = False
+        self._tell(trials, outputs, len(x), len(x), 0)
 
-    def _may_close(self) -> bool:
-        queue, driver = self._queue, self._driver
-        if queue.batch is None:
-            return bool(queue.finished) and driver.state.started and driver.scheme.any_order(driver.search)
-        needed = 1 if queue.any_order else len(queue.batch)
-        return driver.state.started or not queue.pending or len(queue.finished) >= needed
+    def tell_points(self, rows: Sequence[Point], retries: int) -> None:
+        """Take a batch of points of any status. `retries` is how many calls were made beyond one for each."""
+        trials, outputs = self.ranked(rows, self.state.failures)
+        self.state.raised = any(row.reason for row in rows)
+        statuses = [row.status for row in rows]
+        evaluated, told = statuses.count("evaluated"), len(rows) - statuses.count("open")
+        self._tell(trials, outputs, told, evaluated, retries)
 
-    def _open(self, wanted: int | None) -> None:
-        """Queue the scheme's next batch, less what need not be evaluated, and with spare trials in its rows."""
-        queue = self._queue
-        self._propose(wanted)
-        queue.open_batch()
-        self._screen.skip_infeasible(queue)
-        placed = self._place_spares()
-        self._screen.skip_repeats(queue)
-        self._count_empty(not queue.unsent and not placed)
+    def finish(self) -> None:
+        """End the run, with every point in the archive."""
+        self.budget.stopped = True
+        if self.state.unarchived:
+            self._end_generation()
 
-    def _place_spares(self) -> bool:
-        queue, driver, decode = self._queue, self._driver, self.problem.space.decode
-        spares = list(islice(queue.spares(), len(queue.unsent)))
-        if not spares:
-            return False
-        rows = list(queue.unsent.values())
-        proposed: dict[bytes, list[Trial]] = {}
-        for key, row in zip(row_keys(decode(self._box(rows))), rows, strict=True):
-            proposed.setdefault(key, []).append(row)
-        others = []
-        for key, spare in zip(row_keys(decode(self._box(spares))), spares, strict=True):
-            if proposed.get(key):
-                queue.substitute(proposed[key].pop(0), spare, same=True)
-            else:
-                others.append(spare)
-        # The last rows give way first, and the user's start points not at all unless the run is over.
-        kept = 0 if driver.state.started or self._ending() else len(driver.start)
-        vacant = [row for row in queue.unsent.values() if queue.rows[row.id] >= kept]
-        for row, spare in zip(vacant[max(0, len(vacant) - len(others)) :], others, strict=False):
-            queue.substitute(row, spare, same=False)
-        return True
+    def ranked(self, rows: Sequence[Point], failures: Failures) -> tuple[Trials, Array]:
+        """The points as a scheme is told of them, and their outputs. Those that failed are added to `failures`."""
+        none = np.full(self.ranking.width, np.nan)
+        x = np.array([row.x for row in rows])
+        outputs = np.array([none if row.outputs is None else row.outputs for row in rows])
+        trials = self.ranking.trials(x, outputs, self.search, np.array([row.status == "skipped" for row in rows]))
+        failed = [i for i in np.flatnonzero(trials.missing).tolist() if rows[i].status == "evaluated"]
+        if failed:
+            self.count_failures(failures, x[failed], outputs[failed], rows[failed[0]].reason)
+        return trials, outputs
 
-    def _count_empty(self, empty: bool) -> None:
-        self._queue.empty_batches = self._queue.empty_batches + 1 if empty else 0
-        self._budget.stopped |= self._queue.empty_batches >= _MOST_EMPTY_BATCHES
+    def count_failures(self, failures: Failures, x: Array, outputs: Array, reason: str) -> None:
+        """Add failed points. `reason` is the first one's, if it raised."""
+        if not failures.count:
+            design = self.problem.schema.design(self.problem.space.decode(x[:1])[0])
+            place = ", ".join(f"{name}={value!r}" for name, value in design.items())
+            failures.first = f"at {place}: {reason or f'it gave {outputs[0].tolist()}'}"
+        failures.count += len(x)
 
-    def _close(self) -> None:
-        """Tell the scheme of its batch."""
-        queue = self._queue
-        trials, retries, queue.retries = queue.close_batch(), queue.retries, 0
-        queue.careful = any(trial.reason for trial in trials)
-        if trials:
-            self._driver.tell_trials(trials, retries)
+    def front(self) -> Population:
+        """The non-dominated points that the scheme puts forward, of any number."""
+        search = self.search
+        front = self._candidates()
+        if front is search.archive:
+            return front
+        if not (front.violation == 0).any():
+            front = front.join(search.archive)
+        return front[non_dominated(front.f, front.violation)]
 
-    def _ending(self) -> bool:
-        return self._budget.stopped or self._room() <= 0
+    def snapshot(self, front: Population) -> Array:
+        """The feasible objectives of a front for the history, in the user's signs.
 
-    def _settle(self) -> None:
-        """Tell the scheme of a batch that is complete, and at the run's end of all that is left."""
-        queue, budget = self._queue, self._budget
-        if queue.block:
-            return
-        if self.evaluations and budget.seconds_left <= 0:
+        All snapshots are pruned by crowding, the last too, so that a curve over them has one method.
+        """
+        f, keep = front.f[:0] if len(front) and front.violation[0] else front.f, self.search.keep
+        return (f[prune_by_crowding(f, keep)] if len(f) > keep else f) * self.ranking.signs
+
+    def saved(self) -> dict[str, Any]:
+        """What a checkpoint must hold."""
+        search = self.search
+        return {
+            "run": self.state,
+            "any_order": self.any_order,
+            "budget": self.budget.state(),
+            "search": {name: getattr(search, name) for name in _CHANGING},
+            "scheme": vars(search.state),
+            "rng": dict(search.rng.bit_generator.state),
+            "repair": self._repair.state() if self._repair else None,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Go back to what was `saved`."""
+        self.state, self.any_order = saved["run"], saved["any_order"]
+        self.budget.restore(saved["budget"])
+        for name in _CHANGING:
+            setattr(self.search, name, saved["search"][name])
+        self.search.state = SimpleNamespace(**saved["scheme"])
+        self.search.rng.bit_generator.state = saved["rng"]
+        if self._repair:
+            self._repair.restore(saved["repair"])
+
+    def _projected(self, x: Array) -> Array:
+        inside = np.clip(x, self.search.lower, self.search.upper)
+        return self._repair.project(inside) if self._repair else inside
+
+    def _candidates(self) -> Population:
+        if self.state.found:
+            return self.state.found.points()
+        return self.scheme.front(self.search) if self.search.lower.size and self.state.started else self.search.archive
+
+    def _checked(self, proposed: Any, method: str) -> Array:
+        space = self.problem.space
+        x = np.ascontiguousarray(proposed, dtype=float)
+        if x.ndim != 2 or not len(x) or x.shape[1] != len(space.lower):
+            raise PluginError(
+                f"{type(self.scheme).__name__}.{method} gave shape {x.shape}, not (n, {len(space.lower)})"
+            )
+        inside = clip(x, space.lower, space.upper)
+        if inside is None:
+            raise PluginError(f"{type(self.scheme).__name__}.{method} gave a point with a NaN in it")
+        return self._repair.project(inside) if self._repair else inside
+
+    def _tell(self, trials: Trials, outputs: Array, told: int, evaluated: int, retries: int) -> None:
+        state, search, budget, pop = self.state, self.search, self.budget, self.settings.pop
+        search.progress = budget.spend(evaluated, evaluated + retries)
+        search.evaluations = budget.evaluations
+        if state.failures.count == budget.trials >= pop:
             budget.stopped = True
-        if queue.batch is not None and not (queue.waiting or queue.unsent) and self._may_close():
-            self._close()
-        spent = self._room() + len(queue.pending) <= 0
-        if spent or (budget.stopped and not queue.pending):
-            while queue.finished:
-                if queue.batch is None and not self._may_close():
-                    self._open(None)
-                self._close()
-            self._driver.finish()
+        state.unarchived.append(trials)
+        if self._constrained:
+            state.constraints.add(trials)
+        if self._repair:
+            whole = ~trials.missing if trials.has_missing else slice(None)
+            self._repair.learn(trials.x[whole], outputs[whole])
+        started, before = state.started, state.told
+        state.told += told
+        if started and search.lower.size:
+            self.scheme.tell(search, trials)
+        elif len(search.lower):
+            search.population = search.first_trials = trials
+            self.scheme.start(search)
+        state.started = True
+        if budget.stopped or not started or state.told // pop > before // pop:
+            self._end_generation()
+
+    def _end_generation(self) -> None:
+        state, search, settings = self.state, self.search, self.settings
+        fresh, *later = state.unarchived
+        fresh, state.unarchived = fresh.join(*later) if later else fresh, []
+        if search.archive_size:
+            archive = search.archive
+            rows = update_archive(archive.f, archive.violation, fresh.f, fresh.violation, search.archive_size)
+            search.archive = archive.merge(fresh, rows)
+        if state.found:
+            state.found.add(fresh)
+        elif settings.final_selection and search.lower.size:
+            state.found = FrontArchive.of(search, fresh)
+        # A scheme that takes points in any order has models of its own, which a rougher one would work against.
+        if self._repair and not self.scheme.any_order(search):
+            self._repair.fit()
+        if state.constraints.size > state.constraints.capacity:
+            state.constraints.measure_scales(self.problem.constraints)
+            state.constraints.keep_only(self._candidates().join(search.population, search.archive))
+        if settings.stall:
+            marks = stall.advance(state.marks, fresh)
+            state.marks, state.stalled = (state.marks, state.stalled + 1) if marks is None else (marks, 0)
+            self.budget.stopped |= state.stalled >= settings.stall
+        generation = state.told // settings.pop
+        if generation >= state.next_snapshot and not self.budget.stopped:
+            # Ever wider steps: a million generations leave 60 snapshots.
+            state.next_snapshot = generation + max(1, generation // 4)
+            state.constraints.measure_scales(self.problem.constraints)
+            state.history.append((search.evaluations, self.snapshot(self.front())))
+
+
+def _distinct_start(problem: Problem, start: Array | None) -> Array:
+    """The start points in the box, each once: differences of equal points would move nothing."""
+    if start is None:
+        return np.empty((0, len(problem.space.lower)))
+    x = problem.space.encode(start) + 0.0
+    return x[np.sort(np.unique(x, axis=0, return_index=True)[1])] if x.size else x[:1]

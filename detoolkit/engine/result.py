@@ -6,10 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from detoolkit.engine.constraint_values import ConstraintValues
-from detoolkit.engine.driver import Driver, Failures
 from detoolkit.engine.final_selection import final_selection
+from detoolkit.engine.loop import Failures, Loop, Point
 from detoolkit.engine.population import Population
-from detoolkit.engine.trials import Trial
 from detoolkit.errors import PluginError
 from detoolkit.kernels import non_dominated, prune_by_crowding
 from detoolkit.kernels.arrays import Array
@@ -21,22 +20,22 @@ _OUTLIER_GAP = 10_000
 
 
 def result_of(
-    driver: Driver, whole: Population, untold: Sequence[Trial], evaluations: int, finished: bool, quick: bool
+    loop: Loop, whole: Population, untold: Sequence[Point], evaluations: int, finished: bool, quick: bool
 ) -> Result:
-    """The result from the scheme's `whole` front, and from the finished trials that it has not been told of."""
-    problem, state, search = driver.problem, driver.state, driver.search
+    """The result from the scheme's `whole` front, and from the finished points that it has not been told of."""
+    problem, state, search = loop.problem, loop.state, loop.search
     failures, kept = dataclasses.replace(state.failures), state.constraints
     table = ConstraintValues([*kept.keys], [*kept.values], scales=[*kept.scales])
     recent = [*state.unarchived]
     if untold:
-        trials, _ = driver.ranked(untold, failures)
+        trials, _ = loop.ranked(untold, failures)
         table.add(trials)
         recent.append(trials)
     if recent or quick:
         whole = whole.join(*recent)
         whole = whole[non_dominated(whole.f, whole.violation)]
-    front = _chosen(driver, whole, quick)
-    x, f = problem.space.decode(front.x), front.f * driver.ranking.signs
+    front = _chosen(loop, whole, quick)
+    x, f = problem.space.decode(front.x), front.f * loop.ranking.signs
     # A noisy function can give one x two values.
     rows = np.array(list({row.tobytes(): i for i, row in enumerate(x)}.values()), dtype=np.intp)
     rows = rows[np.lexsort(f[rows].T[::-1])]
@@ -48,9 +47,9 @@ def result_of(
     if status == "infeasible" and problem.costly:
         f[search.free_violation(front.x) > 0] = np.nan  # No program ran for such a point.
     error = f"every evaluation failed; the first was {failures.first}" if failures.count else "no evaluations"
-    points = driver.budget.trials + sum(trial.status == "evaluated" for trial in untold)
+    points = loop.budget.trials + sum(point.status == "evaluated" for point in untold)
     history = [Snapshot(*each) for each in state.history if each[0] < evaluations]
-    last = driver.snapshot(whole) if len(whole) > search.keep else f[front.violation == 0]
+    last = loop.snapshot(whole) if len(whole) > search.keep else f[front.violation == 0]
     return Result(
         x=x,
         f=f,
@@ -58,12 +57,12 @@ def result_of(
         status=status,
         evaluations=evaluations,
         failed_evaluations=failures.count,
-        seconds=driver.budget.seconds,
-        seed=driver.settings.seed,
+        seconds=loop.budget.seconds,
+        seed=loop.settings.seed,
         history=(*history, Snapshot(evaluations, last[np.lexsort(last.T[::-1])])),
         error=error if status == "failed" else None,
-        warnings=() if status == "failed" else tuple(_warnings(driver, front, constraints, failures, points)),
-        notes=driver.scheme.notes(search) if state.started and len(search.lower) and not quick else (),
+        warnings=() if status == "failed" else tuple(_warnings(loop, front, constraints, failures, points)),
+        notes=loop.scheme.notes(search) if state.started and len(search.lower) and not quick else (),
         schema=problem.schema,
         constraints=constraints,
         constraint_scales=tuple(table.scales),
@@ -71,40 +70,40 @@ def result_of(
     )
 
 
-def _chosen(driver: Driver, front: Population, quick: bool) -> Population:
-    search = driver.search
+def _chosen(loop: Loop, front: Population, quick: bool) -> Population:
+    search = loop.search
     if len(front) <= search.keep:
         return front
-    if quick or not driver.state.started:
+    if quick or not loop.state.started:
         return front[prune_by_crowding(front.f, search.keep)]
-    if driver.settings.final_selection:
+    if loop.settings.final_selection:
         return final_selection(front, search.keep)
-    front = driver.scheme.choose(search, front)
+    front = loop.scheme.choose(search, front)
     if not 0 < len(front) <= search.keep:
-        raise PluginError(f"{type(driver.scheme).__name__}.choose gave {len(front)} points, not 1 to {search.keep}")
+        raise PluginError(f"{type(loop.scheme).__name__}.choose gave {len(front)} points, not 1 to {search.keep}")
     return front
 
 
-def _warnings(driver: Driver, front: Population, constraints: Array, failures: Failures, points: int) -> Iterator[str]:
+def _warnings(loop: Loop, front: Population, constraints: Array, failures: Failures, points: int) -> Iterator[str]:
     if failures.count:
         yield f"{failures.count} of {points} points failed to evaluate; the first was {failures.first}"
     if front.violation.any():
-        broken = _broken(driver, constraints[:1])
+        broken = _broken(loop, constraints[:1])
         yield f"no feasible point was found; the least violation is {front.violation[0]:.6g}{broken}"
     else:
-        yield from _outliers(driver, front)
-    start = driver.start
-    if len(start) == driver.settings.pop > 1 and (same := np.flatnonzero(np.ptp(start, axis=0) == 0)).size:
-        names = ", ".join(np.array(driver.problem.schema.columns)[driver.problem.space.free][same[:_MOST_NAMED]])
+        yield from _outliers(loop, front)
+    start = loop.start
+    if len(start) == loop.settings.pop > 1 and (same := np.flatnonzero(np.ptp(start, axis=0) == 0)).size:
+        names = ", ".join(np.array(loop.problem.schema.columns)[loop.problem.space.free][same[:_MOST_NAMED]])
         yield (
             f"the start points fill the first population and all agree in {names}, which "
             "differences of points cannot move; give fewer start points than pop, and the rest are drawn"
         )
 
 
-def _broken(driver: Driver, constraints: Array) -> str:
+def _broken(loop: Loop, constraints: Array) -> str:
     """The constraints that one point breaks, the worst first."""
-    schema, excess = driver.problem.schema, driver.ranking.excess(constraints)[0]
+    schema, excess = loop.problem.schema, loop.ranking.excess(constraints)[0]
     names = schema.constraints + schema.equalities
     order = [j for j in np.argsort(-excess, kind="stable") if excess[j] > 0]
     listed = ", ".join(f"`{names[j]}` by {excess[j]:.6g}" for j in order[:_MOST_NAMED])
@@ -112,19 +111,19 @@ def _broken(driver: Driver, constraints: Array) -> str:
     return f", at a point that misses {listed}{more}" if order else ""
 
 
-def _outliers(driver: Driver, front: Population) -> Iterator[str]:
+def _outliers(loop: Loop, front: Population) -> Iterator[str]:
     """A huge value is mostly a penalty, and it upsets every scheme that scales objectives by their range."""
     half = len(front) // 2
     if half < 2:
         return
-    for j, name in enumerate(driver.problem.schema.objective_labels):
+    for j, name in enumerate(loop.problem.schema.objective_labels):
         values = np.sort(front.f[:, j])
         with np.errstate(over="ignore"):
             spans = values[half:-1] - values[0]
             apart = np.diff(values[half:]) > _OUTLIER_GAP * np.maximum(spans, np.abs(values[half:-1]) / 10)
         gaps = np.flatnonzero(apart & (spans > 0))
         if gaps.size:
-            sign, last = driver.ranking.signs[j], half + gaps[0]
+            sign, last = loop.ranking.signs[j], half + gaps[0]
             low, high = sorted([values[0] * sign, values[last] * sign])
             yield (
                 f"{name} has an outlier on the front: {values[-1] * sign:.6g}, where the other points lie from "

@@ -41,9 +41,9 @@ class Search:
         progress: The share of the budget or of the time that is used, from 0 to 1.
         state: The scheme's memory. Checkpoints can hold numbers, text, None, arrays, populations,
             and lists, tuples, dicts and top-level dataclasses of those.
-        unordered: (variables,), true where the whole numbers stand for words, which have no order.
+        unordered: (variables,), true where the whole numbers stand for categorical values, which have no order.
         permutations: The columns that hold each permutation's sort keys.
-        costly: Whether an evaluation runs a program, is measured or is remembered.
+        costly: Whether the problem is expensive: an evaluation runs a program, is measured or is remembered.
         constraints, equalities: How many the problem has. An equality holds within `tolerance`.
         first_trials: At `Scheme.start`, the first population with each of its constraints.
         pending: (n, variables), the points that are being evaluated.
@@ -51,6 +51,8 @@ class Search:
         project: Moves points as the engine will before it evaluates them, onto the constraints it can meet.
         free: (constraints + equalities,), true for those that need no evaluation.
         free_violation: For (n, variables) points, the (n,) violation of the `free` constraints.
+        outside: Earlier evaluations that cannot be results, as they lie outside the bounds or between two steps.
+            A model can still learn from them. None if there are none.
     """
 
     rng: "np.random.Generator"
@@ -79,6 +81,7 @@ class Search:
     project: Callable[[Array], Array] = _unmoved
     free: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
     free_violation: Callable[[Array], Array] = _no_violation
+    outside: Trials | None = None
 
     def __post_init__(self) -> None:
         if not self.unordered.size:

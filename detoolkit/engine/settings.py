@@ -25,8 +25,8 @@ class Settings:
         stall: Stop after this many generations in which the front gained less than 0.5% of its extent.
         tolerance: How far from exact an equality may be and still hold.
         asynchronous: Give a free worker a new point at once. The result then depends on timing.
-        project: Move points onto equalities and linear constraints, and evaluate none of a costly
-            problem that breaks a constraint which needs no answer. False leaves all that to the scheme.
+        project: Move points onto equalities and linear constraints, and evaluate none of an expensive
+            problem that breaks a constraint which needs no response. False leaves all that to the scheme.
         final_selection: Choose the result from all that was evaluated, by hypervolume and spacing, as de.auto does.
     """
 

@@ -1,1 +1,1 @@
-"""Where work is done: in this process, in local workers or on a Dask cluster."""
+"""Where points are evaluated: this thread, threads, processes or a Dask cluster."""

@@ -15,10 +15,9 @@ from pathlib import Path
 from typing import Any
 
 from detoolkit.errors import DetoolkitError
-from detoolkit.execution.jobs import PoolError, WorkerLost
-from detoolkit.execution.observer import Notifier
 from detoolkit.execution.payload import pickled
 from detoolkit.execution.pools import Pool
+from detoolkit.execution.work import PoolError, WorkerLost
 from detoolkit.execution.worker import value_of
 
 try:
@@ -49,15 +48,15 @@ class Cluster(Pool):
     overhead = 0.2
     backlog = 32
 
-    def __init__(self, where: Any, notifier: Notifier) -> None:
-        self._notifier, self._name = notifier, f"detoolkit_{uuid.uuid4().hex}"
+    def __init__(self, where: Any, warn: Callable[[str], None]) -> None:
+        self._warn, self._name = warn, f"detoolkit_{uuid.uuid4().hex}"
         self._requests: dict[int, tuple[bytes, Future[Any], Any]] = {}
         self._numbers = itertools.count()
         self._preferred: list[str] | None = None
         self._next_check, self._last_worker, self.size = 0.0, time.monotonic(), 0
         with contextlib.ExitStack() as stack:
             stack.enter_context(_hushed())
-            self._client: Any = where if isinstance(where, dask.Client) else _connect(where, notifier, stack)
+            self._client: Any = where if isinstance(where, dask.Client) else _connect(where, warn, stack)
             if self._client.status != "running" or self._client.asynchronous:
                 raise PoolError("the Dask client must be open, and not asynchronous")
             self._address = self._client.scheduler.address
@@ -94,13 +93,13 @@ class Cluster(Pool):
         self.size, self._preferred = sum(workers[each]["threads"] for each in able), able if stalled else None
         for address, why in stalled.items():
             then = "its work goes to the others" if able else "waiting for it, or for another to join"
-            self._notifier.warn(f"the Dask worker {address} {why}; {then}")
+            self._warn(f"the Dask worker {address} {why}; {then}")
             if able:
                 self._send_again(workers[address])
         if workers:
             self._last_worker = now
         elif now > self._last_worker + 2:
-            self._notifier.warn(f"waiting for a worker to join the Dask scheduler at {self._address}")
+            self._warn(f"waiting for a worker to join the Dask scheduler at {self._address}")
 
     def close(self, now: bool) -> None:
         self._cleanup.close()
@@ -193,9 +192,9 @@ def _check_versions(who: str, theirs: dict[str, str | None], names: Sequence[str
             raise PoolError(f"{who} has {has}, but this client has {name} {here}: install the same on both")
 
 
-def _connect(where: Any, notifier: Notifier, cleanup: contextlib.ExitStack) -> Any:
+def _connect(where: Any, warn: Callable[[str], None], cleanup: contextlib.ExitStack) -> Any:
     if isinstance(where, str | os.PathLike):
-        where = _address(os.fspath(where), notifier)
+        where = _address(os.fspath(where), warn)
     elif not hasattr(where, "scheduler_address"):
         raise PoolError(f"a cluster is a Dask scheduler's address or file, or a Client, not {where!r}")
     try:
@@ -219,7 +218,7 @@ def _connect(where: Any, notifier: Notifier, cleanup: contextlib.ExitStack) -> A
     return client
 
 
-def _address(given: str, notifier: Notifier) -> str:
+def _address(given: str, warn: Callable[[str], None]) -> str:
     """The address itself, or that in a scheduler file. A scheduler that is just starting gets time to write it."""
     path = Path(given)
     if "://" in given or not (
@@ -235,7 +234,7 @@ def _address(given: str, notifier: Notifier) -> str:
             if time.monotonic() > deadline or (path.is_file() and time.time() - path.stat().st_mtime > 2):
                 raise PoolError(f"cannot read the scheduler file {given}: {why}") from error
             if not path.exists():
-                notifier.warn(f"waiting up to {4 * CONNECT_SECONDS:g} s for the scheduler file {given}")
+                warn(f"waiting up to {4 * CONNECT_SECONDS:g} s for the scheduler file {given}")
             time.sleep(0.1)
 
 

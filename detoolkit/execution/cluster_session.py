@@ -14,8 +14,8 @@ from typing import Any
 
 import distributed
 
-from detoolkit.execution.jobs import PoolError, WorkerLost
 from detoolkit.execution.pools import Processes
+from detoolkit.execution.work import PoolError, WorkerLost
 
 _sessions: dict[tuple[str, str], Processes] = {}
 _lock = threading.Lock()

@@ -16,7 +16,7 @@ from types import FunctionType
 from typing import Any
 
 from detoolkit.errors import explain
-from detoolkit.execution.jobs import PoolError
+from detoolkit.execution.work import PoolError
 from detoolkit.plan import Definitions
 from detoolkit.problem.pymoo_adapter import is_parallel_runner, plain_runner
 from detoolkit.registry import Kind, Owner, Registry
@@ -24,7 +24,13 @@ from detoolkit.registry.digests import engine_digest, file_digest, owner_digest,
 
 _MOST_BYTES = 100_000_000
 _SAME_VERSION = ("detoolkit", "numpy", "scipy", "moocore")
-_SAME_SOURCE = ("detoolkit.language", "detoolkit.execution", "detoolkit.plan", "detoolkit.results")
+_SAME_SOURCE = (
+    "detoolkit.language",
+    "detoolkit.execution",
+    "detoolkit.experiment",
+    "detoolkit.plan",
+    "detoolkit.results",
+)
 _REMEDY = "install the same one on both, and start the worker again"
 _CACHED = type(functools.cache(len))
 
@@ -159,7 +165,9 @@ class ClusterPayload(WorkerPayload):
             wanted.setdefault(folder, []).extend([*own, *source.imported_files()])
         self._sources = {folder: _Files.of(folder, files) for folder, files in wanted.items()}
         self._blocks = {
-            block.name: _Files.of(block.folder, list(block.files)) for block in definitions.blocks if block.folder
+            block.name: _Files.of(block.folder, [*block.files, *filter(Path.is_file, block.watched)])
+            for block in definitions.blocks
+            if block.folder
         }
 
     def _placed(self, scratch: Path | None) -> Definitions:

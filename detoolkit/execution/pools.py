@@ -13,8 +13,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any, cast
 
-from detoolkit.execution.jobs import PoolError, RunReport, WorkerContext, WorkerLost
 from detoolkit.execution.payload import pickled
+from detoolkit.execution.work import PoolError, WorkerContext, WorkerLost
 from detoolkit.execution.worker import GREETING, value_of
 from detoolkit.simulation.processes import Programs
 from detoolkit.simulation.system import GRACE_SECONDS, close_in_forks, describe_exit
@@ -94,13 +94,11 @@ class Processes(Pool):
 
     Args:
         payload: A pickled `WorkerPayload`.
-        post: Takes the news of jobs under way, in any thread.
+        post: Takes the progress events of calls under way, in any thread.
         scratch: On a cluster, where the workers may write.
     """
 
-    def __init__(
-        self, size: int, payload: bytes, post: Callable[[RunReport], None], scratch: str | None = None
-    ) -> None:
+    def __init__(self, size: int, payload: bytes, post: Callable[[Any], None], scratch: str | None = None) -> None:
         self.size, self._post = size, post
         self._opening = pickle.dumps((payload, scratch))
         self._environment = dict.fromkeys(_BLAS_THREADS, str(max(1, available_cores() // size))) | dict(os.environ)
@@ -162,11 +160,11 @@ class Processes(Pool):
         try:
             pickle.dump(request, requests)
             requests.flush()
-            while isinstance(reply := pickle.load(replies), RunReport):
+            while not isinstance(reply := pickle.load(replies), bytes):
                 self._post(reply)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             raise WorkerLost(self._end(worker)) from None
-        return cast("bytes", reply)
+        return reply
 
     def _end(self, worker: "subprocess.Popen[bytes]") -> str:
         """Hang up on a worker, end what is left of it, and say how it ended."""

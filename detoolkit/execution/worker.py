@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from detoolkit.errors import DetoolkitError, explain
-from detoolkit.execution.jobs import PoolError, WorkerContext
+from detoolkit.errors import DetoolkitError, OutageError, explain
+from detoolkit.execution.work import PoolError, WorkerContext
 from detoolkit.simulation.system import close_in_forks
 
 GREETING = b"detoolkit worker\n"
@@ -53,6 +53,8 @@ def serve() -> None:
             reply(function(context, *arguments))
         except KeyboardInterrupt:
             reply(KeyboardInterrupt())
+        except OutageError as error:
+            reply(error)
         except Exception as error:
             reply(DetoolkitError(explain(error)))
 

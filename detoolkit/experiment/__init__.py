@@ -1,8 +1,8 @@
-"""From a plan to scored runs: what is missing, what has been paid for, and progress."""
+"""From a plan to scored runs: what is missing, what can be reused, and progress."""
 
 import os
 
-from detoolkit.execution.observer import ExperimentError, Observer
+from detoolkit.experiment.observer import ExperimentError, Observer
 from detoolkit.experiment.runner import run_plan
 from detoolkit.results import Results
 

@@ -2,15 +2,19 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from detoolkit.execution.jobs import Job, Measure, WorkerContext
-from detoolkit.execution.observer import Notifier
+from detoolkit.errors import DetoolkitError
+from detoolkit.execution.work import WorkerContext
 from detoolkit.experiment.keys import Keys, without_defaults
+from detoolkit.experiment.observer import Notifier
+from detoolkit.experiment.runs import Job, Measure
 from detoolkit.experiment.scored import pooled, scored
 from detoolkit.plan import Plan, Solve, Task
 from detoolkit.problem.definition import Problem
+from detoolkit.problem.simulator import WatchedFile
 from detoolkit.registry import Kind
 from detoolkit.registry.digests import digest
 from detoolkit.registry.options import Call
@@ -18,10 +22,32 @@ from detoolkit.results import Configuration, Results, Run
 from detoolkit.results.scoring import Score, note_of, score
 from detoolkit.results.target import Target
 from detoolkit.store.database import Row
+from detoolkit.store.responses import manifests
 from detoolkit.store.runs import Scores, Store
+from detoolkit.study.renaming import Edit, check_edit
+from detoolkit.study.watch import Watch
 
-# A run's place in a script: the key of its configuration, and its number.
-Place = tuple[str, int]
+# The key of a run's configuration, and its number.
+RunKey = tuple[str, int]
+
+
+class Reuse:
+    """What the user says about earlier work.
+
+    Args:
+        force: Reuse nothing. What is stored stays.
+        retry: Evaluate the failed trials again.
+        rename, assume: As in `Edit`.
+    """
+
+    def __init__(
+        self,
+        force: bool = False,
+        retry: bool = False,
+        rename: Mapping[str, str] | None = None,
+        assume: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.force, self.retry, self.edit = force, retry, Edit(dict(rename or {}), dict(assume or {}))
 
 
 class Experiment:
@@ -35,25 +61,28 @@ class Experiment:
         definitions: Those of the plan, without the blocks that nothing solves.
     """
 
-    def __init__(self, plan: Plan, store: Store, force: bool = False, keys: Keys | None = None) -> None:
-        self.plan, self.store, self.force = plan, store, force
+    def __init__(self, plan: Plan, store: Store, reuse: Reuse, keys: Keys | None = None) -> None:
+        self.plan, self.store, self.reuse = plan, store, reuse
         self.keys = keys or Keys(plan.registry, plan.definitions)
         self.context = WorkerContext(plan.registry)
-        self.script = store.database.next_id("scripts")
+        self.script = store.next_script()
         self.configurations: dict[str, Configuration] = {}
         self.tasks: dict[str, Task] = {}
-        self.wanted: Counter[Place] = Counter()
+        self.wanted: Counter[RunKey] = Counter()
         self.scores: dict[int, Scores] = {}
         self._measures: dict[str, dict[tuple[str, str], Measure]] = {}
         self._problem_keys: dict[str, str] = {}
         self._labels: dict[str, str] = {}
         self._draws: dict[str, int] = {}
+        self._watches: dict[str, Watch] = {}
         # For each task of the plan, its row of the store's `tasks`, and its configuration with its own metrics.
         self._rows: list[tuple[Row, Configuration]] = []
         for task, name in self._seeded_tasks():
             self._add(task, name)
         blocks = tuple(each for each in plan.definitions.blocks if ("problem", each.name) in self.keys.needs)
         self.definitions = dataclasses.replace(plan.definitions, blocks=blocks)
+        expensive = {each.problem: each.schema for key, each in self.configurations.items() if self.problem(key).costly}
+        check_edit(reuse.edit, expensive)
 
     def problem(self, key: str) -> Problem:
         """The problem of a configuration."""
@@ -63,10 +92,35 @@ class Experiment:
         """The key of that problem."""
         return self._problem_keys[key]
 
-    def function_key(self, key: str) -> str:
-        """The key of its code and data."""
+    def measured(self) -> list[str]:
+        """The configurations whose responses a person gives. Each problem can have only one run."""
+        keys = [key for key, _ in self.wanted if self.problem(key).manual]
+        for name, runs in Counter(self.configurations[key].problem for key in keys).items():
+            if runs > 1:
+                raise DetoolkitError(
+                    f"{name} is measured by hand, so it can have one run, not {runs}: "
+                    "solve it once, with one scheme, one value of each option and runs=1"
+                )
+        return keys
+
+    def watch(self, call: Call) -> Watch:
+        """The watch over a problem's files."""
+        if repr(call) not in self._watches:
+            problem = self.context.problem(call)
+            files = [WatchedFile(name, path) for name, path in _by_short_name(problem.files).items()]
+            files += problem.simulator.files if problem.simulator else ()
+            self._watches[repr(call)] = Watch(files, manifests(self.store.database) if files else ())
+        return self._watches[repr(call)]
+
+    def scopes(self, key: str) -> list[str]:
+        """Where a configuration's responses are cached."""
         configuration = self.configurations[key]
-        return self.keys.function(Call(configuration.problem, configuration.problem_options), self.problem(key))
+        return self.keys.scopes(Call(configuration.problem, configuration.problem_options), self.problem(key))
+
+    def inputs(self, key: str) -> dict[str, Any]:
+        """What its evaluations are made from. See `Keys.inputs`."""
+        call = self.tasks[key].problem
+        return self.keys.inputs(call, self.watch(call).digests)
 
     def label(self, key: str) -> str:
         """What messages call a configuration: its problem and scheme, and the run options that set it apart."""
@@ -74,9 +128,9 @@ class Experiment:
             self._labels[key] = self._label(key)
         return self._labels[key]
 
-    def job(self, place: Place) -> Job:
+    def job(self, run: RunKey) -> Job:
         """The work of making a run from its start."""
-        key, number = place
+        key, number = run
         return Job(key, number, self.tasks[key], tuple(self._measures[key].values()), self.store.folder is not None)
 
     def begin(self) -> None:
@@ -85,15 +139,17 @@ class Experiment:
         if not store.folder:
             return
         with store.database.transaction():
-            store.add_script(self.script, self.plan.script, self.keys.versions())
+            store.add_script(self.script, self.plan.script, self.plan.file, self.keys.versions())
             for key, task in self.tasks.items():
                 owner = self._package("problem", task.problem)
-                store.add_configuration(self.configurations[key], self.problem_key(key), owner, task.start)
+                store.add_configuration(
+                    self.configurations[key], self.problem_key(key), owner, task.start, self.inputs(key)
+                )
             for key, seed in self._draws.items():
-                store.database.put("draws", key=key, seed=seed)
+                store.set_drawn_seed(key, seed)
             self._store_tasks()
 
-    def results(self, runs: Mapping[Place, Run], notifier: Notifier) -> Results:
+    def results(self, runs: Mapping[RunKey, Run], notifier: Notifier) -> Results:
         """Score what is not scored yet, once every run has ended."""
         self._pool_fronts(runs)
         made: list[Run] = []
@@ -111,7 +167,7 @@ class Experiment:
             self._store_tasks()
             if all(run.status != "failed" and run.finished for run in made):
                 for key in self._draws:
-                    database.delete("draws", "key = ?", key)
+                    store.set_drawn_seed(key, None)
         versions = store.versions(made)
         if database.damaged:
             notifier.warn(f"{database.path} has damaged rows; those that were needed were computed again")
@@ -125,11 +181,11 @@ class Experiment:
                 continue
             for task in step.tasks:
                 if task.drawn_seed:
-                    problem = self.context.problem(without_defaults(self.plan.registry, "problem", task.problem))
+                    call = without_defaults(self.plan.registry, "problem", task.problem)
                     which = drawn.setdefault(task.settings.seed, len(drawn))
-                    key = digest(self.keys.configuration(task, problem, seeded=False), which)
-                    earlier = None if self.force else self.store.database.row("draws", "key = ?", key)
-                    self._draws[key] = seed = earlier["seed"] if earlier else task.settings.seed
+                    key = digest(self.keys.configuration(task, self.context.problem(call), {}, seeded=False), which)
+                    earlier = None if self.reuse.force else self.store.drawn_seed(key)
+                    self._draws[key] = seed = task.settings.seed if earlier is None else earlier
                     task = dataclasses.replace(task, settings=dataclasses.replace(task.settings, seed=seed))
                 yield task, step.name
 
@@ -140,7 +196,10 @@ class Experiment:
             without_defaults(registry, "scheme", task.scheme),
         )
         problem = self.context.problem(call)
-        key, problem_key = self.keys.configuration(task, problem), self.keys.problem(task.problem, problem)
+        key, problem_key = (
+            self.keys.configuration(task, problem, self.watch(call).manifest),
+            self.keys.problem(task.problem, problem),
+        )
         target = digest(problem_key, task.reference) if problem.front else None
         calls = {str(each): each for each in (without_defaults(registry, "metric", given) for given in task.metrics)}
         files = {name: file for name, file in (("start", task.start_name), ("known", task.known_name)) if file}
@@ -183,7 +242,7 @@ class Experiment:
         made = {"owner": self._package("metric", call), "plugin": call.name, "options": call.options}
         return {"name": name, "key": self.keys.metric(call), "better": self.plan.registry.metric(call).better, **made}
 
-    def _pool_fronts(self, runs: Mapping[Place, Run]) -> None:
+    def _pool_fronts(self, runs: Mapping[RunKey, Run]) -> None:
         rivals: dict[str, list[Run]] = {}
         pools = {row["configuration"]: row["pool"] for row, _ in self._rows}
         for key, number in self.wanted:
@@ -217,7 +276,7 @@ class Experiment:
             self.store.add_target(key, target)
         for row, configuration in self._rows:
             metrics = [each | {"note": configuration.notes.get(each["name"])} for each in row["metrics"]]
-            self.store.database.put("tasks", **row | {"metrics": metrics})
+            self.store.add_task(**row | {"metrics": metrics})
 
     def _label(self, key: str) -> str:
         task, settings = self.tasks[key], self.configurations[key].settings
@@ -232,6 +291,11 @@ class Experiment:
     def _package(self, kind: Kind, call: Call) -> str | None:
         owner = self.plan.registry.get(kind, call.name).owner
         return None if owner.local else owner.name
+
+
+def _by_short_name(paths: Sequence[Path]) -> dict[str, Path]:
+    names = Counter(path.name for path in paths)
+    return {path.name if names[path.name] == 1 else str(path): path for path in paths}
 
 
 def _with_notes(configuration: Configuration) -> Configuration:

@@ -1,4 +1,4 @@
-"""The keys under which work is stored: whatever could change its bits, and nothing else."""
+"""The keys under which work is stored: whatever could change its results, and nothing else."""
 
 import dataclasses
 import hashlib
@@ -6,18 +6,18 @@ import os
 import platform
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from detoolkit.plan import Definitions, Task
 from detoolkit.problem.definition import Problem
-from detoolkit.problem.evaluations import Evaluations
 from detoolkit.registry import Entry, Kind, Owner, Registry
 from detoolkit.registry.digests import digest, engine_digest, file_digest, owner_digest, package_digest, plain
 from detoolkit.registry.imports import siblings
 from detoolkit.registry.options import Call
 from detoolkit.registry.version import __version__
+from detoolkit.study.history import History
 
 
 def without_defaults(registry: Registry, kind: Kind, call: Call) -> Call:
@@ -27,31 +27,65 @@ def without_defaults(registry: Registry, kind: Kind, call: Call) -> Call:
     return Call(entry.name, {k: v for k, v in options.items() if plain(v) != plain(entry.options[k].default)})
 
 
+class Identity(NamedTuple):
+    """What stands for the code of a plugin that is an object in memory.
+
+    Attributes:
+        parts: A digest for each of its functions and files, by a name that messages can give.
+        earlier: Its `key` under release 0.2.0.
+    """
+
+    key: str
+    parts: Mapping[str, str] = {}
+    earlier: str | None = None
+
+
 class Keys:
     """Makes the keys for one plan, reading each file once.
-
-    Args:
-        identities: For a plugin that is an object in memory, what stands for its code.
 
     Attributes:
         needs: The owners of the plugins behind the keys made so far.
     """
 
     def __init__(
-        self, registry: Registry, definitions: Definitions, identities: Mapping[tuple[Kind, str], str] | None = None
+        self,
+        registry: Registry,
+        definitions: Definitions,
+        identities: Mapping[tuple[Kind, str], Identity] | None = None,
     ) -> None:
         self._registry, self._definitions, self._identities = registry, definitions, identities or {}
         self._blocks = {block.name: block for block in definitions.blocks}
-        self._code: dict[tuple[Kind, str], str] = dict(self._identities)
+        self._code = {name: each.key for name, each in self._identities.items()}
         self._files: dict[Path, str] = {}
         self._engine = engine_digest()
         self.needs: dict[tuple[Kind, str], Owner] = {}
 
     def function(self, call: Call, problem: Problem) -> str:
-        """The key of a problem's code and data. A store of format 1 keeps its answers under the same one."""
+        """The key of a problem's code and data. A store of format 1 keeps its outputs under the same one."""
         key = self._plugin("problem", call)
         files = () if call.name in self._blocks else problem.files
         return digest(key, [self._file(path) for path in files]) if files else key
+
+    def scopes(self, call: Call, problem: Problem) -> list[str]:
+        """Where a problem's responses are cached. The key of a call to a program names the program itself."""
+        if problem.simulator and problem.simulator.external:
+            return [""]
+        scopes = [self.function(call, problem)]
+        if (identity := self._identities.get(("problem", call.name))) and identity.earlier:
+            earlier = Keys(self._registry, self._definitions, {("problem", call.name): Identity(identity.earlier)})
+            scopes.append(earlier.function(call, problem))
+        return scopes
+
+    def inputs(self, call: Call, watched: Mapping[str, str]) -> dict[str, Any]:
+        """What messages can name as changed: a digest for each file, and a line for each statement about programs."""
+        block, owner = self._blocks.get(call.name), self._registry.get("problem", call.name).owner
+        sources = [each for each in self._definitions.sources if each.path.name == owner.name]
+        paths = [*(block.files if block else ()), *(path for each in sources for path in each.imported_files())]
+        named = {Path(name).name for name in watched}
+        files = {path.name: self._file(path) for path in paths if path.name not in named}
+        files |= {each.path.name: digest(each.text) for each in sources}
+        files |= self._identities.get(("problem", call.name), Identity("")).parts
+        return {"files": files | dict(watched), "lines": dict(block.lines) if block else {}}
 
     def problem(self, call: Call, problem: Problem) -> str:
         """The key of the whole problem. Only an object in memory has bounds and directions apart from its code."""
@@ -61,11 +95,16 @@ class Keys:
         front = problem.front and problem.front.sample(100)
         return digest(key, problem.schema.to_json(), problem.vectorized, problem.remember, front)
 
-    def configuration(self, task: Task, problem: Problem, seeded: bool = True) -> str:
-        """With a run's number, the key of that run."""
+    def configuration(self, task: Task, problem: Problem, manifest: Mapping[str, str], seeded: bool = True) -> str:
+        """With a run's number, the key of that run. `manifest` is that of the problem's `Watch`."""
         settings = dataclasses.asdict(task.settings) | ({} if seeded else {"seed": None})
         compiler = task.problem.name in self._blocks and package_digest("detoolkit.language")
-        given = task.start, _known_digest(task.known), task.record and not problem.costly
+        given = (
+            task.start,
+            _known_digest(task.known),
+            task.record and not problem.costly,
+            {name: each for name, each in manifest.items() if each},
+        )
         scheme = self._plugin("scheme", task.scheme)
         return digest(self.problem(task.problem, problem), scheme, settings, given, self._engine, compiler)
 
@@ -109,7 +148,7 @@ class Keys:
 
 
 def _with_imports(files: Iterable[Path]) -> list[Path]:
-    """Each file, followed by all that it imports. Paid answers of format 1 are found only by this order."""
+    """Each file, followed by all that it imports. The outputs of format 1 are found only by this order."""
     found: list[Path] = []
     seen: set[Path] = set()
     for path in files:
@@ -119,10 +158,11 @@ def _with_imports(files: Iterable[Path]) -> list[Path]:
     return found
 
 
-def _known_digest(known: Evaluations | None) -> str | None:
+def _known_digest(known: History | None) -> str | None:
     if known is None:
         return None
-    return hashlib.sha256(np.hstack([known.x, known.outputs, known.answers]).astype("<f8").tobytes()).hexdigest()
+    rows = known.evaluations(list(known.trials.values()))
+    return hashlib.sha256(np.hstack([rows.x, rows.outputs, rows.answers]).astype("<f8").tobytes()).hexdigest()
 
 
 def _named_plugins(entry: Entry, call: Call) -> Iterator[tuple[Any, str | Call]]:

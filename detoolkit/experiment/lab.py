@@ -1,75 +1,77 @@
-"""Lab work: points go out on a sheet, and come back with their answers."""
+"""Lab work: points go out on a sheet, and come back with their responses."""
 
 import contextlib
-import dataclasses
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from detoolkit.engine.loop import Loop
 from detoolkit.errors import DetoolkitError
-from detoolkit.execution.observer import Notifier, Observer
-from detoolkit.experiment.experiment import Experiment
-from detoolkit.experiment.measured import MeasuredRun, ids_of, measured_keys, within_bounds
-from detoolkit.kernels.arrays import Array
+from detoolkit.experiment.experiment import Experiment, Reuse
+from detoolkit.experiment.measured import MeasuredRun
+from detoolkit.experiment.observer import Notifier, Observer
 from detoolkit.plan import Plan
-from detoolkit.problem.point_files import SheetRow, read_sheet
-from detoolkit.problem.schema import Schema
-from detoolkit.problem.variables import Choice, Integer, Real, last_step
+from detoolkit.problem.point_files import read_sheet
 from detoolkit.store.database import Database
-from detoolkit.store.measurements import Measurement
 from detoolkit.store.runs import Store
+from detoolkit.study.fitting import broken_constraints, numbered
+from detoolkit.study.history import Trial, trials_of
+from detoolkit.study.matching import NO_ID, Change
 
-# A spreadsheet may save no more than nine digits of a number.
-_SAME_NUMBER = 1e-8
+# A value that is off by this share of its range was not merely set inexactly.
+_OTHER_VALUE = 0.05
 
 
-def ask(plan: Plan, count: int, observer: Observer, pending: bool = False) -> list[list[Any]]:
+def ask(plan: Plan, count: int, observer: Observer, reuse: Reuse, pending: bool = False) -> list[list[Any]]:
     """A sheet of `count` new points, with its header. With `pending`, it begins with those that are out already."""
-    with _measured_run(plan, observer) as run:
-        schema, earlier = run.problem.schema, run.pending
-        x = _proposed(run, count)
-        first = max(run.trials, default=0) + 1
-        new = [Measurement(id, True, "pending", _design(schema, row), {}) for id, row in enumerate(x, first)]
-        run.write(new)
+    with _measured_run(plan, observer, reuse) as run:
+        schema, history, say = run.problem.schema, run.history, run.notifier
+        earlier, told = history.pending, len(history.told)
+        room = count if run.budget is None else max(0, min(count, run.budget - told - len(earlier)))
+        if room < count:
+            say.warn(
+                f"the budget of {run.budget} leaves room for {room or 'no'} more point{'' if room == 1 else 's'}: "
+                f"{told} told, {len(earlier)} pending. Raise `evals` to continue"
+            )
+        # Where something else was done in its place, a point is not asked for again either.
+        run.study.exclude(schema.points(run.campaign.asked))
+        new = [history.trials[id] for id in run.study.ask(room).ids] if room else []
+        if len(new) < room:
+            say.warn(f"only {len(new)} new point(s) could be found that meet the bounds and the constraints")
         if earlier and not pending:
-            run.notifier.note(f"still pending from earlier sheets: {ids_of(earlier)}; --pending prints them again")
+            ids = numbered("id", [each.id for each in earlier])
+            say.note(f"still pending from earlier sheets: {ids}; --pending prints them again")
         blanks = [None] * len(schema.answers)
-        rows = [[each.trial, *map(each.design.get, schema.columns), *blanks] for each in earlier * pending + new]
+        rows = [[each.id, *map(each.design.get, schema.columns), *blanks] for each in earlier * pending + new]
         return [["id", *schema.columns, *schema.answers], *rows]
 
 
-def tell(plan: Plan, sheet: Path, observer: Observer, tab: str | None = None) -> str:
+def tell(plan: Plan, sheet: Path, observer: Observer, reuse: Reuse, tab: str | None = None) -> str:
     """Take a sheet back, whole or not at all. Gives a line that says what it brought, and how far the work is."""
-    with _measured_run(plan, observer) as run:
-        rows = read_sheet(sheet, run.problem.schema, sheet=tab, warn=run.notifier.warn)
-        _check_ids(run, sheet, rows)
-        if partial := [str(row.line) for row in rows if row.partial]:
+    with _measured_run(plan, observer, reuse) as run:
+        rows = _filled_rows(run, sheet, tab)
+        changes = run.study.add(list(rows.values()), repeats=True)
+        for line, change in zip(rows, changes, strict=True):
+            for message in _remarks(run, change) if change.kind != "unchanged" else ():
+                run.notifier.warn(f"{sheet}:{line}: {message}")
+        if far := [each.trial.id for each in changes if each.kind != "new" and _is_far_off(run, each)]:
             run.notifier.warn(
-                f"{sheet}: only some answers are filled in on line {', '.join(partial)}, so none was taken there"
+                f"{sheet}: most variables of {numbered('id', far)} are far from what {plan.output} had for them. "
+                "They are taken as what was really done. If this is another campaign's sheet, tell the right one"
             )
-        told = [row for row in rows if row.failed or row.answers is not None]
-        before, new = run.trials, _changes(run, sheet, told)
-        run.write(new)
-        if extras := [each for each in new if each.trial not in before]:
-            run.notifier.note(f"the extra points are kept as {ids_of(extras)}; a row with that id corrects one")
-        kinds = Counter(_kind(each, before.get(each.trial)) for each in new) + Counter(
-            {"told before": len(told) - len(new)}
-        )
-        brought = ", ".join(f"{count} {kind}" for kind, count in kinds.items()) or "no answers"
-        budget = run.task.settings.budget
-        done = f"{len(run.trials) - len(run.pending)}{f' of {budget}' if budget else ''}"
-        return f"{sheet}: {brought}; {done} told in all, {len(run.pending)} pending"
+        if extras := [each.trial.id for each in changes if each.kind == "new"]:
+            run.notifier.note(f"the extra points are kept as {numbered('id', extras)}; a row with that id corrects one")
+        brought = ", ".join(f"{count} {kind}" for kind, count in Counter(map(_kind, changes)).items()) or "no responses"
+        done = f"{sum(each.told for each in run.history.trials.values())}{f' of {run.budget}' if run.budget else ''}"
+        return f"{sheet}: {brought}; {done} told in all, {len(run.history.pending)} pending"
 
 
 @contextlib.contextmanager
-def _measured_run(plan: Plan, observer: Observer) -> Iterator[MeasuredRun]:
-    """The script's one measured run. Once the block has changed it, `detool status` and `report` see it too."""
-    simulators = {task.problem.name: plan.registry.problem(task.problem).simulator for task in plan.tasks}
-    names = [name for name, simulator in simulators.items() if simulator and simulator.manual]
+def _measured_run(plan: Plan, observer: Observer, reuse: Reuse) -> Iterator[MeasuredRun]:
+    """The script's one measured run. What the block does to it is committed whole, or after an error not at all."""
+    names = [*dict.fromkeys(task.problem.name for task in plan.tasks if plan.registry.problem(task.problem).manual)]
     if not names:
         raise DetoolkitError("the script solves no problem with `measure`, so it has no lab work: use `detool exec`")
     if len(names) > 1:
@@ -79,133 +81,69 @@ def _measured_run(plan: Plan, observer: Observer) -> Iterator[MeasuredRun]:
     if plan.output is None:
         raise DetoolkitError("lab work needs a folder to keep its measurements in: give --out DIR")
     with Database.writing(plan.output) as database:
-        experiment = Experiment(plan, Store(database))
-        run = MeasuredRun(experiment, measured_keys(experiment)[0], Notifier(observer, 1))
+        experiment = Experiment(plan, Store(database), reuse)
+        run = MeasuredRun(experiment, experiment.measured()[0], Notifier(observer, 1))
         if "id" in (*run.problem.schema.columns, *run.problem.schema.answers):
             raise DetoolkitError(f"a sheet has its own column `id`, so {run.name} needs another name for its id")
         yield run
-        experiment.begin()
-        run.stored()
+        with database.transaction():
+            experiment.begin()
+            run.save()
 
 
-def _proposed(run: MeasuredRun, count: int) -> Array:
-    """What the scheme would try next, once it has heard of every told and pending point."""
-    problem, task, told = run.problem, run.task, run.evaluations()
-    budget, space = task.settings.budget, problem.space
-    room = count if budget is None else max(0, min(count, budget - len(told) - len(run.pending)))
-    if room < count:
-        run.notifier.warn(
-            f"the budget of {budget} leaves room for {room or 'no'} more point{'' if room == 1 else 's'}: "
-            f"{len(told)} told, {len(run.pending)} pending. Raise `evals` to go on"
-        )
-    if not room:
-        return told.x[:0]
-    told = told[within_bounds(problem.schema, told.x)]
-    paid = dataclasses.replace(told, x=_nearest_allowed(problem.schema, told.x))
-    # The people in the lab decide when to stop.
-    settings = dataclasses.replace(task.settings, time=None, stall=None)
-    scheme = run.experiment.context.registry.scheme(task.scheme)
-    loop = Loop(problem, scheme, settings, 1, task.start, task.known, paid)
-    asked, pending = run.points(each for each in run.written if each.status == "pending"), run.points(run.pending)
-    # Where something else was done in its place, a point is not asked for again either.
-    loop.withdraw(loop.reserve(asked[space.contains(asked)]))
-    loop.reserve(pending[space.contains(pending)])
-    x = loop.ask(room).x
-    if len(x) < room:
-        run.notifier.warn(f"only {len(x)} new point(s) could be found that meet the bounds and the constraints")
-    return x
-
-
-def _nearest_allowed(schema: Schema, x: Array) -> Array:
-    """The points on their variables' steps. A scheme knows no others."""
-    x = x.copy()
-    for column, variable in zip(x.T, schema.column_variables, strict=True):
-        if isinstance(variable, Integer):
-            column[:] = np.rint(column)
-        elif isinstance(variable, Real) and variable.step:
-            steps = np.rint((column - variable.low) / variable.step)
-            last = last_step(variable.low, variable.high, variable.step)
-            column[:] = variable.low + np.minimum(steps, last) * variable.step
-        elif isinstance(variable, Choice) and not variable.unordered:
-            numbers = np.array(variable.values, dtype=float)
-            column[:] = numbers[np.abs(column[:, None] - numbers).argmin(axis=1)]
-    return x
-
-
-def _check_ids(run: MeasuredRun, sheet: Path, rows: Sequence[SheetRow]) -> None:
-    trials, lines = run.trials, dict[int, int]()
-    for row in rows:
-        if row.id is None:
-            continue
-        if row.id not in trials:
+def _filled_rows(run: MeasuredRun, sheet: Path, tab: str | None) -> dict[int, Trial]:
+    """By line, the rows that have failed or have all their responses."""
+    schema = run.history.wide_schema()
+    evaluations, lines, ids = read_sheet(sheet, schema, sheet=tab, warn=run.notifier.warn)
+    rows, partial, line_of = dict[int, Trial](), list[int](), dict[int, int]()
+    for line, id, row in zip(lines, ids, trials_of(schema, [id or NO_ID for id in ids], evaluations), strict=True):
+        if id is not None and id not in run.history.trials:
             raise DetoolkitError(
-                f"{sheet}:{row.line}: no point with id {row.id} was asked for in {run.experiment.plan.output}. "
+                f"{sheet}:{line}: no point with id {id} was asked for in {run.experiment.plan.output}. "
                 "Is that the right folder? An extra point has an empty id"
             )
-        if row.failed or row.answers is not None:
-            if row.id in lines:
-                raise DetoolkitError(
-                    f"{sheet}:{row.line}: id {row.id} has answers on line {lines[row.id]} too. "
-                    "A repeated measurement is an extra point, with an empty id"
-                )
-            lines[row.id] = row.line
-
-
-def _changes(run: MeasuredRun, sheet: Path, rows: Sequence[SheetRow]) -> list[Measurement]:
-    """The states that rows with answers give their points, where those are news."""
-    schema, trials, changes = run.problem.schema, run.trials, []
-    next_id = max(trials, default=0) + 1
-    extras = [each for each in run.written if not each.asked]
-    for row in rows:
-        answers = {} if row.answers is None else dict(zip(schema.answers, row.answers.tolist(), strict=True))
-        new = Measurement(next_id, False, "failed" if row.failed else "measured", _design(schema, row.x), answers)
-        if row.id is None:
-            # Each stored point accounts for one row, so that equal rows in one sheet are repeats of a measurement.
-            if same := next((each for each in extras if _same(run, each, new)), None):
-                extras.remove(same)
-                continue
-            next_id += 1
-        else:
-            old = trials[row.id]
-            design = old.design if _same_design(run, old, new) else new.design
-            new = new._replace(trial=old.trial, asked=old.asked, design=design)
-            if _same(run, old, new):
-                continue
-            if old.status != "pending":
-                run.notifier.warn(
-                    f"{sheet}:{row.line}: id {row.id} was told as {_spelled(old)}; this row takes its place"
-                )
-        if not within_bounds(schema, row.x[None])[0]:
-            run.notifier.warn(
-                f"{sheet}:{row.line}: the point lies outside the bounds; it is kept, but not on the front"
+        if row.state != "failed" and len(row.responses) < len(schema.answers):
+            partial += [line] if row.responses else []
+        elif id is not None and line_of.setdefault(id, line) != line:
+            raise DetoolkitError(
+                f"{sheet}:{line}: id {id} has responses on line {line_of[id]} too. "
+                "A repeated measurement is an extra point, with an empty id"
             )
-        changes.append(new)
-    return changes
+        else:
+            rows[line] = row
+    if partial:
+        run.notifier.warn(
+            f"{sheet}: only some responses are filled in on {numbered('line', partial)}, so none was taken there"
+        )
+    return rows
 
 
-def _same_design(run: MeasuredRun, one: Measurement, other: Measurement) -> bool:
-    first, second = run.points([one, other])
-    return np.allclose(first, second, _SAME_NUMBER, 0)
+def _remarks(run: MeasuredRun, change: Change) -> Iterator[str]:
+    trial, before = run.history.trials[change.trial.id], change.before
+    if before and change.kind == "corrected":
+        yield f"id {before.id} was told as {_spelled(before)}; this row takes its place"
+    elif before and change.kind == "new" and not before.asked:
+        yield (
+            f"id {before.id} was told as {_spelled(before)}, and this row is kept as a repeat, id {trial.id}. "
+            f"If it is a correction, put {before.id} in its id cell and tell it again"
+        )
+    if not run.problem.schema.within_bounds(run.history.points([trial]))[0]:
+        yield "the point lies outside the bounds; it is kept, but not on the front"
+    elif broken := ", ".join(broken_constraints(run.problem, trial, run.study.settings.tolerance)):
+        yield f"id {trial.id} misses {broken}; it is kept, as infeasible"
 
 
-def _same(run: MeasuredRun, one: Measurement, other: Measurement) -> bool:
-    return (
-        (one.status, one.answers.keys()) == (other.status, other.answers.keys())
-        and all(np.isclose(value, other.answers[name], 1e-14, 0) for name, value in one.answers.items())
-        and _same_design(run, one, other)
-    )
+def _is_far_off(run: MeasuredRun, change: Change) -> bool:
+    assert change.before
+    before, now = run.history.points([change.before, change.trial])
+    return bool((np.abs(now - before) > _OTHER_VALUE * run.problem.schema.scale(before)).mean() >= 0.5)
 
 
-def _kind(new: Measurement, old: Measurement | None) -> str:
-    if old is None:
-        return "extra"
-    return new.status if old.status == "pending" else "corrected"
+def _kind(change: Change) -> str:
+    finished = "failed" if change.trial.state == "failed" else "measured"
+    return {"finished": finished, "new": "extra", "corrected": "corrected", "unchanged": "told before"}[change.kind]
 
 
-def _design(schema: Schema, x: Array) -> dict[str, Any]:
-    return dict(zip(schema.columns, schema.cells(x), strict=True))
-
-
-def _spelled(measurement: Measurement) -> str:
-    values = ", ".join(f"{name}={value}" for name, value in {**measurement.design, **measurement.answers}.items())
-    return f"{values}, failed" if measurement.status == "failed" else values
+def _spelled(trial: Trial) -> str:
+    values = ", ".join(f"{name}={value}" for name, value in {**trial.design, **trial.responses}.items())
+    return f"{values}, failed" if trial.state == "failed" else values

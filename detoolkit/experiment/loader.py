@@ -3,7 +3,6 @@
 import dataclasses
 import os
 import warnings
-from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property, partial
 from pathlib import Path
@@ -21,58 +20,9 @@ from detoolkit.results import Configuration, Results, Run
 from detoolkit.results.metric import Metric
 from detoolkit.results.scoring import NO_FRONT, Score, note_of, score
 from detoolkit.results.target import Target, nearest_distance
+from detoolkit.store.contents import Contents
 from detoolkit.store.database import Database, Row, floats
-from detoolkit.store.errors import damage
-from detoolkit.store.runs import Store, configuration_of
-
-
-class Contents:
-    """What a folder holds at one moment, without the points of most runs.
-
-    Attributes:
-        tasks: The rows of every script, oldest first.
-        last: The id of the last script.
-        configurations, runs: By key. The runs are oldest first, and have no scores.
-    """
-
-    def __init__(self, database: Database) -> None:
-        store = Store(database)
-        tasks = database.rows("tasks", "1 ORDER BY script, position")
-        if not tasks:
-            if database.damaged:
-                raise damage(database.path, "no script is whole")
-            raise DetoolkitError(f"{database.folder} holds no stored runs: no script has begun there")
-        rows = database.rows("configurations")
-        self.last: int = tasks[-1]["script"]
-        self.owners = {row["key"]: row["owner"] for row in rows}
-        self.configurations = {row["key"]: configuration_of(row) for row in rows}
-        self.tasks = [task for task in tasks if task["configuration"] in self.configurations]
-        # To read one of the newest runs later could take another copy of the whole store.
-        settled = database.last_settled("points")
-        self.runs = {
-            key: [store.at_hand(run) if run.id > settled else run for run in store.runs(each)]
-            for key, each in self.configurations.items()
-        }
-
-    def of_last_script(self) -> Iterator[tuple[Row, list[Run]]]:
-        """Its tasks, each with the runs that the script made or reused, as far as they have begun."""
-        for task in self.tasks:
-            if task["script"] == self.last:
-                runs = self.runs[task["configuration"]]
-                ranked = sorted(runs, key=lambda run: (run.script == self.last, run.status != "failed"))
-                newest = {run.run: run for run in ranked if run.run <= task["runs"]}
-                yield task, [newest[number] for number in sorted(newest)]
-
-    def of_all_scripts(self) -> Iterator[tuple[Row, list[Run]]]:
-        """Each configuration as it was last named. Runs that were made again come apart, in no study."""
-        for key, task in {task["configuration"]: task for task in self.tasks}.items():
-            layers: dict[int, list[Run]] = {}
-            newer: Counter[int] = Counter()
-            for run in reversed(self.runs[key]):
-                layers.setdefault(newer[run.run], []).append(run)
-                newer[run.run] += 1
-            for depth, layer in layers.items():
-                yield task | {"study": None} if depth else task, sorted(layer, key=lambda run: run.run)
+from detoolkit.store.runs import Store
 
 
 def read(folder: str | os.PathLike[str], everything: bool) -> Results:
@@ -93,10 +43,7 @@ class _Reader:
         shown = ((task, [run for run in runs if run.finished or run.status != "failed"]) for task, runs in chosen)
         self._chosen = [(task, runs) for task, runs in shown if runs]
         self._scores = {task["configuration"]: store.scores(task["configuration"]) for task, _ in self._chosen}
-        keys = {task["target"] for task, _ in self._chosen}
-        self._stored_targets = {key: database.row("targets", "key = ?", key) for key in keys if key}
-        script = database.row("scripts", "id = ?", contents.last)
-        self._script: str = script["text"] if script else ""
+        self._stored_targets = {key: store.target(key) for key in {task["target"] for task, _ in self._chosen} if key}
         self._versions = store.versions(run for _, runs in self._chosen for run in runs)
         self._targets: dict[object, tuple[str, Target]] = {}
         self._metrics: dict[str, Metric | None] = {}
@@ -110,7 +57,7 @@ class _Reader:
             runs += made
             if task["study"]:
                 studies.setdefault(task["study"], []).extend(made)
-        return Results(runs, studies, self._script, self._versions)
+        return Results(runs, studies, self._contents.script, self._versions)
 
     def installed(self, kind: Kind, call: Call, owner: str | None) -> Any:
         """The plugin made again, if the package that owned it is installed and still takes these options."""
@@ -179,7 +126,7 @@ class _Reader:
         return self._targets[name]
 
     def _stored_target(self, task: Row, configuration: Configuration) -> Target:
-        row = self._stored_targets[task["target"]] or {"front": b"", "reference": b"", "pareto_set": None}
+        row = self._stored_targets[task["target"]]
         front = floats(row["front"]).reshape(-1, len(configuration.maximize))
         reference = floats(row["reference"]) if row["reference"] else None
         if task["pool"]:

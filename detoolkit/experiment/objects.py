@@ -1,25 +1,25 @@
-"""One run of a problem and a scheme that are objects in memory, with workers and a results folder."""
+"""One run that is asked for from Python. Its problem and scheme may be objects in memory, known by fingerprints."""
 
 import contextlib
 import dataclasses
 import os
-import re
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from detoolkit.engine.loop import Loop
 from detoolkit.engine.mutation import Mutation
 from detoolkit.engine.scheme import Scheme
-from detoolkit.execution.observer import Observer
-from detoolkit.experiment.experiment import Experiment
-from detoolkit.experiment.fingerprint import Unidentifiable, fingerprint
-from detoolkit.experiment.keys import Keys
+from detoolkit.experiment.experiment import Experiment, Reuse
+from detoolkit.experiment.keys import Identity, Keys
+from detoolkit.experiment.observer import Observer
 from detoolkit.experiment.runner import check_workers, run_experiment
+from detoolkit.experiment.shared_runs import Follower
 from detoolkit.plan import Definitions, Plan, Solve, Task, default_metrics
 from detoolkit.problem.definition import Problem
 from detoolkit.problem.variables import Choice
-from detoolkit.registry import Kind, Owner, Registry
+from detoolkit.registry import Kind, Registry
+from detoolkit.registry.digests import digest
+from detoolkit.registry.fingerprint import Fingerprint, Unidentifiable
+from detoolkit.registry.fingerprint_v020 import WalkV020
 from detoolkit.registry.options import Call
 from detoolkit.results import Result
 from detoolkit.store.database import Database
@@ -27,90 +27,85 @@ from detoolkit.store.errors import StoreError
 from detoolkit.store.runs import Store
 
 
-def run_problem(
-    problem: Problem | Call,
-    scheme: Scheme | Call,
-    *,
-    workers: int | None = None,
-    out: str | os.PathLike[str] | None = None,
-    force: bool = False,
-    observer: Observer | None = None,
-    callback: Callable[[Loop], bool] | None = None,
-    **task: Any,
+def run_task(
+    task: Task,
+    registry: Registry,
+    out: Path | None,
+    workers: int | None,
+    reuse: Reuse,
+    observer: Observer,
+    follower: Follower,
 ) -> Result:
-    """Make run 1, or go on with it in the folder `out`. Its warnings are in the result, and reach the observer too.
-
-    Args:
-        problem, scheme: Objects, or calls to installed plugins.
-        callback: Called after each batch. If it gives true, the run ends there.
-        task: The other fields of a `Task`: `settings`, `start`, `known`, `record` and so on.
-    """
+    """Make run 1, or resume it in the folder `out`. Its warnings are in the result, and reach the observer too."""
     check_workers(workers)
-    registry, observer = Registry.installed(), observer or Observer()
-    given: dict[Kind, Any] = {"problem": problem, "scheme": scheme}
-    calls = {kind: _registered(registry, kind, each) for kind, each in given.items()}
-    objects = {(kind, calls[kind].name): each for kind, each in given.items() if not isinstance(each, Call)}
-    if out is not None:  # For `detool report`.
-        metrics = default_metrics(registry.problem(calls["problem"]))
-        task.setdefault("metrics", tuple(registry.resolve("metric", Call(name)) for name in metrics))
-    step = Solve((Task(calls["problem"], calls["scheme"], **task),))
-    plan = Plan((step,), registry, output=None if out is None else Path(out))
-    with Database.writing(plan.output) as database:
-        identities = {name: _identity(database, each, observer) for name, each in objects.items()}
-        experiment = Experiment(plan, Store(database), force, Keys(registry, Definitions(), identities))
-        if not isinstance(scheme, Call):  # Runs go on only from those of a scheme with the same options.
+    calls: dict[Kind, Call] = {"problem": task.problem, "scheme": task.scheme}
+    entries = [(kind, registry.get(kind, call.name)) for kind, call in calls.items()]
+    objects = {(kind, entry.name): entry.plugin() for kind, entry in entries if entry.owner.local}
+    problem, scheme = (registry.resolve(kind, call) for kind, call in calls.items())
+    metrics = map(Call, default_metrics(registry.problem(problem)) if out else ())  # For `detool report`.
+    task = dataclasses.replace(
+        task, problem=problem, scheme=scheme, metrics=tuple(registry.resolve("metric", each) for each in metrics)
+    )
+    with Database.writing(out) as database:
+        store = Store(database)
+        identities = {name: _identity(store, each, observer) for name, each in objects.items()}
+        plan = Plan((Solve((task,)),), registry, output=out)
+        experiment = Experiment(plan, store, reuse, Keys(registry, Definitions(), identities))
+        if own := objects.get(("scheme", scheme.name)):  # A run starts only from those with the same options.
             for key, each in experiment.configurations.items():
-                experiment.configurations[key] = dataclasses.replace(each, options=_options_of(scheme))
+                experiment.configurations[key] = dataclasses.replace(each, options=_options_of(own))
         try:
-            (run,) = run_experiment(experiment, workers, None, observer, callback).runs
+            (run,) = run_experiment(experiment, workers, None, observer, follower).runs
         finally:
-            for name, each in objects.items():
-                _keep_alias(database, each, identities[name])
+            # A function may count its calls or fill a cache. What its own run has made of it is still the same.
+            for name, each in objects.items() if out else ():
+                with contextlib.suppress(Unidentifiable, StoreError):
+                    now = _fingerprint(each, store.folder)
+                    if now.key != identities[name].key and identities[name].parts.items() <= now.parts.items():
+                        store.add_alias(now.key, identities[name].key)
     return dataclasses.replace(run.load(), calls=run.calls, metrics={}, reference=None, pooled=False)
 
 
-def _registered(registry: Registry, kind: Kind, plugin: Any) -> Call:
-    if isinstance(plugin, Call):
-        return registry.resolve(kind, plugin)
-    named = plugin.function if isinstance(plugin, Problem) else plugin
-    name = getattr(named, "__name__", type(named).__name__)
-    name = name if re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) else kind
-    name = f"{name}_" if registry.find(kind, name) else name
-    registry.add(kind, name, lambda: plugin, Owner("the caller", local=True))
-    return Call(name)
-
-
-def _identity(database: Database, plugin: Problem | Scheme, observer: Observer) -> str:
-    if database.folder:
+def _identity(store: Store, plugin: Problem | Scheme, observer: Observer) -> Identity:
+    if store.folder:
         try:
-            key = _fingerprint(plugin)
+            identity = _fingerprint(plugin, store.folder)
         except Unidentifiable as cause:
             kind = "problem" if isinstance(plugin, Problem) else "scheme"
             observer.warning(
-                f"no later call can go on from this run: the {kind} holds {cause}, so a change in it cannot be "
+                f"no later call can resume this run: the {kind} holds {cause}, so a change in it cannot be "
                 "seen. Make that object inside the function"
             )
         else:
-            alias = database.row("aliases", "key = ?", key)
-            return str(alias["stands_for"]) if alias else key
-    return os.urandom(16).hex()
+            key = store.alias(identity.key) or identity.key
+            earlier = _under_v020(store, plugin, key) if isinstance(plugin, Problem) and plugin.costly else None
+            return Identity(key, identity.parts, earlier)
+    return Identity(os.urandom(16).hex())
 
 
-def _keep_alias(database: Database, plugin: Problem | Scheme, identity: str) -> None:
-    """A function may count its calls or fill a cache. What its own run has made of it is still the same function."""
-    if database.folder:
-        with contextlib.suppress(Unidentifiable, StoreError), database.transaction():
-            if (key := _fingerprint(plugin)) != identity:
-                database.put("aliases", key=key, stands_for=identity)
-
-
-def _fingerprint(plugin: Problem | Scheme) -> str:
-    """Of a problem, only what its answers depend on: with other bounds it goes on from the same ones."""
+def _fingerprint(plugin: Problem | Scheme, out: Path | None) -> Identity:
+    """Of a problem, only what its responses depend on, and so not its variables."""
+    walk = Fingerprint(out)
     if not isinstance(plugin, Problem):
-        return fingerprint(plugin)
-    schema = plugin.schema
-    words = [each.values if isinstance(each, Choice) and each.unordered else None for each in schema.column_variables]
-    return fingerprint(plugin.function, plugin.named, schema.columns, words, schema.outputs, len(schema.objectives))
+        return Identity(walk.of(plugin), walk.parts)
+    return Identity(walk.of(plugin.function, plugin.named, plugin.schema.outputs, plugin.objectives), walk.parts)
+
+
+def _under_v020(store: Store, problem: Problem, key: str) -> str | None:
+    """The problem's key under release 0.2.0. That saw fewer edits, so it goes to the first of today's keys alone."""
+    schema = problem.schema
+    values = [each.values if isinstance(each, Choice) and each.unordered else None for each in schema.column_variables]
+    claim = digest("0.2.0", key, problem.named and [schema.columns, values])  # Its responses went by the array.
+    if not store.alias(claim):
+        with contextlib.suppress(Unidentifiable):
+            old = WalkV020().digest(
+                problem.function, problem.named, schema.columns, values, schema.outputs, problem.objectives
+            )
+            old = store.alias(old) or old
+            if not store.alias(claimed := digest("claimed", old)):
+                store.add_alias(claimed, key)
+                store.add_alias(claim, old)
+    return store.alias(claim)
 
 
 def _options_of(scheme: Scheme) -> dict[str, Any]:

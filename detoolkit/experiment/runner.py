@@ -1,18 +1,18 @@
 """From a checked plan to scored runs."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from detoolkit.errors import DetoolkitError, OptionError
-from detoolkit.execution.observer import ExperimentError, Notifier, Observer
+from detoolkit.errors import DetoolkitError, OptionError, OutageError
+from detoolkit.experiment.observer import ExperimentError, Notifier, Observer
 from detoolkit.plan import Plan
+from detoolkit.registry.local_files import activate
 from detoolkit.results import Results
 
 if TYPE_CHECKING:
-    from detoolkit.engine.loop import Loop
     from detoolkit.experiment.experiment import Experiment
-    from detoolkit.experiment.tracker import RunTracker
+    from detoolkit.experiment.shared_runs import Follower
 
 
 def run_plan(
@@ -22,6 +22,9 @@ def run_plan(
     cluster: Any = None,
     force: bool = False,
     observer: Observer | None = None,
+    retry: bool = False,
+    rename: Mapping[str, str] | None = None,
+    assume: Mapping[str, Any] | None = None,
 ) -> Results:
     """Make the runs of a plan's `solve` statements that its folder does not hold yet, and score them all.
 
@@ -29,12 +32,12 @@ def run_plan(
         workers: How many processes, or external programs, work at once. Left out, the available
             cores are used once the work has proved large enough, and programs run one at a time.
         cluster: A Dask scheduler whose workers are used instead: its address, its file or a `Client`.
-        force: Reuse nothing. What is stored stays.
         observer: Hears of progress, notes and warnings.
+        force, retry, rename, assume: As in `Reuse`.
 
     Raises `ExperimentError` for trouble after work began, and another `DetoolkitError` for trouble before.
     """
-    from detoolkit.experiment.experiment import Experiment
+    from detoolkit.experiment.experiment import Experiment, Reuse
     from detoolkit.store.database import Database
     from detoolkit.store.runs import Store
 
@@ -42,7 +45,8 @@ def run_plan(
     if not plan.tasks:
         return Results((), script=plan.script)
     with Database.writing(plan.output) as database:
-        return run_experiment(Experiment(plan, Store(database), force), workers, cluster, observer)
+        experiment = Experiment(plan, Store(database), Reuse(force, retry, rename, assume))
+        return run_experiment(experiment, workers, cluster, observer)
 
 
 def check_workers(workers: object) -> None:
@@ -54,53 +58,47 @@ def check_workers(workers: object) -> None:
 def run_experiment(
     experiment: "Experiment",
     workers: int | None,
-    cluster: Any,
+    where: Any,
     observer: Observer | None,
-    callback: "Callable[[Loop], bool] | None" = None,
+    follower: "Follower | None" = None,
 ) -> Results:
-    """The work of `run_plan`, in a store that is open. `callback` is called after each batch, and can end a run."""
-    from detoolkit.execution.queue import JobQueue
-    from detoolkit.experiment.measured import measured_keys
+    """The work of `run_plan`, in a store that is open. `where` is its `cluster`."""
+    from detoolkit.experiment.scheduler import Scheduler
     from detoolkit.experiment.tracker import RunTracker
 
-    notifier = Notifier(observer or Observer(), experiment.wanted.total())
-    if cluster is not None and workers is not None:
+    notifier, folder = Notifier(observer or Observer(), experiment.wanted.total()), experiment.store.folder
+    if where is not None and workers is not None:
         notifier.warn("the number of workers is ignored on a cluster: all of its workers are used")
-    tracker, measured = RunTracker(experiment, notifier), measured_keys(experiment)
-    jobs = tracker.missing([place for place in experiment.wanted if place[0] not in measured])
+    tracker, campaigns = RunTracker(experiment, notifier), []
+    if measured := experiment.measured():
+        from detoolkit.experiment.measured import MeasuredRun
+
+        campaigns = [MeasuredRun(experiment, key, notifier) for key in measured]
+    jobs, cluster = tracker.missing(), None
     try:
         with contextlib.ExitStack() as stack:
             stack.callback(tracker.flush)
-            if jobs:
-                plugins = experiment.context, experiment.definitions, experiment.keys.needs
-                queue = JobQueue(*plugins, notifier, workers=workers, cluster=cluster)
-                stack.enter_context(queue)
+            stack.callback(activate, None)
+            if jobs and where is not None:
+                from detoolkit.execution.cluster import Cluster
+
+                cluster = Cluster(where, notifier.warn)
+                stack.callback(cluster.close, now=True)
             experiment.begin()
-            for key in measured:
-                _add_measured(experiment, key, tracker, notifier)
+            for campaign in campaigns:
+                tracker.add(campaign.reported())
             tracker.show_progress()
-            if jobs:
-                queue.run(jobs, tracker, callback)
+            Scheduler(tracker, follower).run(jobs, workers, cluster)
         return experiment.results(tracker.runs, notifier)
+    except OutageError as error:
+        then = "What has been evaluated is stored, and the same command resumes"
+        stopped = ExperimentError(f"{error}\n{then if folder else 'With a results folder, the run could be resumed'}")
+        if not folder:
+            tracker.end_all()
+            stopped.results = experiment.results(tracker.runs, notifier)
+        raise stopped from error
     except DetoolkitError as error:
-        if not tracker.began:
+        if not tracker.began or (follower and not folder):
             raise
-        kept = ". The finished runs are stored: run the same command to go on" if experiment.store.folder else ""
+        kept = ". The finished runs are stored: run the same command to resume" if folder else ""
         raise ExperimentError(f"{error}{kept}") from error
-
-
-def _add_measured(experiment: "Experiment", key: str, tracker: "RunTracker", notifier: Notifier) -> None:
-    from detoolkit.experiment.measured import MeasuredRun
-
-    measured = MeasuredRun(experiment, key, notifier)
-    run = measured.stored()
-    if run is None:
-        raise DetoolkitError(
-            f"{measured.name} is measured by hand, and nothing has been told yet: `detool ask FILE --count N` "
-            "prints a sheet of points, and `detool tell FILE SHEET` takes their answers"
-        )
-    if not run.finished:
-        budget = f" of {measured.task.settings.budget}" if measured.task.settings.budget else ""
-        notifier.note(f"{measured.name}: {run.evaluations}{budget} points told so far, {len(measured.pending)} pending")
-    experiment.scores |= experiment.store.scores(key)
-    tracker.add((key, 1), run)

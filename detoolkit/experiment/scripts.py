@@ -43,7 +43,8 @@ def _with_runs(plan: Plan, results: Results) -> Iterator[tuple[Output, Sequence[
 class Messages(experiment.Observer):
     """Prints notes and issues warnings, as they come. One that a filter makes an error must not cost the runs."""
 
-    def __init__(self) -> None:
+    def __init__(self, notes: bool = True) -> None:
+        self._notes = notes
         self.raised: list[DetoolkitWarning] = []
 
     def warning(self, message: str) -> None:
@@ -53,7 +54,8 @@ class Messages(experiment.Observer):
             self.raised.append(error)
 
     def note(self, message: str) -> None:
-        print(message, file=sys.stderr)
+        if self._notes:
+            print(message, file=sys.stderr)
 
 
 def execute(
@@ -65,6 +67,9 @@ def execute(
     set: Mapping[str, Any] | None = None,
     safe: bool = False,
     force: bool = False,
+    retry: bool = False,
+    rename: Mapping[str, str] | None = None,
+    assume: Mapping[str, Any] | None = None,
 ) -> Results:
     """Run a script as `detool exec` does, and return its runs.
 
@@ -72,7 +77,8 @@ def execute(
     may also be a Dask `Client`. Tables that the script asks for are printed, and files are written.
     Raises `ExpectationError`, which holds the results, if an `expect` does not hold.
     """
-    return perform_script(script, _print, out=out, workers=workers, cluster=cluster, set=set, safe=safe, force=force)
+    reuse: dict[str, Any] = {"force": force, "retry": retry, "rename": rename, "assume": assume}
+    return perform_script(script, _print, out=out, workers=workers, cluster=cluster, set=set, safe=safe, **reuse)
 
 
 def perform_script(

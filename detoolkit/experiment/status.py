@@ -6,29 +6,24 @@ from typing import Any
 import numpy as np
 
 from detoolkit.engine.settings import Settings
-from detoolkit.experiment.loader import Contents
 from detoolkit.registry.digests import plain
 from detoolkit.results import Configuration, Run
+from detoolkit.results.fronts import no_evaluations, unfinished_result
 from detoolkit.store import measurements
+from detoolkit.store.contents import Contents
 from detoolkit.store.database import Database
-from detoolkit.store.fronts import no_evaluations, unfinished_result
 from detoolkit.store.lock import writer_of
 
 
 def status_of(folder: Path) -> dict[str, Any]:
     """What `detool status --format json` prints."""
     writer = writer_of(folder)
-    contents, written = Database.read(folder, lambda database: (Contents(database), measurements.entries(database)))
+    contents, campaigns = Database.read(folder, lambda database: (Contents(database), measurements.campaigns(database)))
     runs: dict[tuple[str, int], dict[str, Any]] = {}
-    tasks = list(contents.of_last_script())
-    solved = {contents.configurations[task["configuration"]].problem for task, _ in tasks}
-    renamed = {name: each for name, each in written.items() if name not in solved}
-    for task, stored in tasks:
+    for task, stored in contents.of_last_script():
         configuration, by_number = contents.configurations[task["configuration"]], {run.run: run for run in stored}
-        name = configuration.problem
-        if name not in written and configuration.schema.answers:
-            name = measurements.name_with(renamed, configuration.schema.columns) or name
-        lab = measurements.newest(written.get(name, [])).values()
+        name = measurements.name_under_old_release(campaigns, configuration.problem) or configuration.problem
+        lab = campaigns.get(name, measurements.Campaign()).trials.values()
         for number in range(1, task["runs"] + 1):
             run = by_number.get(number)
             state = "waiting" if not run else "finished" if run.finished else "running" if writer else "stopped"
@@ -36,7 +31,7 @@ def status_of(folder: Path) -> dict[str, Any]:
                 **_described(configuration, number, task["files"]),
                 "state": "measuring" if lab and state != "finished" else state,
                 "finished": state == "finished",
-                "pending": sum(each.status == "pending" for each in lab),
+                "pending": sum(each.state == "pending" for each in lab),
                 **_outcome(configuration, run),
             }
     return {"folder": str(folder), "running": writer is not None, "runs": list(runs.values())}
@@ -60,15 +55,16 @@ def _described(configuration: Configuration, number: int, files: dict[str, str])
 
 
 def _outcome(configuration: Configuration, run: Run | None) -> dict[str, Any]:
-    result = run.load() if run else unfinished_result(no_evaluations(configuration.schema), configuration, 0, 0, 0.0)
-    # Before any evaluation has succeeded, a run that goes on has no status.
+    schema = configuration.schema
+    result = run.load() if run else unfinished_result(no_evaluations(schema), schema, configuration.settings, 0, 0, 0.0)
+    # Before any evaluation has succeeded, a run under way has no status.
     status = result.status if result.finished or result.status != "failed" else None
     return {
         "status": status,
         "error": result.error if status else None,
         **{name: getattr(result, name) for name in ("evaluations", "failed_evaluations", "seconds")},
         "x": result.x.tolist(),
-        "designs": [configuration.schema.design(row) for row in result.x],
+        "designs": [schema.design(row) for row in result.x],
         "f": np.where(np.isfinite(result.f), result.f, None).tolist(),  # type: ignore[call-overload]
         "violation": plain(result.violation),
     }

@@ -2,253 +2,224 @@
 
 import contextlib
 import dataclasses
-import itertools
-from collections.abc import Mapping, Sequence
+import threading
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from detoolkit.errors import DetoolkitError
-from detoolkit.execution.jobs import Job, RunReport
-from detoolkit.execution.observer import Notifier
-from detoolkit.experiment.details import with_details
-from detoolkit.experiment.experiment import Experiment, Place
-from detoolkit.experiment.going_on import GoingOn, Inheritance, announce, scope_of, with_unknown_answers
-from detoolkit.experiment.run_log import CostlyRunLog, RunLog
-from detoolkit.kernels.arrays import Array, Indexes
-from detoolkit.problem.evaluations import Evaluations, row_keys
+from detoolkit.experiment.experiment import Experiment, RunKey
+from detoolkit.experiment.observer import Notifier
+from detoolkit.experiment.runs import Job, RunReport
+from detoolkit.experiment.warm_start import WarmStart, WarmStarts, announce
+from detoolkit.kernels.arrays import Mask
+from detoolkit.problem.evaluations import Evaluations
 from detoolkit.results import Result, Run
+from detoolkit.results.fronts import folders_of, no_evaluations, unfinished_result
 from detoolkit.results.scoring import score
-from detoolkit.store import format1, log
-from detoolkit.store.answers import PaidAnswers
-from detoolkit.store.fronts import no_evaluations, unfinished_result
+from detoolkit.store import log
+from detoolkit.store.chains import add_link
 
 
 class RunTracker:
-    """The `Recorder` of a script's jobs: it takes in all news of the runs, and keeps it in the store.
+    """Takes in the progress events of a script's runs, and keeps them in the store.
 
     Attributes:
         runs: Those that have ended, without scores.
+        warm_starts: Those of the expensive runs that have not begun.
+        logs: Those of the logged runs under way.
         began: Whether any work has been done.
+        lock: Guards the store, since evaluations are logged by the threads that bring them.
     """
 
     def __init__(self, experiment: Experiment, notifier: Notifier) -> None:
-        self._experiment, self._store, self._notifier = experiment, experiment.store, notifier
-        self._answers = PaidAnswers(experiment.store.database)
-        self.runs: dict[Place, Run] = {}
-        self.began = False
+        self.experiment, self._store, self.notifier = experiment, experiment.store, notifier
+        self.runs: dict[RunKey, Run] = {}
+        self.warm_starts: dict[RunKey, WarmStart] = {}
+        self.logs: dict[RunKey, log.LogWriter] = {}
+        self.began, self.lock = False, threading.RLock()
         self._done = 0
-        self._partly: dict[Place, float] = {}
-        self._ids: dict[Place, int] = {}  # Of the runs that have begun and not ended.
-        self._logs: dict[Place, RunLog] = {}
-        self._inheritances: dict[Place, Inheritance] = {}
-        self._scopes: dict[str, str] = {}
-        self._by_point: dict[str, dict[bytes, Evaluations]] = {}
+        self._partly: dict[RunKey, RunReport] = {}
+        self._ids: dict[RunKey, int] = {}  # Of the runs that have begun and not ended.
+        self._recorded: dict[RunKey, Mask] = {}  # By id, the trials of a cheap run that an earlier command logged.
 
-    def missing(self, places: Sequence[Place]) -> list[Job]:
-        """Reuse those of the runs that the store holds, and give the jobs for the others."""
-        experiment = self._experiment
-        costly = {key for key in experiment.tasks if experiment.problem(key).costly}
-        going_on = GoingOn(experiment, self._answers) if costly else None
-        if not experiment.force:
-            self._reuse(set(places), going_on)
-        places = [place for place in places if place not in self.runs]
-        if going_on:
-            self._scopes = {key: scope_of(experiment, key) for key in costly}
-            new = [place for place in places if place[0] in costly and place not in self._ids]
-            self._inheritances = going_on.inheritances(new)
-            resumed = {place: self._own(id) for place, id in self._ids.items() if place[0] in costly}
-            announce(experiment, resumed | self._inheritances, self._notifier)
-        return [experiment.job(place) for place in places]
+    def missing(self) -> list[Job]:
+        """Reuse the runs that the store holds, and give the jobs for the others. Lab work is left out."""
+        experiment = self.experiment
+        wanted = [run for run in experiment.wanted if not experiment.problem(run[0]).manual]
+        expensive = [run for run in wanted if experiment.problem(run[0]).costly]
+        chains = WarmStarts(experiment) if expensive else None
+        if not experiment.reuse.force:
+            self._reuse(set(wanted), chains)
+        if chains:
+            self.warm_starts = chains.starts([run for run in expensive if run not in self.runs], self._ids)
+            announce(experiment, self.warm_starts, self.notifier)
+        return [experiment.job(run) for run in wanted if run not in self.runs]
 
     def resumed(self, job: Job) -> Job:
-        """The job, with the checkpoint and the paid evaluations from which it goes on."""
-        place, store, costly = (job.key, job.run), self._store, job.key in self._scopes
-        logged = costly or job.task.record
-        with store.database.transaction():
-            if place not in self._ids and (logged or self._experiment.force):
-                store.drop_checkpoint(*place)
-            job = dataclasses.replace(job, state=store.checkpoint(*place) or job.state)
-            if logged and not costly and not job.state:  # It starts anew, and so does its log.
-                self._ids.pop(place, None)
-                self._logs.pop(place, None)
-            if logged and place not in self._logs:
-                id = self._begin(place)
-                inheritance = self._inheritances.pop(place, None)
-                arguments = self._experiment, job, id
-                self._logs[place] = CostlyRunLog(*arguments, inheritance) if costly else RunLog(*arguments)
-            if costly:
-                for batch in self._logs[place].evaluations():
-                    self._remember_failures(job, batch)
-            return self._logs[place].resumed(job) if logged else job
+        """The job, with the checkpoint from which it resumes. Its log is opened, if it has one."""
+        run, store = (job.key, job.run), self._store
+        with self.lock, store.database.transaction():
+            if start := self.warm_starts.get(run):
+                add_link(store.database, self._open_log(run), start.origin, start.since, start.first_own, start.edit)
+                told = start.history.evaluations(start.history.told)
+                self.logs[run].replace(np.array([trial.id for trial in start.history.told]), told)
+                start.cache.add_failures(told)
+                return job
+            if run not in self._ids and (job.task.record or self.experiment.reuse.force):
+                store.drop_checkpoint(*run)
+            job = job._replace(state=store.checkpoint(*run) or job.state)
+            if job.task.record:
+                if not job.state:  # It starts anew, and so does its log.
+                    self._ids.pop(run, None)
+                # Workers give a batch's points back in any order, so a kill can leave gaps.
+                ids = [each for each, _ in log.batches(store.database, self._open_log(run))]
+                self._recorded[run] = np.append(np.bincount(np.concatenate([[0], *ids])) > 0, False)
+            return job
 
-    def answers(self, job: Job) -> Mapping[str, Array]:
-        """The paid answers that may serve a job, by call key."""
-        return self._answers.since(self._scopes[job.key], self._since(job))
-
-    def recall(self, job: Job, x: Array) -> Evaluations | None:
-        """The evaluation of one point, if it has been paid for or has failed."""
-        simulator = self._experiment.problem(job.key).simulator
-        assert simulator
-        return simulator.recall(x, self.answers(job)) or self._without_answers(job).get(row_keys(x[None])[0])
-
-    def evaluated(self, job: Job, ids: Sequence[int] | Indexes, evaluations: Evaluations) -> None:
-        """Log evaluations. Those of a costly problem are committed at once, with their raw answers."""
-        self.began = True
-        run_log, trials = self._logs.get((job.key, job.run)), np.asarray(ids, dtype=np.intp)
-        if not isinstance(run_log, CostlyRunLog):
-            if run_log:
-                run_log.add(trials, evaluations)
-            return
-        paid = self.answers(job)
-        new = {key: each for calls in evaluations.calls.values() for key, each in calls.items() if key not in paid}
-        with self._store.database.transaction():
-            self._answers.add(self._scopes[job.key], self._experiment.script, new)
-            run_log.add(trials, evaluations)
-        self._remember_failures(job, evaluations)
+    def record(self, job: Job, ids: Sequence[int], evaluations: Evaluations) -> None:
+        """Log a cheap run's evaluations. After an interruption it makes some again, which are logged already."""
+        run, trials = (job.key, job.run), np.array(ids)
+        with self.lock:
+            self.began, new = True, ~self._recorded[run].take(trials, mode="clip")
+            self.logs[run].add(trials[new], evaluations if new.all() else evaluations[new])
 
     def take(self, report: RunReport) -> None:
         """Keep whatever a report brings: progress, a checkpoint or the run's end."""
-        self.began = True
-        place = (report.key, report.run)
-        if place in self.runs:
+        self.began, run, task = True, (report.key, report.run), self.experiment.tasks[report.key]
+        if run in self.runs:
             return
-        if report.unsavable and self._store.folder and report.key not in self._scopes:
-            scheme = self._experiment.tasks[report.key].scheme.name
-            self._notifier.warn(
-                f"a run of {scheme} starts anew if it is interrupted, because its state cannot be saved: "
-                f"{report.unsavable}",
-                ("unsavable", scheme),
-            )
-        if place in self._logs:
-            self._logs[place].flush()
-        if report.result or report.error:
-            self._partly.pop(place, None)
-            self._finish(place, report)
-        else:
-            self._partly[place] = report.progress * self._experiment.wanted[place]
-            if self._store.folder and (report.state or report.so_far):
-                self._save(place, report)
+        if report.unsavable and self._store.folder:
+            cause = f"its state cannot be saved: {report.unsavable}"
+            message = f"a run of {task.scheme.name} starts anew if it is interrupted, because {cause}"
+            self.notifier.warn(message, ("unsavable", task.scheme.name))
+        with self.lock:
+            if self._store.folder and not self.experiment.problem(report.key).costly:
+                self.experiment.watch(task.problem).check()
+            if run in self.logs:
+                self.logs[run].flush()
+            if report.result or report.error:
+                self._finish(run, report)
+            else:
+                self._partly[run] = report
+                if self._store.folder and (report.state or report.so_far):
+                    self._save(run, report)
         self.show_progress()
 
-    def add(self, place: Place, run: Run) -> None:
+    def add(self, run: Run) -> None:
         """Count a run that has ended, and pass on what it has to say."""
-        self.runs[place] = run
-        self._done += self._experiment.wanted[place]
-        key, number = place
+        key = run.configuration.key
+        self.runs[key, run.run] = run
+        self._done += self.experiment.wanted[key, run.run]
         if run.error:
-            self._notifier.warn(f"{self._experiment.label(key)}, run {number} failed: {run.error}", (key, "failed"))
+            self.notifier.warn(f"{self.experiment.label(key)}, run {run.run} failed: {run.error}", (key, "failed"))
         # Runs that ended alike have like warnings, so only the first of them speaks.
         alike = (key, run.status, run.failed_evaluations > 0, len(run.warnings))
         for i, message in enumerate(run.warnings):
-            self._notifier.warn(f"{self._experiment.label(key)}, run {number}: {message}", (alike, i))
+            self.warn(key, run.run, message, (alike, i))
+        problem = self.experiment.problem(key)
+        if run.failed_evaluations and not run.error and problem.costly and not problem.manual and self._store.folder:
+            self.notifier.note("failed evaluations are not made again, unless you give --retry (in Python, retry=True)")
+
+    def warn(self, key: str, number: int, message: str, kind: Hashable) -> None:
+        """Pass on a warning about one run."""
+        self.notifier.warn(f"{self.experiment.label(key)}, run {number}: {message}", kind)
 
     def show_progress(self) -> None:
         """Tell the observer how far the work is."""
-        self._notifier.progress(self._done + sum(self._partly.values()))
+        partly = sum(report.progress * self.experiment.wanted[run] for run, report in self._partly.items())
+        self.notifier.progress(self._done + partly)
 
     def flush(self) -> None:
         """Commit the recorded evaluations of runs that were cut off, if the store still takes them."""
         with contextlib.suppress(DetoolkitError):
-            for run_log in self._logs.values():
-                run_log.flush()
+            for each in self.logs.values():
+                each.flush()
 
-    def _reuse(self, places: set[Place], going_on: GoingOn | None) -> None:
-        """For each place, take its newest run that has ended well or can be resumed."""
-        experiment, store = self._experiment, self._store
-        stored: dict[Place, list[Run]] = {}
-        for key in {key for key, _ in places}:
+    def end_all(self) -> None:
+        """End each run that is left with what it has so far."""
+        for run in [each for each in self.experiment.wanted if each not in self.runs]:
+            so_far = self._partly[run].so_far if run in self._partly else None
+            self._finish(run, RunReport(*run, result=so_far, error=None if so_far else "it was stopped"))
+
+    def _reuse(self, wanted: set[RunKey], chains: WarmStarts | None) -> None:
+        """For each, take its newest run that has ended well or can be resumed."""
+        experiment, store = self.experiment, self._store
+        stored: dict[RunKey, list[Run]] = {}
+        for key in {key for key, _ in wanted}:
             experiment.scores |= store.scores(key)
             for run in reversed(store.runs(experiment.configurations[key])):
-                if (key, run.run) in places:
+                if (key, run.run) in wanted:
                     stored.setdefault((key, run.run), []).append(run)
-        running = store.running()
-        # Of two runs of one chain, the later went on from the earlier, so the earlier is the one to keep.
-        for place, runs in sorted(stored.items(), key=lambda item: item[1][0].id):
-            chains = going_on if experiment.problem(place[0]).costly else None
-            for run in runs:
-                resumable = run.id in running and run is runs[0] and not (chains and run.status == "failed")
+        running, reused = store.running(), dict[RunKey, Run]()
+        # Of two runs of one chain, the later started from the earlier, so the earlier is the one to keep.
+        for run_key, runs in sorted(stored.items(), key=lambda item: item[1][0].id):
+            own = chains if experiment.problem(run_key[0]).costly else None
+            for run in () if own and own.edited(run_key) else runs:
+                resumable = run.id in running and run is runs[0] and not (own and run.status == "failed")
                 reusable = run.finished and run.status != "failed" and store.intact(run.id)
-                if (resumable or reusable) and (not chains or chains.claim(run.id, resumable)):
-                    if resumable:
-                        self._ids[place] = run.id
-                    else:
-                        self.runs[place] = dataclasses.replace(run, calls=None if run.calls is None else 0)
+                if own and reusable and run.failed_evaluations and experiment.reuse.retry:
                     break
-        for place in experiment.wanted:
-            if place in places and place in self.runs:
-                self.add(place, self.runs[place])
+                if (resumable or reusable) and (not own or own.claim(run.id, resumable)):
+                    if resumable:
+                        self._ids[run_key] = run.id
+                    else:
+                        reused[run_key] = dataclasses.replace(run, calls=None if run.calls is None else 0)
+                    break
+        for run in filter(None, map(reused.get, experiment.wanted)):
+            self.add(run)
+            self._warn_of_unkept_files(run)
 
-    def _own(self, id: int) -> Inheritance:
-        found = log.by_trial(self._store.database, id)
-        assert found
-        return Inheritance(found[1])
+    def _warn_of_unkept_files(self, run: Run) -> None:
+        key = run.configuration.key
+        keep, simulator = self.experiment.tasks[key].keep_files, self.experiment.problem(key).simulator
+        if keep == "none" or not (simulator and simulator.external):
+            return
+        _, logged = log.by_trial(self._store.database, run.id, run.configuration.schema)
+        kept = np.array([each is not None for each in folders_of(logged.folders, len(logged))] or False)
+        lacking = ~(kept | logged.reused) & (logged.failed | (keep == "all"))
+        if not self._store.result(run).folders if keep == "front" else lacking.any():
+            message = f"keep_files={keep} cannot bring back the files of a finished run; --force evaluates it again"
+            self.warn(key, run.run, message, (key, "keep_files"))
 
-    def _begin(self, place: Place) -> int:
-        self._ids[place] = self._store.begin_run(self._experiment.script, *place, self._ids.get(place))
-        return self._ids[place]
+    def _begin(self, run: RunKey) -> int:
+        self._ids[run] = self._store.begin_run(self.experiment.script, *run, self._ids.get(run))
+        return self._ids[run]
 
-    def _since(self, job: Job) -> int:
-        run_log = self._logs[job.key, job.run]
-        assert isinstance(run_log, CostlyRunLog)
-        return run_log.since
+    def _open_log(self, run: RunKey) -> int:
+        id = self._begin(run)
+        self.logs[run] = log.LogWriter(self._store.database, id, self.experiment.configurations[run[0]])
+        return id
 
-    def _without_answers(self, job: Job) -> dict[bytes, Evaluations]:
-        """By the bytes of x, what serves without raw answers: failures, and the outputs that format 1 kept."""
-        problem_key = self._experiment.problem_key(job.key)
-        if problem_key not in self._by_point:
-            old = None if self._since(job) else format1.evaluations_of(self._store.database, problem_key)
-            schema = self._experiment.problem(job.key).schema
-            self._by_point[problem_key] = _by_point(with_unknown_answers(old, schema)) if old else {}
-        return self._by_point[problem_key]
-
-    def _remember_failures(self, job: Job, evaluations: Evaluations) -> None:
-        if evaluations.failed.any():
-            self._without_answers(job).update(_by_point(evaluations[evaluations.failed]))
-
-    def _save(self, place: Place, report: RunReport) -> None:
+    def _save(self, run: RunKey, report: RunReport) -> None:
         with self._store.database.transaction():
-            id = self._begin(place)
+            id = self._begin(run)
             if report.state:
-                self._store.set_checkpoint(*place, report.state)
-            if report.so_far and place not in self._logs:
+                self._store.set_checkpoint(*run, report.state)
+            if report.so_far and run not in self.logs:
                 self._store.add_progress(id, report.so_far)
 
-    def _finish(self, place: Place, report: RunReport) -> None:
-        experiment, (key, number) = self._experiment, place
-        task, run_log = experiment.tasks[key], self._logs.pop(place, None)
+    def _finish(self, run_key: RunKey, report: RunReport) -> None:
+        experiment, context, (key, number) = self.experiment, self.experiment.context, run_key
+        for each in (self.logs, self._partly, self._recorded):
+            each.pop(run_key, None)
         result = report.result if report.result and not report.error else self._failed(report)
-        evaluations = itertools.chain([task.known] if task.known else [], run_log.evaluations() if run_log else [])
-        result = with_details(result, experiment.problem(key), evaluations)
-        if isinstance(run_log, CostlyRunLog):
-            result = run_log.completed(result)
+        problem = experiment.tasks[key].problem
         scores = {
             pair: report.scores.get(pair)
-            or score(
-                experiment.context.registry.metric(call),
-                result.feasible_f,
-                experiment.context.target(pair[1], task.problem, reference),
-            )
-            for pair, call, reference in experiment.job(place).measures
+            or score(context.registry.metric(call), result.feasible_f, context.target(pair[1], problem, reference))
+            for pair, call, reference in experiment.job(run_key).measures
         }
         with self._store.database.transaction():
-            run = self._store.end_run(
-                experiment.script, experiment.configurations[key], number, result, self._ids.pop(place, None)
-            )
+            id = self._ids.pop(run_key, None)
+            run = self._store.end_run(experiment.script, experiment.configurations[key], number, result, id)
             self._store.add_scores(run.id, scores)
         experiment.scores[run.id] = scores
-        if isinstance(run_log, CostlyRunLog):
-            run_log.prune(result)
-        self.add(place, dataclasses.replace(run, reused=False))
+        self.add(dataclasses.replace(run, reused=False))
 
     def _failed(self, report: RunReport) -> Result:
-        configuration, so_far = self._experiment.configurations[report.key], report.result
+        configuration, so_far = self.experiment.configurations[report.key], report.result
         counts = (so_far.evaluations, so_far.failed_evaluations, so_far.seconds) if so_far else (0, 0, 0.0)
-        nothing = unfinished_result(no_evaluations(configuration.schema), configuration, *counts)
-        return dataclasses.replace(nothing, history=(), error=report.error, finished=True)
-
-
-def _by_point(evaluations: Evaluations) -> dict[bytes, Evaluations]:
-    """Each row as it is given again: reused, and at no cost."""
-    count = len(evaluations)
-    again = dataclasses.replace(evaluations, reused=np.ones(count, bool), seconds=np.zeros(count), calls={})
-    return {key: again[i] for i, key in enumerate(row_keys(again.x))}
+        schema, calls = configuration.schema, so_far.calls if so_far else None
+        nothing = unfinished_result(no_evaluations(schema), schema, configuration.settings, *counts)
+        return dataclasses.replace(nothing, history=(), error=report.error, finished=True, calls=calls)

@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 from detoolkit.engine.ranges import Range
+from detoolkit.problem import limits
 from detoolkit.registry.options import Option
 
 DESCRIPTIONS = {
@@ -59,6 +60,8 @@ _SETTINGS = {
     "run": [
         Option("timeout", Annotated[float, Range(above=0)], None, "The seconds after which the point fails."),
         Option("cwd", str, None, 'Where it runs, such as "{dir}". Left out, the script\'s folder.'),
+        Option("retries", Annotated[int, Range(0, limits.RETRIES)], 0, "How many more times a failed call is tried."),
+        Option("uses", tuple[str, ...], None, "Files and folders that the program opens unnamed. They are watched."),
     ],
     "read": [
         Option("skip", Annotated[int, Range(0)], 0, "How many numbers to pass over; with `column`, how many rows."),

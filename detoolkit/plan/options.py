@@ -25,8 +25,8 @@ class _Repetition:
         metrics: The measures of each run's front. Left out, those that suit the problem.
         reference: The hypervolume's reference point, in the objectives' own signs.
         start: A file of points for the first population.
-        known: A file of points with their answers. They cost nothing, and are not evaluated again.
-        record: Log every evaluation of a problem that is not costly, as those of a costly one always are.
+        known: A file of points with their responses. They use no budget, and are not evaluated again.
+        record: Log every evaluation of a problem that is not expensive, as those of an expensive one always are.
         keep_files: Whose folders to keep, of the evaluations that run a program.
     """
 

@@ -1,9 +1,9 @@
 """A checked script: what the language hands to the experiment."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias
+from typing import Literal, Protocol, TypeAlias
 
 from detoolkit.engine.settings import Settings
 from detoolkit.kernels.arrays import Array
@@ -11,9 +11,8 @@ from detoolkit.plan.outputs import Output
 from detoolkit.problem.definition import Problem
 from detoolkit.registry import Owner, Registry, SourceFile
 from detoolkit.registry.options import Call
-
-if TYPE_CHECKING:
-    from detoolkit.problem.evaluations import Evaluations
+from detoolkit.study.history import History
+from detoolkit.study.study import Study
 
 DEFAULT_SCHEME = "de.auto"
 
@@ -33,7 +32,15 @@ class Block(Protocol):
 
     @property
     def files(self) -> tuple[Path, ...]:
-        """The existing files that its `run` command names."""
+        """Its data files and templates, and the files that it copies or that its commands name."""
+
+    @property
+    def watched(self) -> tuple[Path, ...]:
+        """The other files that its programs are known to read."""
+
+    @property
+    def lines(self) -> Mapping[str, int]:
+        """The line of each statement that its programs may depend on, by its canonical text."""
 
     @property
     def folder(self) -> Path | None:
@@ -79,9 +86,9 @@ class Task:
         start: (n, variables) start points, checked against the bounds.
         drawn_seed: True if `settings.seed` was drawn for `seed=random`.
         start_name: The file of `start` as the script names it, which labels the task.
-        known: Points with their answers, which cost nothing and are not evaluated again.
+        known: Trials that use no budget, and are not evaluated again.
         known_name: The file of `known` as the script names it.
-        record: Whether to log every evaluation of a problem that is not costly.
+        record: Whether to log every evaluation of a problem that is not expensive.
         keep_files: Which evaluations' folders to keep.
     """
 
@@ -94,10 +101,14 @@ class Task:
     start: Array | None = None
     drawn_seed: bool = False
     start_name: str | None = None
-    known: "Evaluations | None" = None
+    known: History | None = None
     known_name: str | None = None
     record: bool = False
     keep_files: KeepFiles = "none"
+
+    def study(self, registry: Registry, problem: Problem, run: int = 1, history: History | None = None) -> Study:
+        """One of its runs, at the beginning or after the `history`."""
+        return Study(problem, registry.scheme(self.scheme), self.settings, run, self.start, self.known, history)
 
 
 @dataclass(frozen=True)
@@ -116,6 +127,7 @@ class Plan:
         registry: The one that the script was checked against; equal to `definitions.registry()`.
         output: The folder of `--out` or `output`, if runs are to be stored.
         warnings: What the checker noticed but let pass, ready to print.
+        file: That of the script, if it has one.
     """
 
     steps: tuple[Solve | Output, ...]
@@ -124,6 +136,7 @@ class Plan:
     output: Path | None = None
     script: str = ""
     warnings: tuple[str, ...] = ()
+    file: Path | None = None
 
     @property
     def tasks(self) -> list[Task]:

@@ -22,7 +22,7 @@ from detoolkit.problem.returns import as_outputs
 from detoolkit.problem.schema import Schema
 from detoolkit.problem.simulator import FunctionSimulator, Simulator
 from detoolkit.problem.space import Space
-from detoolkit.problem.variables import Choice, Variable, as_variable
+from detoolkit.problem.variables import Choice, Value, Variable, as_variable
 
 
 class Problem:
@@ -39,17 +39,18 @@ class Problem:
         equalities: How many values must be 0, within the run option `tolerance`, or their names.
         maximize: The objectives to maximise, by name or by index from 0.
         vectorized: False if `evaluate` takes one point, (variables,), and returns (objectives,).
-        named: `evaluate` takes one point by keyword, each variable as a float, an int, a word or a list.
-        remember: Evaluate no point twice. For costly one-point functions.
+        named: `evaluate` takes one point by keyword, each variable as a float, an int, a categorical value or a list.
+        remember: Evaluate no point twice. For expensive one-point functions.
         front: The true front, for metrics and plots: an (n, objectives) array or a `TrueFront`.
         files: The data files that `evaluate` reads. Stored runs are stale once one of them changes.
 
     A script's `problem` block also gives:
-        simulator, answers: What runs its programs, and the names of the numbers that they give.
-        free: (n, variables) to (n, constraints + equalities), with NaN in the columns that need an answer.
+        simulator, answers: What runs its programs, and the names of the responses that they give.
+        free: (n, variables) to (n, constraints + equalities), with NaN in the columns that need a response.
         linear: Those of the constraints and equalities that are linear.
-        details, lets: (n, variables) and (n, answers) to the (n, lets) values that it names, and their names.
+        details, lets: (n, variables) and (n, responses) to the (n, lets) values that it names, and their names.
         objective_labels: What tables and plots call the objectives.
+        constants: The numbers and categorical values that it names, which no variable changes.
     """
 
     def __init__(
@@ -73,6 +74,7 @@ class Problem:
         details: Callable[[Array, Array], Array] | None = None,
         lets: Sequence[str] = (),
         objective_labels: Sequence[str] = (),
+        constants: Mapping[str, Value] | None = None,
     ) -> None:
         if evaluate is not None and not callable(evaluate):
             raise ProblemError(f"evaluate must be a function, not {evaluate!r}")
@@ -105,8 +107,9 @@ class Problem:
         self._front = _true_front(front, self.objectives)
         self.files = _files(files)
         if remember and simulator is None and self.evaluate is not None:
-            simulator = FunctionSimulator(partial(_one_point, self.evaluate, schema), len(schema.outputs))
+            simulator = FunctionSimulator(partial(_one_point, self.evaluate, schema), schema, named)
         self.simulator, self.free, self.linear, self.details = simulator, free, linear, details
+        self.constants = dict(constants or {})
 
     @cached_property
     def front(self) -> TrueFront | None:
@@ -115,8 +118,13 @@ class Problem:
 
     @property
     def costly(self) -> bool:
-        """Whether each evaluation is worth keeping."""
+        """Whether the problem is expensive, so that each evaluation is cached and logged."""
         return self.remember or self.simulator is not None
+
+    @property
+    def manual(self) -> bool:
+        """Whether a person measures the responses."""
+        return self.simulator is not None and self.simulator.manual
 
     def __repr__(self) -> str:
         constraints = self.constraints + self.equalities
@@ -187,10 +195,10 @@ def _by_keyword(function: Callable[..., Any], schema: Schema, x: Array) -> Any:
 
 
 def _one_point(function: Callable[[Array], Any], schema: Schema, x: Array) -> Array:
-    answer = function(x)
-    if answer is None:
+    returned = function(x)
+    if returned is None:
         raise EvaluationError("the function returned None")
-    return as_outputs(schema, answer, ())
+    return as_outputs(schema, returned, ())
 
 
 def _files(files: Iterable[str | os.PathLike[str]] | str | os.PathLike[str]) -> tuple[Path, ...]:

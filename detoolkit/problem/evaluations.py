@@ -21,13 +21,13 @@ class Evaluations:
     Attributes:
         x: (n, variables), the values that the problem was given.
         outputs: (n, objectives + constraints + equalities), in the user's signs. NaN is a missing value.
-        answers: (n, answers), what the simulator or the person gave.
+        answers: (n, responses), the responses that the simulator or the person gave.
         seconds: (n,), how long each took.
         ended: (n,), when each ended, in seconds since 1970; NaN if that is not known.
         failed: (n,). A point that was skipped for breaking a constraint lacks objectives, but has not failed.
-        reused: (n,), true where stored answers served and nothing was run.
+        reused: (n,), true where the cache served and nothing was run.
         reasons: By row, why a point failed.
-        calls: By row, the key of each call to a program, with the raw answers of that call.
+        calls: By row, the key of each call to a program, with the responses of that call.
         folders: By row, the folder that was kept.
         warnings: By row, what the user should be told. The first line of each is the same for every evaluation.
     """

@@ -18,5 +18,8 @@ EXPRESSION_CELLS = 10_000_000
 RESULT_BYTES = 100_000_000
 TEMPLATE_BYTES = 10_000_000
 COPIED_FILES = 10_000
+# In one folder. Each is looked at before and after every call.
+WATCHED_FILES = 2_000
+RETRIES = 100
 # A check stops after this many errors.
 ERRORS = 100

@@ -25,15 +25,16 @@ Tab = str | int | None
 Warn = Callable[[str], None]
 
 
-class SheetRow(NamedTuple):
-    """A row of a lab sheet. `answers` is None if it failed or lacks one; `partial` if it has only some."""
+class Sheet(NamedTuple):
+    """The rows of a lab sheet, or of a file of known points. What was really done counts, whatever the bounds.
 
-    line: int
-    id: int | None
-    x: Array
-    answers: Array | None
-    failed: bool
-    partial: bool = False
+    Attributes:
+        rows: Their responses, or their outputs if the problem has no responses. NaN stands for an empty cell.
+    """
+
+    rows: Evaluations
+    lines: Sequence[int]
+    ids: Sequence[int | None] = ()
 
 
 def _python_warning(message: str) -> None:
@@ -46,52 +47,46 @@ def read_points(path: Path, problem: Problem, *, sheet: Tab = None, warn: Warn =
     return _allowed(table, _points(table, problem.schema), problem, "start point")
 
 
-def read_known(path: Path, problem: Problem, *, sheet: Tab = None, warn: Warn = _python_warning) -> Evaluations:
-    """Points with their answers, or with their outputs if the problem has no answers. Empty ones are left out."""
-    schema, simulator = problem.schema, problem.simulator
+def read_known(path: Path, problem: Problem, *, sheet: Tab = None, warn: Warn = _python_warning) -> Sheet:
+    """Points with their results. Rows that have none are left out."""
+    schema = problem.schema
     table = _table(path, schema, schema.answers or schema.outputs, sheet, warn)
     if not table.header and not table.comment:
         raise DetoolkitError(f"{path} needs a header that names the variables and their results{table.tab}")
-    x = _allowed(table, _points(table, schema), problem, "known point")
-    if simulator is not None and schema.answers:
-        answers, failed = _results(table, _columns(table, schema.answers, "answer"))
-        outputs = simulator.outputs(x, answers)
-    else:
-        outputs, failed = _outputs(table, problem, x)
-        answers = outputs if simulator else outputs[:, :0]
-    given = answers if schema.answers else outputs[:, : problem.objectives]
-    rows = failed | np.isfinite(given).any(axis=1)
-    lacking = rows & ~failed & np.isnan(answers if schema.answers else outputs).any(axis=1)
-    if lacking.any():
-        line = table.row_lines[lacking.argmax()]
-        raise DetoolkitError(f"{path}:{line}: this row has only some of its results; give the rest, or write `failed`")
-    outputs[failed] = np.nan
-    reasons = dict.fromkeys(np.flatnonzero(failed).tolist(), f"{path.name} marks it as failed")
-    return Evaluations.of(x, outputs, answers, reused=True, reasons=reasons)[rows]
+    rows = _rows(table, schema)
+    kept = rows.failed | np.isfinite(rows.answers if schema.answers else rows.outputs).any(axis=1)
+    return Sheet(rows[kept], np.array(table.row_lines)[kept].tolist())
 
 
-def read_sheet(path: Path, schema: Schema, *, sheet: Tab = None, warn: Warn = _python_warning) -> list[SheetRow]:
-    """The rows of a lab sheet. What was really done counts, so a number may lie outside its variable's bounds."""
+def read_sheet(path: Path, schema: Schema, *, sheet: Tab = None, warn: Warn = _python_warning) -> Sheet:
+    """A lab sheet."""
     names = ["id", *schema.columns, *schema.variables, *schema.answers]
     table = read_table(path, names, labels=True, short_rows=True, keep=_categories(schema), sheet=sheet)
     _warn_of(table, names, warn)
     if not table.header:
         raise DetoolkitError(f"{path} needs its header: id, the variables and the responses{table.tab}")
-    x = _points(table, schema)
-    answers, failed = _results(table, _columns(table, schema.answers, "answer"))
-    own_id = "id" in (*schema.columns, *schema.answers)
-    ids = [] if own_id else table.find(["id", *schema.columns, *schema.answers])["id"]
-    if len(ids) > 1:
-        raise DetoolkitError(f"{path} has {len(ids)} columns called id")
-    rows = []
+    rows = _rows(table, schema)
+    columns = table.find(["id", *schema.columns, *schema.answers])["id"]
+    if len(columns) > 1:
+        raise DetoolkitError(f"{path} has {len(columns)} columns called id")
+    ids: list[int | None] = []
     for i, line in enumerate(table.row_lines):
-        number = table.rows[i, ids[0]] if ids and table.source[i].cells[ids[0]] else None
-        if number is not None and not number.is_integer():
-            raise DetoolkitError(f"{path}:{line}: the id {table.source[i].cells[ids[0]][:40]!r} is not a whole number")
-        given = np.isfinite(answers[i]) & ~failed[i]
-        whole, partial = answers[i] if given.all() else None, bool(given.any() and not given.all())
-        rows.append(SheetRow(line, None if number is None else int(number), x[i], whole, bool(failed[i]), partial))
-    return rows
+        cell = table.source[i].cells[columns[0]] if columns else ""
+        if cell and not table.rows[i, columns[0]].is_integer():
+            raise DetoolkitError(f"{path}:{line}: the id {cell[:40]!r} is not a whole number")
+        ids.append(int(table.rows[i, columns[0]]) if cell else None)
+    return Sheet(rows, table.row_lines, ids)
+
+
+def _rows(table: DataTable, schema: Schema) -> Evaluations:
+    x = _points(table, schema)
+    names, kind = (schema.answers, "response") if schema.answers else (schema.outputs, "output")
+    results, failed = _results(table, _columns(table, names, kind))
+    results[failed] = np.nan
+    reasons = dict.fromkeys(np.flatnonzero(failed).tolist(), f"{table.path.name} marks it as failed")
+    outputs = np.full((len(x), len(schema.outputs)), np.nan) if schema.answers else results
+    responses = results if schema.answers else None
+    return Evaluations.of(x, outputs, responses, seconds=np.nan, failed=failed, reasons=reasons)
 
 
 def _table(path: Path, schema: Schema, results: Sequence[str], sheet: Tab, warn: Warn) -> DataTable:
@@ -214,12 +209,3 @@ def _results(table: DataTable, columns: list[int]) -> tuple[Array, Mask]:
 def _is_pending(cell: str) -> bool:
     """Whether a cell such as `n/a` stands for a result that is yet to come. An infinite one is a result."""
     return is_missing(cell) and "inf" not in cell.casefold()
-
-
-def _outputs(table: DataTable, problem: Problem, x: Array) -> tuple[Array, Mask]:
-    """The objectives and constraints that a table gives. A constraint that is free to compute need not be there."""
-    schema = problem.schema
-    if problem.free is None:
-        return _results(table, _columns(table, schema.outputs, "output"))
-    objectives, failed = _results(table, _columns(table, schema.objectives, "objective"))
-    return np.hstack([objectives, problem.free(x)]), failed

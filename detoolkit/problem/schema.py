@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detoolkit.errors import ProblemError
-from detoolkit.kernels.arrays import Array
+from detoolkit.kernels.arrays import Array, Mask
 from detoolkit.problem.variables import Choice, Integer, Permutation, Real, Value, Variable, column_names
 
 _KINDS: dict[str, type[Variable]] = {"real": Real, "integer": Integer, "choice": Choice, "permutation": Permutation}
+# No rounding moves a value by more than this share of its variable's range, or 0 and 1 in [0, 1] would say nothing.
+_MOST_ROUNDING = 0.01
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Schema:
         maximize: For each objective, whether more is better.
         constraints: The values that hold when at most 0.
         equalities: The values that hold when 0.
-        answers: What a simulator or a person gives.
+        answers: The responses, which a simulator or a person gives.
         lets: The values that a block names on the way.
         objective_labels: What tables and plots call the objectives; their names, unless given.
     """
@@ -79,7 +81,7 @@ class Schema:
         return np.maximum(constraints, 0)
 
     def cells(self, row: ArrayLike) -> list[Value]:
-        """One point by column, as the user wrote it: a word as text, a whole number as an int."""
+        """One point by column, as the user wrote it: a categorical value as text, a whole number as an int."""
         numbers = np.asarray(row, dtype=float).tolist()
         return [_written(each, number) for each, number in zip(self.column_variables, numbers, strict=True)]
 
@@ -99,6 +101,41 @@ class Schema:
                 raise ProblemError(f"the point has no value for the variable {name}")
             numbers += _numbers(name, variable, design[name])
         return np.array(numbers, dtype=float)
+
+    def points(self, designs: Iterable[Mapping[str, Value]]) -> Array:
+        """(n, variables) from `cells` by column name. NaN where one is missing, or is of the wrong kind."""
+        pairs = list(zip(self.columns, self.column_variables, strict=True))
+        x = [[_number(variable, design.get(name, math.nan)) for name, variable in pairs] for design in designs]
+        return np.array(x, dtype=float).reshape(-1, len(pairs))
+
+    def within_bounds(self, x: Array) -> Mask:
+        """Whether each of (n, variables) points lies between its variables' ends. It may lie between two steps."""
+        low, high = self._ends
+        return np.asarray(((low <= x) & (x <= high)).all(axis=1))
+
+    def scale(self, x: Array) -> Array:
+        """What a change in each of these values is measured against: its variable's range, or on a log scale itself."""
+        low, high = self._ends
+        logs = [isinstance(each, Real | Integer) and each.log for each in self.column_variables]
+        return np.where(logs, np.abs(x), high - low)
+
+    def rounding(self, x: Array) -> Array:
+        """By how much each of (n, variables) values may have been rounded: half a unit of its last digit, if real."""
+        from decimal import Decimal
+
+        exponents = [
+            Decimal(repr(each).removesuffix(".0")).as_tuple().exponent for each in np.nan_to_num(x).ravel().tolist()
+        ]
+        halves = 0.5 * 10.0 ** np.minimum(np.array(exponents, dtype=float), 0).reshape(x.shape)
+        with np.errstate(over="ignore"):
+            single = x.astype(np.float32)
+            halves = np.where(single == x, np.maximum(halves, np.abs(np.spacing(single)) / 2), halves)
+        reals = [isinstance(each, Real) for each in self.column_variables]
+        return np.where(reals, np.minimum(halves, _MOST_ROUNDING * self.scale(x)), 0.0)
+
+    @cached_property
+    def _ends(self) -> Array:
+        return np.array([_ends(each) for each in self.column_variables], dtype=float).T
 
     def to_json(self) -> dict[str, Any]:
         """Lists and dicts that strict JSON can hold."""
@@ -120,6 +157,20 @@ def _written(variable: Variable, number: float) -> Value:
     if variable.unordered:
         return variable.values[int(number)]
     return next((each for each in variable.values if each == number), number)
+
+
+def _number(variable: Variable, cell: Value) -> float:
+    if isinstance(variable, Choice) and variable.unordered:
+        return variable.values.index(cell) if cell in variable.values else math.nan
+    return math.nan if cell is None or isinstance(cell, str) else cell
+
+
+def _ends(variable: Variable) -> tuple[Value, Value]:
+    if isinstance(variable, Permutation):
+        return variable.first, variable.first + variable.size - 1
+    if isinstance(variable, Choice):
+        return (0, len(variable.values) - 1) if variable.unordered else (variable.values[0], variable.values[-1])
+    return variable.low, variable.high
 
 
 def _numbers(name: str, variable: Variable, value: Any) -> list[float]:

@@ -1,76 +1,108 @@
-"""Where the answers of a costly problem come from, and how paid answers serve again."""
+"""Where the responses of an expensive problem come from, and the keys under which they are cached."""
 
 import hashlib
 import json
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from detoolkit.errors import ProblemError, explain
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.evaluations import Evaluations
+from detoolkit.problem.schema import Schema
 
-# Raw answers by key. A key stands for a call and its inputs, never for the names and formulas around it.
-Paid: TypeAlias = Mapping[str, Array]
-# From (n, variables) points and their (n, answers) to (n, objectives + constraints + equalities).
+# Responses by key. A key stands for a call and its inputs, never for the names and formulas around it.
+Cached: TypeAlias = Mapping[str, Array]
+# From (n, variables) points and their (n, responses) to (n, objectives + constraints + equalities).
 Formulas: TypeAlias = Callable[[Array, Array], Array]
 
-NOTHING_PAID: Paid = MappingProxyType({})
+NOTHING_CACHED: Cached = MappingProxyType({})
+
+
+class WatchedFile(NamedTuple):
+    """A file that responses depend on, or a folder whose list of files they depend on.
+
+    Attributes:
+        name: Its path from the script's folder. That of a folder ends with a slash.
+        in_key: Whether its content is part of the keys. Otherwise it goes into the cache's manifests.
+        is_input: Whether the program surely only reads it.
+    """
+
+    name: str
+    path: Path
+    in_key: bool = True
+    is_input: bool = True
+
+    @staticmethod
+    def counts(name: str) -> bool:
+        """Whether something in a watched folder is watched too. Editors and Python leave files of their own."""
+        return not (name.startswith((".", "#")) or name.endswith("~") or name == "__pycache__")
 
 
 class Simulator(ABC):
-    """Gives the answers for one point at a time. Any number of threads may share it.
+    """Gives the responses for one point at a time. Any number of threads may share it.
 
     Attributes:
         external: The work is done by other processes, so threads suffice to spread it. Its keys then name the
             program too; the keys of other simulators stand for the point alone.
-        manual: A person gives the answers.
+        manual: A person gives the responses.
+        files: Those that its programs read.
     """
 
     external = False
     manual = False
+    files: Sequence[WatchedFile] = ()
 
-    def __init__(self, formulas: Formulas, answers: int) -> None:
-        self._formulas, self._answer_count = formulas, answers
+    def __init__(self, formulas: Formulas, responses: int) -> None:
+        self._formulas, self._response_count = formulas, responses
 
     @abstractmethod
-    def evaluate(self, x: Array, paid: Paid = NOTHING_PAID, keep: Path | None = None) -> Evaluations:
-        """Evaluate the point x, (variables,), with no call that `paid` can answer. A failure is not raised.
+    def evaluate(self, x: Array, cached: Cached = NOTHING_CACHED, keep: Path | None = None) -> Evaluations:
+        """Evaluate the point x, (variables,), with no call that is `cached`.
 
+        A failure of the point is not raised, but one of the machine is: `OutageError`.
         If the evaluation has a folder, it is kept inside the folder `keep`.
         """
 
-    def recall(self, x: Array, paid: Paid) -> Evaluations | None:
-        """The evaluation of x from paid answers alone, or None if one is lacking."""
-        key = point_key(x)
-        answers = paid.get(key)
-        if answers is None or len(answers) != self._answer_count:
-            return None
-        return self._evaluation(x, answers, {key: answers})
+    def recall(self, x: Array, cached: Cached) -> Evaluations | None:
+        """The evaluation of x from cached responses alone, or None if one is lacking."""
+        return None
 
-    def outputs(self, x: Array, answers: Array) -> Array:
-        """The objectives, constraints and equalities of (n, variables) points with these (n, answers)."""
+    def read_again(self, x: Array, cached: Cached, folder: Path) -> Evaluations | None:
+        """The same, with what is lacking read from the folder that was kept of an earlier evaluation of x."""
+        return None
+
+    def calls_for(self, x: Array, responses: Array) -> Cached:
+        """What would be cached if x had given these responses."""
+        return {}
+
+    def has_more_time(self, reason: str) -> bool:
+        """Whether a point failed by a time limit that has been raised since."""
+        return False
+
+    def outputs(self, x: Array, responses: Array) -> Array:
+        """The objectives, constraints and equalities of (n, variables) points with these (n, responses)."""
         with np.errstate(all="ignore"):
-            return self._formulas(x, answers)
+            return self._formulas(x, responses)
 
     def stop(self) -> None:  # noqa: B027
         """End the programs that are running. Evaluations in hand, and all later ones, raise `KeyboardInterrupt`."""
 
     def _evaluation(
-        self, x: Array, answers: Array, calls: Paid, began: float | None = None, reason: str | None = None
+        self, x: Array, responses: Array, calls: Cached, began: float | None = None, reason: str | None = None
     ) -> Evaluations:
         """A batch of one. `began` is by `time.perf_counter`, or None if nothing had to be run."""
-        points, rows = np.array([x], dtype=float), np.array([answers], dtype=float)
+        points, rows = np.array([x], dtype=float), np.array([responses], dtype=float)
         outputs = self.outputs(points, rows)
         if reason is not None:
             outputs = np.full_like(outputs, np.nan)
         if not np.isfinite(outputs).all():
-            # An answer that failed the point may have been a mishap, so it is not kept for later runs.
+            # A response that failed the point may have been a mishap, so it is not kept for later runs.
             calls = {key: values for key, values in calls.items() if np.isfinite(values).all()}
         return Evaluations.of(
             points,
@@ -85,28 +117,43 @@ class Simulator(ABC):
 
 
 class FunctionSimulator(Simulator):
-    """A Python function with `remember=True`. Its answers are its outputs.
+    """A Python function with `remember=True`. Its responses are its outputs.
 
     Args:
         call: From (variables,) to (outputs,). An exception fails the point, but a `ProblemError` is raised on.
+        named: The function takes its variables by name, so their order means nothing to it.
     """
 
-    def __init__(self, call: Callable[[Array], Array], outputs: int) -> None:
-        super().__init__(_answers_themselves, outputs)
-        self._call = call
+    def __init__(self, call: Callable[[Array], Array], schema: Schema, named: bool) -> None:
+        super().__init__(_responses_themselves, len(schema.outputs))
+        self._call, self._schema, self._named = call, schema, named
 
-    def evaluate(self, x: Array, paid: Paid = NOTHING_PAID, keep: Path | None = None) -> Evaluations:
-        if (known := self.recall(x, paid)) is not None:
+    def evaluate(self, x: Array, cached: Cached = NOTHING_CACHED, keep: Path | None = None) -> Evaluations:
+        if (known := self.recall(x, cached)) is not None:
             return known
         began = time.perf_counter()
         try:
             with np.errstate(all="ignore"):
-                answers = self._call(np.array(x, dtype=float))
+                responses = self._call(np.array(x, dtype=float))
         except ProblemError:
             raise
         except (Exception, SystemExit) as error:
-            return self._evaluation(x, np.full(self._answer_count, np.nan), {}, began, explain(error))
-        return self._evaluation(x, answers, {point_key(x): answers}, began)
+            return self._evaluation(x, np.full(self._response_count, np.nan), {}, began, explain(error))
+        return self._evaluation(x, responses, self.calls_for(x, responses), began)
+
+    def recall(self, x: Array, cached: Cached) -> Evaluations | None:
+        responses = cached.get(key := self._key(x))
+        if responses is None and self._named:  # Release 0.2.0 keyed every function by the array.
+            responses = cached.get(_point_key(x))
+        if responses is None or len(responses) != self._response_count:
+            return None
+        return self._evaluation(x, responses, {key: responses})
+
+    def calls_for(self, x: Array, responses: Array) -> Cached:
+        return {self._key(x): responses}
+
+    def _key(self, x: Array) -> str:
+        return key_of(sorted(self._schema.design(x + 0.0).items())) if self._named else _point_key(x)
 
 
 class ManualSimulator(Simulator):
@@ -114,14 +161,11 @@ class ManualSimulator(Simulator):
 
     manual = True
 
-    def evaluate(self, x: Array, paid: Paid = NOTHING_PAID, keep: Path | None = None) -> Evaluations:
-        if (known := self.recall(x, paid)) is None:
-            raise ProblemError("this problem's answers are measured by a person: use `detool ask` and `detool tell`")
-        return known
+    def evaluate(self, x: Array, cached: Cached = NOTHING_CACHED, keep: Path | None = None) -> Evaluations:
+        raise ProblemError("this problem's responses are measured by a person: use `detool ask` and `detool tell`")
 
 
-def point_key(x: Array) -> str:
-    """The key of a point's answers, for a simulator that is not external."""
+def _point_key(x: Array) -> str:
     # Adding zero turns -0.0 into 0.0.
     return hashlib.sha256((np.asarray(x, dtype=float) + 0.0).astype("<f8").tobytes()).hexdigest()[:32]
 
@@ -131,5 +175,5 @@ def key_of(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
 
 
-def _answers_themselves(x: Array, answers: Array) -> Array:
-    return answers.copy()
+def _responses_themselves(x: Array, responses: Array) -> Array:
+    return responses.copy()

@@ -43,7 +43,7 @@ class Space:
     Attributes:
         lower, upper: The box.
         discrete: The columns of the box that are rounded to whole numbers.
-        unordered: Those of them that stand for words.
+        unordered: Those of them that stand for categorical values.
         permutations: The columns of the box that each permutation takes.
         free: Over the columns of `x`, those that are in the box.
     """
@@ -103,6 +103,20 @@ class Space:
         """For each of (n, variables) points, whether the variables can take its values."""
         return np.asarray(~np.isnan(self._encoded(values, "point")).any(axis=1))
 
+    def position(self, values: Array) -> Array:
+        """Like `encode`, for numbers between two steps or outside the bounds too. NaN where there is no such place."""
+        x = np.where(self.free | (values == self._low), values, np.nan)
+        with np.errstate(all="ignore"):
+            for columns, coding in self._codings:
+                x[:, columns] = (coding.position if coding.free else coding.encode)(values[:, columns])
+        x[~np.isfinite(x).all(axis=1)] = np.nan
+        return np.ascontiguousarray(x[:, self.free])
+
+    def nearest(self, values: Array) -> Array:
+        """For points within the bounds, the nearest that the variables can take."""
+        moved = self.decode(np.clip(self.position(values), self.lower, self.upper))
+        return np.where(np.isnan(self._encoded(values, "point")), moved, values)
+
     @property
     def value_range(self) -> tuple[Array, Array]:
         """The least and the greatest value of each column of `x`."""
@@ -159,6 +173,9 @@ class _Coding(ABC):
     def encode(self, values: Array) -> Array:
         """NaN stands for a value that cannot be taken."""
 
+    def position(self, values: Array) -> Array:
+        return self.encode(values)
+
 
 def _coding(variable: Variable) -> _Coding:
     if isinstance(variable, Permutation):
@@ -197,6 +214,9 @@ class _Steps(_Coding):
         on_step = np.abs(self._at(np.nan_to_num(counts)) - values) <= 1e-9 * self.step + 1e-16 * np.abs(values)
         return np.where(on_step & np.isfinite(values), counts + self._first, np.nan)
 
+    def position(self, values: Array) -> Array:
+        return (values - self.low) / self.step + self._first
+
     def nearest(self, values: Array) -> Array:
         return self._at(np.rint((values - self.low) / self.step))
 
@@ -207,7 +227,7 @@ class _Steps(_Coding):
         else:
             exact = [(self._start + int(count) * self._stride) / self._denominator for count in counts.flat]
             values = np.reshape(exact, counts.shape)
-        # Adding zero turns -0.0 into 0.0, so that equal values have equal bits.
+        # Adding zero turns -0.0 into 0.0, so that equal values have equal bytes.
         return np.minimum(values, self.high) + 0.0
 
 
@@ -226,6 +246,9 @@ class _Log(_Coding):
         x = np.clip(np.log10(values), *self.ends)
         x = np.where(values == self._low, self.ends[0], np.where(values == self._high, self.ends[1], x))
         return np.where((self._low <= values) & (values <= self._high), x, np.nan)
+
+    def position(self, values: Array) -> Array:
+        return np.log10(values)
 
 
 def _significant(values: Array, exponents: Indexes) -> Array:
@@ -250,6 +273,9 @@ class _LogSteps(_Coding):
     def encode(self, values: Array) -> Array:
         return np.where(np.isnan(self._steps.encode(values)), np.nan, np.log10(values))
 
+    def position(self, values: Array) -> Array:
+        return np.log10(values)
+
 
 class _Set(_Coding):
     discrete = True
@@ -265,6 +291,9 @@ class _Set(_Coding):
     def encode(self, values: Array) -> Array:
         places = np.minimum(np.searchsorted(self._members, values), len(self._members) - 1)
         return np.where(self._members[places] == values, places, np.nan)
+
+    def position(self, values: Array) -> Array:
+        return np.interp(values, self._members, np.arange(len(self._members)), np.nan, np.nan)
 
 
 class _Keys(_Coding):

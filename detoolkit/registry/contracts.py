@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from detoolkit.engine.loop import Loop
 from detoolkit.engine.mutation import Mutation, Parents
 from detoolkit.engine.population import Trials
 from detoolkit.engine.scheme import Scheme, Search
@@ -27,6 +26,7 @@ from detoolkit.registry.options import Call
 from detoolkit.results import Result
 from detoolkit.results.metric import Metric
 from detoolkit.results.target import Target
+from detoolkit.study.study import Study
 
 _CHANGED = "it wrote into an array that it was given"
 _DIFFERS = "two calls gave different values"
@@ -178,22 +178,22 @@ def _line(x: Array) -> tuple[Array, Array]:
     return np.column_stack([x[:, 0], (x[:, 1:] ** 2).sum(axis=1) - x[:, 0]]), 2.5 - x[:, :1]
 
 
-def _loop(scheme: Scheme) -> Loop:
+def _study(scheme: Scheme) -> Study:
     # A scheme that needs no whole population is one for small budgets, and may be slow on larger ones.
     least = scheme.least_evaluations(20)
     settings = Settings(pop=20, evals=70 if least < 20 else max(410, least), archive=10)
-    return Loop(Problem(_line, [(2, 3), (-1, 5), (-4, 1)], 2, 1), scheme, settings)
+    return Study(Problem(_line, [(2, 3), (-1, 5), (-4, 1)], 2, 1), scheme, settings)
 
 
-def _finish(loop: Loop) -> Result:
-    while not loop.done:
-        loop.step(Evaluator(loop.problem))
-    return loop.result()
+def _finish(study: Study) -> Result:
+    while not study.done:
+        study.step(Evaluator(study.problem))
+    return study.result()
 
 
 def _scheme_result(scheme: Scheme) -> str | None:
     """returns evaluated, feasible points within the bounds and the budget"""
-    result = _finish(_loop(scheme))
+    result = _finish(_study(scheme))
     if result.status != "ok":
         return f"the run ended {result.status}; does the scheme look at violation?"
     f, g = _line(result.x)
@@ -202,13 +202,13 @@ def _scheme_result(scheme: Scheme) -> str | None:
 
 def _scheme_repeats(scheme: Scheme) -> str | None:
     """gives the same result for the same seed"""
-    same = _same(_finish(_loop(scheme)).x, _finish(_loop(scheme)).x)
+    same = _same(_finish(_study(scheme)).x, _finish(_study(scheme)).x)
     return None if same else "two runs differed; draw from search.rng, and keep state in search.state"
 
 
 def _scheme_resumes(scheme: Scheme) -> str | None:
     """goes on from a checkpoint as if unbroken"""
-    whole, resumed = _loop(scheme), _loop(scheme)
+    whole, resumed = _study(scheme), _study(scheme)
     while whole.progress < 0.3:
         whole.step(Evaluator(whole.problem))
     resumed.restore(whole.checkpoint())

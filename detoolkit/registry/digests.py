@@ -17,7 +17,14 @@ from detoolkit.registry.entries import Owner
 from detoolkit.registry.options import Call
 from detoolkit.registry.version import __version__
 
-_ENGINE = ("detoolkit.problem", "detoolkit.simulation", "detoolkit.engine", "detoolkit.kernels", "detoolkit.toolbox")
+_ENGINE = (
+    "detoolkit.problem",
+    "detoolkit.simulation",
+    "detoolkit.engine",
+    "detoolkit.study",
+    "detoolkit.kernels",
+    "detoolkit.toolbox",
+)
 _SOURCE = (".py", ".pyx", ".pxi", ".pxd")
 
 

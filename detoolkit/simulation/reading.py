@@ -12,7 +12,7 @@ from detoolkit.errors import DetoolkitError
 from detoolkit.io.prose import counted
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem import limits
-from detoolkit.problem.simulator import Paid, key_of
+from detoolkit.problem.simulator import Cached, key_of
 from detoolkit.simulation.columns import Reading, read_cells, read_columns, without_page_headings
 from detoolkit.simulation.interpolation import interpolate
 from detoolkit.simulation.json_paths import read_path
@@ -68,9 +68,12 @@ class Read(SimulatorStep):
     def uses_folder(self) -> bool:
         return self.file is not None
 
-    def recall(self, key: str, values: Sequence[Array], paid: Paid) -> dict[str, Array] | None:
+    def recall(self, key: str, values: Sequence[Array], cached: Cached) -> dict[str, Array] | None:
         own = self._own_key(key, values)
-        return None if (numbers := paid.get(own)) is None else {own: numbers}
+        return None if (numbers := cached.get(own)) is None else {own: numbers}
+
+    def raw_for(self, key: str, values: Sequence[Array], numbers: Array) -> dict[str, Array]:
+        return {self._own_key(key, values): numbers}
 
     def doubt_keys(self, key: str, values: Sequence[Array]) -> dict[tuple[Response, ...], str]:
         # `skip=0` and `occurrence=last` change no value, but settle a doubt.

@@ -12,10 +12,10 @@ import numpy as np
 
 from detoolkit.errors import DetoolkitError
 from detoolkit.kernels.arrays import Array
-from detoolkit.problem.simulator import Paid, key_of
+from detoolkit.problem.simulator import Cached, key_of
 from detoolkit.simulation.labels import read_given
 from detoolkit.simulation.last_line import last_line_numbers
-from detoolkit.simulation.placeholders import Pattern, fill_arguments, fill_text, names_folder
+from detoolkit.simulation.placeholders import Pattern, Slot, fill_arguments, fill_text, names_folder
 from detoolkit.simulation.responses import Response, Source
 from detoolkit.simulation.system import find_program
 from detoolkit.simulation.workspace import Workspace
@@ -75,8 +75,12 @@ class SimulatorStep(ABC):
         """The key of all the work up to and with this step, from that of the work before it."""
         return before
 
-    def recall(self, key: str, values: Sequence[Array], paid: Paid) -> dict[str, Array] | None:
+    def recall(self, key: str, values: Sequence[Array], cached: Cached) -> dict[str, Array] | None:
         """The raw numbers that are cached for it, or None if one is lacking. Joined, they end with its responses."""
+        return {}
+
+    def raw_for(self, key: str, values: Sequence[Array], numbers: Array) -> dict[str, Array]:
+        """The reverse of `recall`: what to cache for these numbers of its responses."""
         return {}
 
     def doubt_keys(self, key: str, values: Sequence[Array]) -> dict[tuple[Response, ...], str]:
@@ -134,6 +138,7 @@ class Run(SimulatorStep):
         cwd: Where, from the script's folder; or from the evaluation's if `in_folder`.
         files: The files that the command names, and the modules that those import.
         names: The block's names that its placeholders use.
+        retries: How many more times it is tried if it fails, or if what it gave cannot be read.
     """
 
     arguments: tuple[Pattern, ...]
@@ -143,6 +148,7 @@ class Run(SimulatorStep):
     in_folder: bool
     files: tuple[InputFile, ...]
     names: frozenset[str]
+    retries: int = 0
 
     @property
     def uses_folder(self) -> bool:
@@ -153,22 +159,29 @@ class Run(SimulatorStep):
         digests = [each.digest for each in self._named_files(words)]
         return key_of(before, "run", words, self.cwd, self.in_folder, digests)
 
-    def recall(self, key: str, values: Sequence[Array], paid: Paid) -> dict[str, Array] | None:
+    def recall(self, key: str, values: Sequence[Array], cached: Cached) -> dict[str, Array] | None:
         # Under the call's own key are the numbers of its last line, which serve under any names.
-        if (in_order := paid.get(key)) is None:
+        if (in_order := cached.get(key)) is None:
             return None
         if len(in_order) == self.width or not self.responses:
             return {key: in_order}
-        by_name = {name: paid.get(name) for name in self._name_keys(key)}
+        by_name = {name: cached.get(name) for name in self._name_keys(key)}
         found = {name: numbers for name, numbers in by_name.items() if numbers is not None}
         return {key: in_order, **found} if len(found) == len(by_name) else None
+
+    def raw_for(self, key: str, values: Sequence[Array], numbers: Array) -> dict[str, Array]:
+        by_name = np.split(numbers, np.cumsum([each.width for each in self.responses], dtype=int))
+        return {key: np.empty(0), **dict(zip(self._name_keys(key), by_name, strict=False))}
 
     def perform(self, key: str, values: Sequence[Array], workspace: Workspace) -> Outcome:
         words = fill_arguments(self.arguments, values, str(workspace.folder) if self.uses_folder else "")
         cwd = (workspace.folder if self.in_folder else workspace.home) / self.cwd
         if self.in_folder:
             words = self._brought_into(cwd, words, workspace)
-        workspace.run(words, cwd, self.timeout)
+        # A program that the design chooses, or that an earlier one may have built, can be missing for one design.
+        is_chosen = any(isinstance(part, Slot) and part.operand is not None for part in self.arguments[0])
+        may_be_built = bool(workspace.program) and Path(words[0]).name != words[0]
+        workspace.run(words, cwd, self.timeout, must_exist=not (is_chosen or may_be_built))
         output = workspace.output()
         in_order = last_line_numbers(output)
         is_kept = len(in_order) <= _UNASSIGNED_NUMBERS or len(in_order) == self.width

@@ -1,6 +1,8 @@
 """The folder of one evaluation, and the programs that run for it."""
 
 import contextlib
+import errno
+import io
 import os
 import shlex
 import shutil
@@ -10,7 +12,7 @@ from collections.abc import Callable, Collection, Hashable, Sequence
 from pathlib import Path
 from typing import IO, TypeAlias
 
-from detoolkit.errors import EvaluationError
+from detoolkit.errors import EvaluationError, OutageError
 from detoolkit.problem import limits
 from detoolkit.simulation.processes import Programs
 from detoolkit.simulation.responses import printed_text
@@ -90,8 +92,11 @@ class Workspace(contextlib.ExitStack):
         if self._trace:
             self._trace(heading, text)
 
-    def run(self, words: Sequence[str], cwd: Path, timeout: float | None) -> None:
-        """Run a program to its end. Raises `EvaluationError` unless it exits with status 0."""
+    def run(self, words: Sequence[str], cwd: Path, timeout: float | None, must_exist: bool) -> None:
+        """Run a program to its end. Raises `EvaluationError` unless it exits with status 0.
+
+        If one that `must_exist` cannot start, that is no fault of the design: `OutageError`.
+        """
         while self._just_placed:
             name = self._just_placed.pop()
             self._placed[name] = _backdated(self.folder / name)
@@ -104,7 +109,11 @@ class Workspace(contextlib.ExitStack):
             status = self._programs.run(words, cwd, out, err, timeout)
         except (OSError, ValueError) as error:
             where = "" if cwd.is_dir() else f" in {cwd}"
-            raise EvaluationError(f"cannot start {words[0]}{where}: {getattr(error, 'strerror', 0) or error}") from None
+            is_ours = must_exist and isinstance(error, OSError) and error.errno != errno.E2BIG
+            message = f"cannot start {words[0]}{where}: {getattr(error, 'strerror', 0) or error}"
+            raise (OutageError if is_ours else EvaluationError)(message) from None
+        with tempfile.TemporaryFile(buffering=0) as probe:  # This raises on a full disk, where output is cut short.
+            probe.write(bytes(4096))
         ending = f"timed out after {timeout:g} s" if status is None else describe_exit(status)
         if self._trace:
             for name, stream in (("standard output", out), ("standard error", err)):
@@ -133,6 +142,12 @@ class Workspace(contextlib.ExitStack):
                 if lines:
                     parts += [f"its {name} ended with:", *(f"  {line.rstrip()}" for line in lines[-_SHOWN_LINES:])]
         return EvaluationError("\n".join(parts))
+
+    def reopen(self, kept: Path, programs: int) -> None:
+        """Stand as after the last of so many programs, in a folder that `keep` has filled."""
+        paths = [kept / f"run{programs}.{stream}" for stream in _STREAMS]
+        out, err = (self.enter_context(path.open("rb")) if path.is_file() else io.BytesIO() for path in paths)
+        self._folder, self._streams = kept, [(out, err)]
 
     def keep(self, target: Path) -> None:
         """Move the folder to `target`, with what each program printed."""

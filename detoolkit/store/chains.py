@@ -1,33 +1,43 @@
-"""The runs of costly problems that went on from one another, and what each such chain has paid for."""
+"""Runs of expensive problems that were each started warm from the one before, with the evaluations of each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from detoolkit.problem.evaluations import Evaluations
 from detoolkit.results import Configuration
 from detoolkit.store import format1, log
 from detoolkit.store.database import Database
 from detoolkit.store.runs import configuration_of
+from detoolkit.study.renaming import Edit
 
 
 class Link(NamedTuple):
-    """One run of a chain. `paid` reads the evaluations that it added, in the order in which they were asked for."""
+    """One run of a chain.
+
+    Attributes:
+        id: Negative for a run of format 1, which has no log.
+        added: Reads the evaluations that it added to those it began with, in the order asked.
+        inputs: What they were made from, as `Keys.inputs` gives it. None in a run of an earlier format.
+        edit: What the user said of the problem when it began.
+    """
 
     id: int
     configuration: Configuration
     problem_key: str
-    paid: Callable[[], Evaluations | None]
+    added: Callable[[], Evaluations | None]
+    inputs: Mapping[str, Any] | None = None
+    edit: Edit = Edit()
 
 
 @dataclass(eq=False)
 class Chain:
-    """Runs with one number, of which each went on from those before it.
+    """Runs with one number, the oldest first.
 
     Attributes:
-        origin: The id of the first. It is negative for a run of format 1, which has no log.
-        since: The script that last started it anew by force, or 0. Older answers do not serve it.
+        origin: The id of the first.
+        since: The script that last started it anew by force, or 0. Older responses do not serve it.
     """
 
     origin: int
@@ -37,22 +47,33 @@ class Chain:
 
 
 def chains_of(database: Database) -> list[Chain]:
-    """Every chain in a store, with its oldest run first."""
+    """Every chain in a store."""
     chains: dict[int, Chain] = {}
-    for origin, (configuration, number, key, paid) in enumerate(format1.paid_runs(database), 1):
-        chains[-origin] = Chain(-origin, number, links=[Link(-origin, configuration, key, paid)])
-    runs = {row["id"]: row for row in database.rows("runs", "id IN (SELECT id FROM logs)")}
-    where = "key IN (SELECT configuration FROM runs JOIN logs USING (id))"
-    stored = {row["key"]: (configuration_of(row), row["problem_key"]) for row in database.rows("configurations", where)}
-    for row in database.rows("logs", "1 ORDER BY id"):
+    for origin, (configuration, number, key, added) in enumerate(format1.expensive_runs(database), 1):
+        chains[-origin] = Chain(-origin, number, links=[Link(-origin, configuration, key, added)])
+    logs = database.rows("logs", "1 ORDER BY id")
+    runs = {row["id"]: row for row in database.rows("runs", "id IN (SELECT id FROM logs)")} if logs else {}
+    keys = {run["configuration"] for run in runs.values()}
+    stored = {key: row for key in keys if (row := database.row("configurations", "key = ?", key))}
+    for row in logs:
         run = runs.get(row["id"])
-        if run and run["configuration"] in stored:
+        if run and (made := stored.get(run["configuration"])):
+            configuration = configuration_of(made)
+            added = partial(_added, database, row["id"], configuration, row["copied"])
+            facts = made["inputs"], Edit(**row["edit"])
             chain = chains.setdefault(row["origin"], Chain(row["origin"], run["run"], row["since"]))
-            paid = partial(_added, database, row["id"], row["copied"])
-            chain.links.append(Link(row["id"], *stored[run["configuration"]], paid))
+            chain.links.append(Link(row["id"], configuration, made["problem_key"], added, *facts))
     return list(chains.values())
 
 
-def _added(database: Database, id: int, copied: int) -> Evaluations | None:
-    found = log.by_trial(database, id, copied)
-    return found[1] if found else None
+def add_link(database: Database, id: int, origin: int | None, since: int, first_own: int, edit: Edit) -> None:
+    """Record that a run continues a chain, or with no `origin` begins one. Call it inside a transaction.
+
+    The trials of its log below `first_own` are copies of earlier runs'.
+    """
+    place = {"id": id, "origin": origin or id, "since": since}
+    database.put("logs", **place, copied=first_own, base=first_own, edit=vars(edit))
+
+
+def _added(database: Database, id: int, configuration: Configuration, first: int) -> Evaluations:
+    return log.by_trial(database, id, configuration.schema, first)[1]

@@ -33,11 +33,12 @@ class Database:
 
     Attributes:
         folder: None for a store in memory.
+        writable: False for one that is only being read.
         damaged: How many rows were passed over because their checksum was wrong.
     """
 
-    def __init__(self, connection: sqlite3.Connection, folder: Path | None) -> None:
-        self._connection, self.folder, self.damaged = connection, folder, 0
+    def __init__(self, connection: sqlite3.Connection, folder: Path | None, writable: bool = True) -> None:
+        self._connection, self.folder, self.writable, self.damaged = connection, folder, writable, 0
         self.path = (folder or Path()) / schema.FILE
         self.format = _format(connection, self.path)
 
@@ -88,7 +89,7 @@ class Database:
     @classmethod
     def _begun(cls, connection: sqlite3.Connection, folder: Path) -> "Database":
         connection.execute("BEGIN")
-        self = cls(connection, folder)
+        self = cls(connection, folder, writable=False)
         if not self.format:
             raise StoreError(f"{folder} holds no stored runs: {self.path} is empty")
         return self
@@ -195,9 +196,9 @@ class Database:
             for table in schema.TABLES:
                 if not self.format or schema.lacks_table(self.format, table):
                     self._execute(schema.creation(table))
-                elif lacking := schema.lacking_columns(self.format, table):
+                elif schema.lacking_columns(self.format, table):
                     rows = self.rows(table)
-                    self._execute(schema.addition(table, column) for column in lacking)
+                    self._execute([f"DROP TABLE {table}", *schema.creation(table)])
                     for row in rows:
                         self.put(table, **row)
             self._execute([f"PRAGMA application_id = {schema.APPLICATION}", f"PRAGMA user_version = {schema.FORMAT}"])

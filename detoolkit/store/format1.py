@@ -1,4 +1,4 @@
-"""The paid answers of a store of format 1, which kept outputs by problem and point, and not by run."""
+"""The evaluations in a store of format 1, which kept outputs by problem and point, and not by run."""
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
@@ -15,7 +15,7 @@ _Place = tuple[str, int]
 
 
 def evaluations_of(database: Database, problem_key: str) -> Evaluations | None:
-    """All that a problem answered, in the order of storing. They have outputs, but no raw answers."""
+    """All evaluations of a problem, in the order of storing. They have outputs, but no responses."""
     rows = database.rows("evaluations", "problem = ? ORDER BY rowid", problem_key)
     if not rows:
         return None
@@ -23,8 +23,8 @@ def evaluations_of(database: Database, problem_key: str) -> Evaluations | None:
     return Evaluations.of(x, outputs, seconds=np.nan)
 
 
-def paid_runs(database: Database) -> Iterator[tuple[Configuration, int, str, Callable[[], Evaluations | None]]]:
-    """Each planned run of a problem with answers: its configuration, number and problem key, and what it paid for."""
+def expensive_runs(database: Database) -> Iterator[tuple[Configuration, int, str, Callable[[], Evaluations | None]]]:
+    """Each planned run of an expensive problem: its configuration, number and problem key, and its evaluations."""
     firsts = database.rows(
         "evaluations", "rowid IN (SELECT min(rowid) FROM evaluations GROUP BY problem) ORDER BY rowid"
     )
@@ -35,7 +35,7 @@ def paid_runs(database: Database) -> Iterator[tuple[Configuration, int, str, Cal
     for key in (row["problem"] for row in firsts):
         own = [task for task in tasks if key == task["pool"] or task["target"] == digest(key, task["reference"])]
         places = list(dict.fromkeys((task["configuration"], n + 1) for task in own for n in range(task["runs"])))
-        # Scripts that each made the same one run, with other budgets say, paid for it together.
+        # Scripts that each made the same one run, with other budgets say, made it together.
         kinds = {digest(old[each].scheme, old[each].options, old[each].settings["seed"], n) for each, n in places}
         together = len(kinds) == 1 and len({task["script"] for task in own}) == len(own)
         shares = cache(partial(_shares, database, key, places, together))
@@ -51,7 +51,7 @@ def _shares(database: Database, key: str, places: list[_Place], together: bool) 
     """The evaluations that are known to be each run's own.
 
     A finished run also used budget on repeats and failures, which were not stored, and on points that cannot be
-    told from another run's. Repeats of its front stand in for those, so that it is not made to pay for them again.
+    told from another run's. Repeats of its front take their place, so that its budget stays spent.
     """
     stored = evaluations_of(database, key)
     if stored is None:

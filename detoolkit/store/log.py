@@ -1,4 +1,4 @@
-"""The log of a run's evaluations, which only grows, and a summary of it that is quick to read."""
+"""The log of a run's evaluations, and a summary of it that is quick to read."""
 
 import dataclasses
 import itertools
@@ -11,10 +11,11 @@ import numpy as np
 
 from detoolkit.kernels.arrays import Indexes
 from detoolkit.problem.evaluations import Evaluations
+from detoolkit.problem.schema import Schema
 from detoolkit.results import Configuration, Result
+from detoolkit.results.fronts import front_of, no_evaluations, unfinished_result
 from detoolkit.store.database import Database, Row, floats
 from detoolkit.store.errors import damage
-from detoolkit.store.fronts import front_of, no_evaluations, unfinished_result
 
 _BATCH_BYTES = 1_000_000
 _PAGE_BYTES = 4_000_000
@@ -28,7 +29,6 @@ class LogWriter:
 
     Attributes:
         count: How many evaluations it holds.
-        last_trial: The highest trial number among them, or -1.
     """
 
     def __init__(self, database: Database, id: int, configuration: Configuration) -> None:
@@ -38,9 +38,7 @@ class LogWriter:
         self._waiting: list[tuple[Indexes, Evaluations]] = []
         self._recent: list[Evaluations] = []
         self._recent_rows = self._waiting_bytes = 0
-        self.last_trial = -1
         for row in database.stream("log", "id = ?", id):
-            self.last_trial = max(self.last_trial, int(floats(row["trials"]).max()))
             self.count = max(self.count, row["first"] + row["count"])
 
     @property
@@ -52,13 +50,26 @@ class LogWriter:
         """Take evaluations with their trial numbers. They are written by `flush`, or once there are many."""
         if not len(evaluations):
             return
-        if not self._configuration.schema.answers:  # A Python function's answers only repeat its outputs.
+        if not self._configuration.schema.answers:  # A Python function's responses only repeat its outputs.
             evaluations = dataclasses.replace(evaluations, answers=evaluations.answers[:, :0])
         self._waiting.append((trials, evaluations))
         self._waiting_bytes += _size(evaluations)
-        self.last_trial = max(self.last_trial, int(trials.max()))
         if self._waiting_bytes >= _BATCH_BYTES:
             self.flush()
+
+    def read(self) -> tuple[Indexes, Evaluations]:
+        """What has been committed. See `by_trial`."""
+        return by_trial(self._database, self._id, self._configuration.schema)
+
+    def replace(self, trials: Indexes, evaluations: Evaluations) -> None:
+        """Commit these evaluations in place of the whole log."""
+        with self._database.transaction():
+            self._database.delete("log", "id = ?", self._id)
+            self._front, self._waiting, self._recent = no_evaluations(self._configuration.schema), [], []
+            self.count = self._failed = self._waiting_bytes = 0
+            self.add(trials, evaluations)
+            self.flush()
+            self._summarise()
 
     def flush(self) -> None:
         """Commit what was added."""
@@ -77,7 +88,9 @@ class LogWriter:
                 self._summarise()
 
     def _summarise(self) -> None:
-        self._front = front_of(self._front.join(*self._recent), self._configuration)
+        self._front = front_of(
+            self._front.join(*self._recent), self._configuration.schema, self._configuration.settings
+        )
         self._recent, self._recent_rows, self._summarised = [], 0, time.monotonic()
         put_summary(self._database, self._id, self._front, self.count, self._failed, self.seconds)
 
@@ -91,7 +104,7 @@ def put_summary(database: Database, id: int, front: Evaluations, evaluations: in
 def result_so_far(database: Database, id: int, configuration: Configuration) -> Result:
     """A run that has not ended, up to its last logged evaluation or its last checkpoint."""
     front, evaluations, failed, seconds = _summary(database, id, configuration)
-    return unfinished_result(front, configuration, evaluations, failed, seconds)
+    return unfinished_result(front, configuration.schema, configuration.settings, evaluations, failed, seconds)
 
 
 def batches(database: Database, id: int, first: int = 0) -> Iterator[tuple[Indexes, Evaluations]]:
@@ -100,14 +113,13 @@ def batches(database: Database, id: int, first: int = 0) -> Iterator[tuple[Index
         yield floats(row["trials"]).astype(np.intp), _batch(database, row)
 
 
-def by_trial(database: Database, id: int, first: int = 0) -> tuple[Indexes, Evaluations] | None:
-    """The same in one batch, in the order of the trial numbers. None if there is nothing."""
-    found = list(batches(database, id, first))
-    if not found:
-        return None
-    trials = np.concatenate([numbers for numbers, _ in found])
+def by_trial(database: Database, id: int, schema: Schema, first: int = 0) -> tuple[Indexes, Evaluations]:
+    """The whole log in one batch, in the order of the trial numbers, from the trial `first` on."""
+    found = list(batches(database, id))
+    trials = np.concatenate([np.empty(0, np.intp), *(numbers for numbers, _ in found)])
     order = np.argsort(trials, kind="stable")
-    return trials[order], found[0][1].join(*(each for _, each in found[1:]))[order]
+    order = order[trials[order] >= first]
+    return trials[order], no_evaluations(schema).join(*(each for _, each in found))[order]
 
 
 def read_log(folder: Path, key: str, id: int) -> Iterator[Evaluations]:
@@ -145,7 +157,7 @@ def _summary(database: Database, id: int, configuration: Configuration) -> tuple
         count, failed, seconds = row["evaluations"], row["failed_evaluations"], row["elapsed"]
     later = [each for _, each in batches(database, id, count)]
     count, failed = count + sum(map(len, later)), failed + sum(int(each.failed.sum()) for each in later)
-    return front_of(front.join(*later), configuration), count, failed, seconds
+    return front_of(front.join(*later), configuration.schema, configuration.settings), count, failed, seconds
 
 
 def _size(evaluations: Evaluations) -> int:

@@ -2,11 +2,12 @@
 
 import contextlib
 import dataclasses
+import os
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -40,11 +41,44 @@ class Store:
         self.database = database
         self.folder = database.folder and database.folder.absolute()
 
-    def add_script(self, id: int, text: str, versions: Mapping[str, str]) -> None:
+    def next_script(self) -> int:
+        """The id for a script that is about to begin."""
+        return self.database.next_id("scripts")
+
+    def add_script(self, id: int, text: str, file: Path | None, versions: Mapping[str, str]) -> None:
         """Record that a script begins."""
-        now = datetime.now(UTC).isoformat("T", "seconds")
+        now, place = datetime.now(UTC).isoformat("T", "seconds"), file and str(file.absolute())
+        with contextlib.suppress(ValueError):  # On another drive.
+            place = place and os.path.relpath(place, self.folder)
         with self.database.transaction():
-            self.database.put("scripts", id=id, text=text, started=now, versions=versions)
+            self.database.put("scripts", id=id, text=text, started=now, versions=versions, file=place)
+
+    def add_task(self, **row: Any) -> None:
+        """Keep a row of `tasks`."""
+        with self.database.transaction():
+            self.database.put("tasks", **row)
+
+    def drawn_seed(self, key: str) -> int | None:
+        """The seed that a script drew for `seed=random`, if it has not ended."""
+        row = self.database.row("draws", "key = ?", key)
+        return row["seed"] if row else None
+
+    def set_drawn_seed(self, key: str, seed: int | None) -> None:
+        """Keep a drawn seed, or with None forget it."""
+        with self.database.transaction():
+            self.database.delete("draws", "key = ?", key)
+            if seed is not None:
+                self.database.put("draws", key=key, seed=seed)
+
+    def alias(self, key: str) -> str | None:
+        """The fingerprint that another stands for."""
+        row = self.database.row("aliases", "key = ?", key)
+        return row["stands_for"] if row else None
+
+    def add_alias(self, key: str, stands_for: str) -> None:
+        """Let a fingerprint stand for another."""
+        with self.database.transaction():
+            self.database.put("aliases", key=key, stands_for=stands_for)
 
     def versions(self, runs: Iterable[Run]) -> dict[str, str]:
         """For each package, every version that made one of these runs."""
@@ -55,13 +89,24 @@ class Store:
                 found.setdefault(name, {})[version] = None
         return {name: ", ".join(versions) for name, versions in found.items()}
 
-    def add_configuration(self, each: Configuration, problem_key: str, owner: str | None, start: Array | None) -> None:
-        """Keep what is known of a configuration without its plugins. `owner` is the problem's package."""
+    def add_configuration(
+        self, each: Configuration, problem_key: str, owner: str | None, start: Array | None, inputs: Mapping[str, Any]
+    ) -> None:
+        """Keep what is known of a configuration without its plugins.
+
+        `owner` is the problem's package, and `inputs` what its evaluations are made from.
+        """
         names = ("key", "problem", "problem_options", "scheme", "options", "settings")
         row = {name: getattr(each, name) for name in (*names, "variable_names", "objective_names", "maximize")}
         with self.database.transaction():
             self.database.put(
-                "configurations", **row, schema=each.schema.to_json(), problem_key=problem_key, owner=owner, start=start
+                "configurations",
+                **row,
+                schema=each.schema.to_json(),
+                problem_key=problem_key,
+                owner=owner,
+                start=start,
+                inputs=inputs,
             )
 
     def runs(self, configuration: Configuration) -> list[Run]:
@@ -142,7 +187,7 @@ class Store:
             database.put("runs", **row)
             if self.folder:
                 self._put_points(id, result)
-            if self.folder and result.history and result.finished:  # One that was cut off may yet go on.
+            if self.folder and result.history and result.finished:  # One that was cut off may yet resume.
                 self.drop_checkpoint(key, number)
         return self.run(configuration, row, result)
 
@@ -175,6 +220,10 @@ class Store:
         reference = target.reference_point if len(front) else None
         with self.database.transaction():
             self.database.put("targets", key=key, front=front, reference=reference or (), pareto_set=pareto_set)
+
+    def target(self, key: str) -> Row:
+        """The row that `add_target` wrote, or an empty one."""
+        return self.database.row("targets", "key = ?", key) or {"front": b"", "reference": b"", "pareto_set": None}
 
     def checkpoint(self, key: str, number: int) -> bytes | None:
         """The last saved state of an unfinished run."""

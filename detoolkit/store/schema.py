@@ -3,7 +3,7 @@
 from typing import Any
 
 FILE = "runs.sqlite"
-FORMAT = 2
+FORMAT = 3
 APPLICATION = int.from_bytes(b"DETK")
 
 _BATCH = (
@@ -12,11 +12,11 @@ _BATCH = (
 )
 # Each table also has a column `checksum`. JSON is stored as TEXT.
 TABLES = {
-    "scripts": "id INTEGER PRIMARY KEY, text TEXT, started TEXT, versions JSON",
+    "scripts": "id INTEGER PRIMARY KEY, text TEXT, started TEXT, versions JSON, file TEXT",
     "configurations": (
         "key TEXT PRIMARY KEY, problem TEXT, problem_options JSON, owner TEXT, scheme TEXT, options JSON, "
         "settings JSON, start JSON, variable_names JSON, objective_names JSON, maximize JSON, "
-        "schema JSON, problem_key TEXT"
+        "schema JSON, problem_key TEXT, inputs JSON"
     ),
     "tasks": (
         "script INTEGER, position INTEGER, study TEXT, configuration TEXT, runs INTEGER, reference JSON, pool TEXT, "
@@ -33,9 +33,10 @@ TABLES = {
     "targets": "key TEXT PRIMARY KEY, front BLOB, reference BLOB, pareto_set BLOB",
     "scores": "id INTEGER, metric TEXT, target TEXT, value REAL, warning TEXT",
     "checkpoints": "configuration TEXT, run INTEGER, state BLOB",
-    "logs": "id INTEGER PRIMARY KEY, origin INTEGER, since INTEGER, copied INTEGER, base INTEGER",
+    "logs": "id INTEGER PRIMARY KEY, origin INTEGER, since INTEGER, copied INTEGER, base INTEGER, edit JSON",
     "log": f"id INTEGER, first INTEGER, trials BLOB, {_BATCH}",
-    "answers": "scope TEXT, key TEXT, script INTEGER, numbers BLOB",
+    "answers": "scope TEXT, key TEXT, script INTEGER, numbers BLOB, manifest TEXT",
+    "manifests": "key TEXT PRIMARY KEY, files JSON",
     "measurements": (
         "id INTEGER PRIMARY KEY, problem TEXT, trial INTEGER, asked INTEGER, status TEXT, design JSON, answers JSON, "
         "time REAL"
@@ -50,20 +51,29 @@ _KEYS = {
     "scores": "id, metric, target",
     "checkpoints": "configuration, run",
     "log": "id, first",
-    "answers": "scope, key",
+    "answers": "scope, key, manifest",
     "evaluations": "problem, x",
     "parts": "key, part",
 }
 _WITHOUT_ROWID = ("scores", "answers")
 
 # For each format, the tables that it added, and the columns that it added with their value in older rows.
-NEW_TABLES = {2: ("details", "progress", "logs", "log", "answers", "measurements", "aliases", "parts")}
+NEW_TABLES = {
+    2: ("details", "progress", "logs", "log", "answers", "measurements", "aliases", "parts"),
+    3: ("manifests",),
+}
 NEW_COLUMNS: dict[int, dict[str, dict[str, Any]]] = {
     2: {
         "configurations": {"schema": None, "problem_key": None},
         "tasks": {"files": {}},
         "runs": {"finished": 1, "calls": None, "notes": []},
-    }
+    },
+    3: {
+        "scripts": {"file": None},
+        "configurations": {"inputs": None},
+        "logs": {"edit": {}},
+        "answers": {"manifest": ""},
+    },
 }
 
 # For each table, the type of each column by name, in the order of the checksum.
@@ -78,17 +88,12 @@ def creation(table: str) -> list[str]:
     return [f"CREATE TABLE {table} ({TABLES[table].replace('JSON', 'TEXT')}, checksum INTEGER{key}){kind}", *index]
 
 
-def addition(table: str, column: str) -> str:
-    """The statement that adds a column to an older table."""
-    return f"ALTER TABLE {table} ADD COLUMN {column} {COLUMNS[table][column].replace('JSON', 'TEXT')}"
-
-
 def lacks_table(version: int, table: str) -> bool:
     """Whether a store of this format is without a table."""
     return any(table in tables for newer, tables in NEW_TABLES.items() if newer > version)
 
 
 def lacking_columns(version: int, table: str) -> dict[str, Any]:
-    """The columns that a store of this format is without, and the values that stand in."""
+    """The columns that a store of this format is without, and their value in its rows."""
     added = [tables.get(table, {}) for newer, tables in NEW_COLUMNS.items() if newer > version]
     return {name: value for columns in added for name, value in columns.items()}

@@ -132,3 +132,53 @@ def test_a_wrong_file_is_refused(tmp_path, change, message):
     path.write_bytes(change(path.read_bytes()))
     with pytest.raises(DetoolkitError, match=message):
         Optimizer.load(path)
+
+
+@pytest.mark.parametrize("rounded", [lambda x: x.round(10), lambda x: x.round(1), lambda x: x.astype(np.float32)])
+def test_a_rounded_pending_point_is_that_point(rounded):
+    optimizer, asked = Optimizer(BOWLS, "de.nsga", pop=10, evals=100), []
+    while not optimizer.done:
+        asked.append(x := rounded(optimizer.ask()).astype(float))
+        optimizer.tell(two_bowls(x), x=x)
+        assert not len(optimizer.pending)
+    result = optimizer.result()
+    assert (len(asked), result.evaluations) == (10, 100)
+    assert np.allclose(result.f, two_bowls(result.x), 1e-6)
+
+
+@pytest.mark.parametrize("saved", [False, True])
+def test_points_told_again_change_nothing_and_another_value_is_a_correction(tmp_path, saved):
+    optimizer = Optimizer(BOWLS, "de.nsga", pop=4, evals=40)
+    x = optimizer.ask(4)
+    typo = two_bowls(x)
+    typo[2] = -101
+    optimizer.tell(typo, x=x)
+    pending = optimizer.ask(2)
+    if saved:
+        optimizer.save(tmp_path / "run")
+        optimizer = Optimizer.load(tmp_path / "run")
+    optimizer.tell(typo, x=x)
+    assert optimizer.result().evaluations == 4
+    with pytest.warns(detoolkit.DetoolkitWarning, match="was told as .*-101"):
+        optimizer.tell(two_bowls(x), x=x)
+    result = optimizer.result()
+    assert result.evaluations == 4
+    assert np.array_equal(result.f, two_bowls(result.x))
+    assert np.array_equal(optimizer.pending, pending)
+
+
+def test_loading_keeps_what_was_told_beyond_the_budget_and_takes_another_scheme(tmp_path):
+    optimizer = Optimizer(BOWLS, pop=10, evals=20, surrogate=False)
+    x = np.linspace([0, 0], [1, 1], 30)
+    optimizer.tell(two_bowls(x), x=x)
+    optimizer.save(tmp_path / "run")
+    result = Optimizer.load(tmp_path / "run", seed=1).result()
+    assert (result.evaluations, len(result.x)) == (30, 30)
+    assert Optimizer.load(tmp_path / "run", scheme="nsga2").result().evaluations == 30
+
+
+@pytest.mark.parametrize("index", [-1, 0.5, 2])
+def test_a_number_that_is_no_categorical_value_is_refused(index):
+    optimizer = Optimizer(Problem(None, {"steel": Choice(["a", "b"])}, 1))
+    with pytest.raises(DetoolkitError, match="point 1 has steel"):
+        optimizer.tell([1], x=[index])

@@ -164,7 +164,7 @@ def test_a_costly_function_goes_on_from_its_folder(tmp_path, capsys):
     result = detoolkit.solve(problem, "de.nsga", pop=10, evals=50, out=tmp_path / "out")
     assert result.evaluations == 50
     assert 5 < result.calls == (tmp_path / "calls").stat().st_size - before <= 10
-    assert "40 paid evaluations" in capsys.readouterr().err
+    assert "40 stored evaluations" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("where", [{}, {"workers": 1}])

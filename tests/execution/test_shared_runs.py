@@ -2,7 +2,7 @@
 
 import pytest
 
-from detoolkit.execution import dispatch
+from detoolkit.experiment import scheduler
 
 USE = 'use "probe.py"\n'
 # The first call waits until 12 others have ended, which is more than a batch.
@@ -21,15 +21,15 @@ print(*sys.argv[1:])
 # After its first batch, it stays in `ask` until a point that was pending is in the log.
 PATIENT = """
 import pathlib, time, detoolkit
-from detoolkit.execution.jobs import LockedRecorder
+from detoolkit.store.log import LogWriter
 
 class Patient(detoolkit.Scheme):
     def any_order(self, search):
         return True
     def ask(self, search):
         if len(search.pending) and not pathlib.Path({gate!r}).exists():
-            logged, evaluated = [], LockedRecorder.evaluated
-            LockedRecorder.evaluated = lambda *arguments: (evaluated(*arguments), logged.append(1))
+            logged, add = [], LogWriter.add
+            LogWriter.add = lambda *arguments: (add(*arguments), logged.append(1))
             try:
                 pathlib.Path({gate!r}).touch()
                 deadline = time.monotonic() + 30
@@ -37,7 +37,7 @@ class Patient(detoolkit.Scheme):
                     assert time.monotonic() < deadline
                     time.sleep(0.005)
             finally:
-                LockedRecorder.evaluated = evaluated
+                LogWriter.add = add
         return search.uniform(1)
     def tell(self, search, trials):
         pass
@@ -103,7 +103,7 @@ def test_a_time_limit_withdraws_the_points_that_have_not_begun(lab):
 
 @pytest.mark.parametrize(("asynchronous", "notes"), [("false", 1), ("true", 0)])
 def test_idle_workers_are_remarked_on_with_the_remedy(lab, monkeypatch, asynchronous, notes):
-    monkeypatch.setattr(dispatch, "_WORTHWHILE_SECONDS", 0)
+    monkeypatch.setattr(scheduler, "_WORTHWHILE_SECONDS", 0)
     lab.run(lab.block + f"solve sim with de.nsga pop=4 evals=8 asynchronous={asynchronous}", store=False, workers=8)
     assert sum("8 workers were idle" in each and "asynchronous=true" in each for each in lab.heard.notes) == notes
 

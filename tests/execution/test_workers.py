@@ -10,8 +10,8 @@ import pytest
 
 from detoolkit import DetoolkitError, OptionError, Problem
 from detoolkit.engine.settings import Settings
-from detoolkit.execution import dispatch, function_run, pools, queue
-from detoolkit.experiment import run_plan
+from detoolkit.execution import pools
+from detoolkit.experiment import run_plan, scheduler, shared_runs
 from detoolkit.plan import Plan, Solve, Task
 from detoolkit.registry import Owner, Registry
 from detoolkit.registry.options import Call
@@ -56,10 +56,10 @@ def register_problems(register):
 @pytest.fixture
 def impatient(monkeypatch):
     """Two cores, and any work is enough to pay for them."""
-    monkeypatch.setattr(queue, "available_cores", lambda: 2)
-    monkeypatch.setattr(dispatch, "_TIMED_SECONDS", 0)
-    monkeypatch.setattr(dispatch, "_WORTHWHILE_SECONDS", 0)
-    monkeypatch.setattr(function_run, "_TURN_SECONDS", 0)
+    monkeypatch.setattr(scheduler, "available_cores", lambda: 2)
+    monkeypatch.setattr(scheduler, "_TIMED_SECONDS", 0)
+    monkeypatch.setattr(scheduler, "_WORTHWHILE_SECONDS", 0)
+    monkeypatch.setattr(shared_runs, "_TURN_SECONDS", 0)
 
 
 def processes(lab):
@@ -144,7 +144,7 @@ def test_by_default_programs_run_one_at_a_time(lab, impatient):
 
 
 def test_by_default_small_work_starts_no_process(lab, monkeypatch):
-    monkeypatch.setattr(dispatch, "_TIMED_SECONDS", 1000)
+    monkeypatch.setattr(scheduler, "_TIMED_SECONDS", 1000)
     lab.run(USE + "solve probe with de.nsga pop=8 generations=3 runs=4", workers=None)
     assert processes(lab) == {os.getpid()}
 

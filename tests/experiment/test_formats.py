@@ -83,10 +83,10 @@ def test_each_run_of_the_first_format_gets_back_its_own_evaluations(lab, paid):
 
 def test_an_edited_formula_says_why_answers_of_the_first_format_cannot_serve(lab, paid):
     lab.run(paid.replace("first = p", "first = 2 * p").partition("solve")[0] + "solve alone with de.auto pop=4 evals=4")
-    assert any("40 paid evaluations" in each and "format 1 kept no raw answers" in each for each in lab.heard.warnings)
+    assert any("40 stored evaluations" in each and "format 1 kept no responses" in each for each in lab.heard.warnings)
 
 
-@pytest.mark.parametrize("statement", ["ALTER TABLE configurations", "CREATE TABLE log", "COMMIT"])
+@pytest.mark.parametrize("statement", ["DROP TABLE configurations", "CREATE TABLE log", "COMMIT"])
 @pytest.mark.posix
 def test_a_kill_in_mid_migration_loses_nothing(lab, paid, statement):
     before = everything(lab)

@@ -90,7 +90,7 @@ def test_empty_rows_stay_pending_and_failed_ones_count(bench):
     rows = bench.ask(4)
     sheet = [*filled(rows[:1]), rows[1], rows[2] | {"height": "Failed"}, rows[3] | {"height": 3}]
     assert "1 measured, 1 failed; 2 of 12 told in all, 2 pending" in bench.tell(sheet)
-    assert "only some answers are filled in on line 5" in bench.last.stderr
+    assert "only some responses are filled in on line 5" in bench.last.stderr
     status = bench.status()
     assert [status[name] for name in ("evaluations", "failed_evaluations", "pending", "finished")] == [2, 1, 2, False]
     bench.tell(filled(rows[1::2]))
@@ -129,7 +129,7 @@ def test_a_row_that_is_told_again_with_other_answers_corrects_the_first(bench):
     ("change", "message"),
     [
         ({"id": 77}, "sheet.csv:3: no point with id 77"),
-        ({"id": 1}, "sheet.csv:3: id 1 has answers on line 2 too"),
+        ({"id": 1}, "sheet.csv:3: id 1 has responses on line 2 too"),
         ({"height": "tall"}, "sheet.csv:3"),
         ({"flour": "oat"}, "sheet.csv:3: flour cannot be 'oat'"),
     ],
@@ -188,7 +188,7 @@ def test_force_keeps_measurements_and_a_new_answer_can_be_told_later(bench):
     bench.edit("measure height, cost", "measure height, cost, taste")
     bench.tell([rows[0] | {"taste": 1}])
     assert bench.result()["evaluations"] == 1
-    assert "setting aside id 2" in bench.last.stderr
+    assert "id 2 excluded" in bench.last.stderr
 
 
 def test_what_is_no_lab_work_is_refused(bench):

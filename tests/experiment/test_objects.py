@@ -8,12 +8,9 @@ import threading
 import numpy as np
 import pytest
 
-from detoolkit import Problem
-from detoolkit.engine.settings import Settings
-from detoolkit.experiment import Observer, load
-from detoolkit.experiment.fingerprint import fingerprint
-from detoolkit.experiment.objects import run_problem
-from detoolkit.registry.options import Call
+from detoolkit import DetoolkitWarning, Problem, solve
+from detoolkit.experiment import load
+from detoolkit.registry.fingerprint import Fingerprint
 
 MODULE = """
 import functools
@@ -51,7 +48,11 @@ def function_of(text):
 
 
 def run(out, problem, evals, **options):
-    return run_problem(problem, Call("de.nsga"), settings=Settings(pop=5, evals=evals), out=out, **options)
+    return solve(problem, "de.nsga", pop=5, evals=evals, out=out, **options)
+
+
+def fingerprint(function):
+    return Fingerprint().of(function)
 
 
 @pytest.mark.parametrize(
@@ -76,7 +77,7 @@ def test_whatever_a_function_can_reach_is_in_its_fingerprint(old, new):
 
 def test_comments_unused_names_and_the_process_are_not():
     edited = "# why\n\n" + MODULE.replace("UNUSED = 1", "UNUSED = 2")
-    program = f"{edited}\nfrom detoolkit.experiment.fingerprint import fingerprint\nprint(fingerprint(f))"
+    program = f"{edited}\nfrom detoolkit.registry.fingerprint import Fingerprint\nprint(Fingerprint().of(f))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == fingerprint(
         function_of(MODULE)
     )
@@ -128,19 +129,15 @@ def test_a_changed_closure_or_data_file_is_never_reused(tmp_path, remember):
 
 
 def test_a_function_that_cannot_be_seen_through_warns_and_starts_anew(tmp_path):
-    class Heard(Observer):
-        def warning(self, message):
-            said.append(message)
-
-    said, noise = [], (0.0 for _ in range(100))
+    noise = (0.0 for _ in range(100))
     problem = Problem(lambda x: (x[0], next(noise) - x[0]), [(0, 1)], 2, vectorized=False, remember=True)
-    assert [run(tmp_path, problem, 5, observer=Heard()).calls for _ in range(2)] == [5, 5]
-    assert "holds a generator" in said[0]
+    with pytest.warns(DetoolkitWarning, match="holds a generator"):
+        assert [run(tmp_path, problem, 5).calls for _ in range(2)] == [5, 5]
 
 
 def test_a_run_that_a_callback_stopped_is_unfinished_and_goes_on(tmp_path):
     problem = Problem(lambda x: (x[0], x[1] - x[0]), [(0, 1)] * 2, 2, vectorized=False, remember=True)
-    stopped = run(tmp_path, problem, 20, callback=lambda loop: loop.evaluations >= 10)
+    stopped = run(tmp_path, problem, 20, callback=lambda result: result.evaluations >= 10)
     assert (stopped.finished, stopped.evaluations) == (False, 10)
     resumed = run(tmp_path, problem, 20, workers=2)
     assert (resumed.finished, resumed.evaluations) == (True, 20)

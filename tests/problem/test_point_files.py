@@ -8,6 +8,7 @@ import xlsxwriter
 from detoolkit import Choice, DetoolkitError, Permutation, Problem, Real
 from detoolkit.problem.point_files import read_known, read_points, read_sheet
 from detoolkit.problem.simulator import ManualSimulator
+from detoolkit.study.fitting import known_trials
 
 VARIABLES = {"steel": Choice(["=a", "Mild steel", "6061"]), "wall": Real(0.5, 4, step=0.1)}
 PLAIN = Problem(None, VARIABLES, ["mass"], ["fits"])
@@ -55,8 +56,9 @@ def test_an_unknown_word_is_refused_with_its_line(saved):
         read_points(saved("steel,wall\n=a,1\nmild stel,1\n"), PLAIN)
 
 
-def test_known_points_get_their_outputs_from_their_answers(saved):
-    known = read_known(saved("hours,sag,wall,steel\n2,3,1,=a\n,,2,=a\nFailed,,3,=a\n"), MEASURED)
+def test_known_points_get_their_outputs_from_their_responses(saved):
+    history = known_trials(saved("hours,sag,wall,steel\n2,3,1,=a\n,,2,=a\nFailed,,3,=a\n"), MEASURED, pytest.fail)
+    known = history.evaluations(history.told)
     np.testing.assert_array_equal(known.outputs, [[6], [np.nan]])
     assert (known.x[:, 1].tolist(), known.failed.tolist()) == ([1, 3], [False, True])
 
@@ -65,9 +67,7 @@ def test_known_points_get_their_outputs_from_their_answers(saved):
     ("text", "message"),
     [
         ("steel,wall,mass\n=a,1,2\n", "no column for the output fits"),
-        ("steel,wall,mass,fits\n=a,1,2,\n", ":2: this row has only some of its results"),
         ("steel,wall,mass,fits\n=a,1,2,O.1\n", ":2: column 'fits' holds 'O.1'"),
-        ("steel,wall,mass,fits\n=a,9,2,0\n", ":2: the known point has wall = 9"),
     ],
 )
 def test_a_known_file_that_lacks_something_is_refused(saved, text, message):
@@ -77,17 +77,18 @@ def test_a_known_file_that_lacks_something_is_refused(saved, text, message):
 
 def test_a_sheet_tells_done_pending_failed_and_extra_rows_apart(saved):
     text = 'id,steel,wall,sag,hours,note\n1.0,=a,0.55,3,2,"two\nlines"\n2,=a,1\n3,=a,1,failed,,\n,6061,1,4,,\n'
-    done, pending, failed, extra = read_sheet(saved(text), MEASURED.schema)
-    assert (done.id, done.x.tolist(), done.answers.tolist()) == (1, [0, 0.55], [3, 2])
-    assert (pending.line, pending.answers, pending.failed, pending.partial) == (4, None, False, False)
-    assert (failed.failed, extra.id, extra.partial) == (True, None, True)
+    rows, lines, ids = read_sheet(saved(text), MEASURED.schema)
+    assert (ids, lines[1], rows.x[0].tolist()) == ([1, 2, 3, None], 4, [0, 0.55])
+    assert rows.failed.tolist() == [False, False, True, False]
+    np.testing.assert_array_equal(rows.answers, [[3, 2], [np.nan, np.nan], [np.nan, np.nan], [4, np.nan]])
 
 
 def told(path, **settings):
     """Each row's wall and responses, and the warnings."""
     warnings = []
-    rows = read_sheet(path, MEASURED.schema, warn=warnings.append, **settings)
-    return [(row.x[1], None if row.answers is None else row.answers.tolist()) for row in rows], warnings
+    rows = read_sheet(path, MEASURED.schema, warn=warnings.append, **settings).rows
+    given = [None if np.isnan(each).any() else each.tolist() for each in rows.answers]
+    return list(zip(rows.x[:, 1], given, strict=True)), warnings
 
 
 @pytest.mark.parametrize(

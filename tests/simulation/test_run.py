@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import detoolkit
-from detoolkit.errors import ProblemError
+from detoolkit.errors import OutageError, ProblemError
 
 ECHO = "import json; json.dump(A, open('arguments', 'w')); print(1)"
 # Starts a child, leaves its number in a file, and waits for it.
@@ -202,7 +202,8 @@ def test_a_missing_program_or_folder_is_named(folder):
     lines = 'var x in [0, 1]; run "./nope {x} > log" gives y; minimize y'
     plan = folder.checked(lines).plan
     assert ["no shell" in plan.warnings[0], "cannot find the program './nope'" in plan.warnings[1]] == [True] * 2
-    assert "cannot start ./nope" in folder.evaluate(lines).reasons[0]
+    with pytest.raises(OutageError, match=r"cannot start \./nope"):
+        folder.evaluate(lines)
     shutil.rmtree(folder.path)
     with pytest.raises(ProblemError, match="which this machine does not have"):
         plan.definitions.blocks[0]()

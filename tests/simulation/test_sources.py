@@ -95,10 +95,10 @@ def test_places_come_from_data_or_from_the_point_and_enter_the_key(folder):
     lines, cached = block('data m from "m.csv"', 'run "PYTHON sim.py" cwd="{dir}"', *reads), {}
     for time, x, responses in [(3, 0.5, [10, 30, 10]), (2, 0.5, [10, 20, 10]), (2, 1, [10, 20, 20])]:
         (folder.path / "m.csv").write_text(f"time,T\n1,0\n{time},0\n")
-        evaluation = folder.evaluate(lines, [x], paid=cached)
+        evaluation = folder.evaluate(lines, [x], cached=cached)
         assert evaluation.answers.tolist() == [responses]
         cached |= evaluation.calls[0]
-    assert folder.evaluate(lines, [1], paid=cached).reused.tolist() == [True]
+    assert folder.evaluate(lines, [1], cached=cached).reused.tolist() == [True]
 
 
 def test_each_setting_that_changes_a_value_has_a_key_of_its_own(folder):
@@ -108,10 +108,10 @@ def test_each_setting_that_changes_a_value_has_a_key_of_its_own(folder):
     table, cached = 'after "T" column=2 take=max', {}
     settings = [table, *(f"{table} {each}" for each in ("rows=1", "occurrence=1", "stream=stderr", "along=1 at=6"))]
     for setting, value in zip([*settings, 'path="a"', 'path="b"'], [8, 6, 4, 11, 7, 9, 10], strict=True):
-        evaluation = folder.evaluate(block(RUN, f"read y {setting}"), paid=cached)
+        evaluation = folder.evaluate(block(RUN, f"read y {setting}"), cached=cached)
         assert evaluation.outputs.tolist() == [[value]]
         cached |= evaluation.calls[0]
-    assert folder.evaluate(block(RUN, f"read y {table} occurrence=last stream=stdout"), paid=cached).reused[0]
+    assert folder.evaluate(block(RUN, f"read y {table} occurrence=last stream=stdout"), cached=cached).reused[0]
 
 
 def test_a_warning_has_one_first_line_for_all_points_and_comes_back_from_the_cache(folder):
@@ -128,7 +128,7 @@ def test_a_warning_has_one_first_line_for_all_points_and_comes_back_from_the_cac
 def test_a_setting_that_settles_a_doubt_ends_its_warning_with_no_new_call(folder):
     folder.program("sim.py", "print(1, 2)")
     doubtful = folder.evaluate(block(RUN, "read y"))
-    settled = folder.evaluate(block(RUN, "read y skip=0"), paid=doubtful.calls[0])
+    settled = folder.evaluate(block(RUN, "read y skip=0"), cached=doubtful.calls[0])
     assert (len(first_lines(doubtful)), settled.warnings, settled.reused.tolist()) == (1, {}, [True])
 
 

@@ -58,8 +58,8 @@ def register_problems(register):
     register("probe", probe)
 """
 EAGER = """
-import detoolkit.execution.runs
-detoolkit.execution.runs.checkpoint_interval = lambda age, size: 0.0
+import detoolkit.experiment.runs
+detoolkit.experiment.runs.checkpoint_interval = lambda age, size: 0.0
 """
 SIMULATOR = """\
 import os, sys, time
@@ -232,7 +232,7 @@ class Lab:
 
 @pytest.fixture
 def lab(tmp_path, monkeypatch):
-    from detoolkit.execution import runs
+    from detoolkit.experiment import runs
 
     monkeypatch.setattr(runs, "checkpoint_interval", runs.checkpoint_interval)  # The probe may replace it.
     monkeypatch.setattr(sys, "path", list(sys.path))

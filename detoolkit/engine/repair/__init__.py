@@ -83,7 +83,7 @@ class Repair:
             if not easy and learner.learn(x, values):
                 self._linear = self._linear_repair(learner.rows())
         if easy or (learner.sure and self._linear is None):
-            self._learner = None  # There is nothing to repair, so the rest of the run pays nothing.
+            self._learner = None  # There is nothing to repair, so the rest of the run spends no time on it.
 
     def _linear_repair(self, rows: Rows | None) -> LinearRepair | None:
         with np.errstate(all="ignore"):

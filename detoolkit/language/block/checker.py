@@ -1,8 +1,10 @@
 """The check of `problem ... end` blocks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from pathlib import Path
+
+import numpy as np
 
 from detoolkit.io.prose import counted
 from detoolkit.language.block.domains import check_domain
@@ -16,10 +18,11 @@ from detoolkit.language.diagnostics import AlreadyReported, CheckError
 from detoolkit.language.syntax import tree
 from detoolkit.language.syntax.grammar import KEYWORDS, number_of, unquote
 from detoolkit.problem import limits, program
-from detoolkit.problem.variables import Choice, Permutation, Variable
+from detoolkit.problem.variables import Choice, Permutation, Value, Variable
 
 # A longer vector is a step on the way, and no value to show beside a design.
 _LONGEST_SHOWN_LET = 20
+_SIMULATOR_STATEMENTS = (tree.Run, tree.Write, tree.Read, tree.Measure, tree.Copy)
 
 
 def check_blocks(context: Context, statements: Sequence[tree.Block]) -> tuple[ProblemBlock, ...]:
@@ -96,7 +99,20 @@ class _BlockChecker:
             details=scope.program(list(lets.values())) if lets else None,
             simulation=simulation,
             folder=simulation.folder if simulation else None,
+            constants=dict(self._constants()) if simulation else {},
+            lines={
+                _canonical(each): each.span.line
+                for each in members
+                if isinstance(each, (tree.Let, *_SIMULATOR_STATEMENTS))
+            },
         )
+
+    def _constants(self) -> Iterator[tuple[str, Value]]:
+        """Each `let` that no variable changes, under the names that its columns would have as a variable."""
+        for name, term in self._lets.items():
+            if term.constant is not None and len(term.shape) < 2:
+                for i, number in enumerate(np.ravel(term.constant).tolist()):
+                    yield f"{name}[{i + 1}]" if term.size else name, term.words[int(number)] if term.words else number
 
     def _member(self, member: tree.Statement) -> None:
         match member:
@@ -111,7 +127,7 @@ class _BlockChecker:
                 self._objective(member)
             case tree.Require():
                 self._requirements.check(member)
-            case tree.Run() | tree.Write() | tree.Read() | tree.Measure() | tree.Copy():
+            case _ if isinstance(member, _SIMULATOR_STATEMENTS):
                 self._simulator.check(member)
             case _:
                 raise AlreadyReported

@@ -38,7 +38,7 @@ def split_command(command: Text) -> list[str]:
 def files_named(arguments: Sequence[Pattern], folder: Path) -> Iterator[tuple[str, Path]]:
     """The existing files among the arguments, each with its word: whole, after `=`, or inside a quoted command."""
     for position, argument in enumerate(arguments):
-        for text in _spellings(argument):
+        for text in spellings(argument):
             if position == 0 and (program := find_program(text, folder)) and program.parent == (folder / text).parent:
                 yield text, program
             for word in dict.fromkeys([text, text.partition("=")[2], *re.split(r"""[\s"';|&<>]+""", text)]):
@@ -46,7 +46,7 @@ def files_named(arguments: Sequence[Pattern], folder: Path) -> Iterator[tuple[st
                     yield word, folder / word
 
 
-def _spellings(argument: Pattern) -> Iterator[str]:
+def spellings(argument: Pattern) -> Iterator[str]:
     """The fixed texts of an argument. If its one slot holds a word, also the argument with each word in it."""
     yield from (part for part in argument if isinstance(part, str))
     slots = [part for part in argument if isinstance(part, Slot)]

@@ -1,6 +1,6 @@
 """A checked `problem ... end` block. A vector stays one entry until the problem is made."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle
 from pathlib import Path
@@ -10,7 +10,7 @@ from detoolkit.language.block.linearity import linear_constraints
 from detoolkit.language.block.simulation import Simulation
 from detoolkit.problem.definition import Problem
 from detoolkit.problem.program import Program
-from detoolkit.problem.variables import Choice, Permutation, Variable
+from detoolkit.problem.variables import Choice, Permutation, Value, Variable
 
 
 class Sized(NamedTuple):
@@ -56,6 +56,13 @@ class ProblemBlock:
     details: Program | None
     simulation: Simulation | None
     folder: Path | None
+    constants: Mapping[str, Value]
+    lines: Mapping[str, int]
+
+    @property
+    def watched(self) -> tuple[Path, ...]:
+        """The files that its programs read, and that are not among `files`."""
+        return tuple(each.path for each in self.simulation.watched if not each.in_key) if self.simulation else ()
 
     def moved(self, folder: Path) -> "ProblemBlock":
         """The same block, with its programs running in another folder."""
@@ -80,6 +87,7 @@ class ProblemBlock:
             simulator=self.simulation.simulator(self.formulas, self.folder) if self.simulation else None,
             answers=_elements(self.answers),
             lets=_elements(self.lets),
+            constants=self.constants,
             details=self.details.outputs if self.details else None,
             free=self.free.outputs if self.free else None,
             linear=linear_constraints(self.maybe_linear, is_number) if self.maybe_linear else None,

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path, PurePosixPath, PureWindowsPath
@@ -12,13 +12,14 @@ from detoolkit.language.block.commands import files_named, split_command
 from detoolkit.language.block.expressions import Scope
 from detoolkit.language.block.reads import check_read
 from detoolkit.language.block.templates import Placeholders, read_template
+from detoolkit.language.block.watched import WatchedFiles, files_under
 from detoolkit.language.context import Context
 from detoolkit.language.diagnostics import CheckError
 from detoolkit.language.statement_help import SETTINGS
 from detoolkit.language.syntax import tree
 from detoolkit.problem import limits
 from detoolkit.problem.program import Program
-from detoolkit.problem.simulator import ManualSimulator, Simulator
+from detoolkit.problem.simulator import ManualSimulator, Simulator, WatchedFile
 from detoolkit.registry.digests import file_digest
 from detoolkit.registry.imports import siblings
 from detoolkit.registry.options import unknown_option
@@ -41,6 +42,7 @@ class Simulation:
         steps: Empty if a person measures the responses.
         inputs: Gives the values of the placeholders.
         files: All that the steps were made from, or will read.
+        watched: The files that its programs are known to read.
         folder: The script's folder, if the steps need it.
     """
 
@@ -48,6 +50,7 @@ class Simulation:
     inputs: Program
     answers: int
     files: tuple[Path, ...]
+    watched: tuple[WatchedFile, ...]
     folder: Path | None
 
     def simulator(self, formulas: Program, folder: Path | None) -> Simulator:
@@ -59,7 +62,7 @@ class Simulation:
                 f"this problem runs its program in {folder}, which this machine does not have; "
                 "put the script's folder at the same path on every worker"
             )
-        return ExternalSimulator(self.steps, self.inputs.values, formulas.outputs, folder)
+        return ExternalSimulator(self.steps, self.inputs.values, formulas.outputs, folder, self.watched)
 
 
 class SimulatorChecker:
@@ -72,6 +75,7 @@ class SimulatorChecker:
         self._statements: list[tree.Statement] = []
         self._steps: list[SimulatorStep] = []
         self._files: dict[Path, None] = {}
+        self._watched = WatchedFiles(context)
 
     def check(self, statement: tree.Statement) -> None:
         """Check the next statement."""
@@ -100,7 +104,12 @@ class SimulatorChecker:
             self._warn_of_unused_folder()
         inputs = self._scope.program(self._placeholders.terms)
         return Simulation(
-            tuple(self._steps), inputs, self._scope.answer_columns, (*self._files,), self._home if self._steps else None
+            tuple(self._steps),
+            inputs,
+            self._scope.answer_columns,
+            (*self._files,),
+            self._watched.all(),
+            self._home if self._steps else None,
         )
 
     def _define(self, declared: Sequence[tree.Declaration]) -> tuple[Response, ...]:
@@ -123,7 +132,7 @@ class SimulatorChecker:
         files: dict[str, InputFile] = {}
         for named in statement.files:
             top = Path(os.path.normpath(self._context.path(named.text, named.span)))
-            sources = list(islice(_files_under(top), limits.COPIED_FILES + 1))
+            sources = list(islice(files_under(top), limits.COPIED_FILES + 1))
             if len(files) + len(sources) > limits.COPIED_FILES:
                 raise CheckError(named.span, f"this is past the limit of {limits.COPIED_FILES:,} files to copy")
             if self._home.is_relative_to(top) or (self._context.out and self._context.out.is_relative_to(top)):
@@ -134,6 +143,7 @@ class SimulatorChecker:
                 if name in files:
                     raise CheckError(named.span, f"two files would both be copied to {name}")
                 files[name] = self._input(path, name)
+                self._watched.add(path, in_key=True, is_input=True)
         return Copy(tuple(files.values()))
 
     def _run(self, statement: tree.Run) -> Run:
@@ -153,9 +163,15 @@ class SimulatorChecker:
             hint = "it must be on the PATH, or be an executable file named by its path, such as ./simulate"
             self._findings.warn(span, f"cannot find the program '{words[0]}'", hint)
         files = self._named_files(arguments, folder, self._made_in_folder() if in_folder else ())
+        self._watched.add_command(
+            arguments, [self._home / each.source for each in files], None if in_folder else folder
+        )
+        if "uses" in settings:
+            self._watched.add_uses(settings["uses"])
+        retries = self._retries(settings["retries"]) if "retries" in settings else 0
         operands = [part.operand for each in arguments for part in each if isinstance(part, Slot)]
         names = frozenset(filter(None, (self._placeholders.names[i] for i in operands if i is not None)))
-        return Run(arguments, self._define(statement.declared), timeout, cwd, in_folder, files, names)
+        return Run(arguments, self._define(statement.declared), timeout, cwd, in_folder, files, names, retries)
 
     def _named_files(self, arguments: Sequence[Pattern], folder: Path, made: Collection[str]) -> tuple[InputFile, ...]:
         files = []
@@ -211,6 +227,12 @@ class SimulatorChecker:
             raise CheckError(value.span, f"timeout must be above 0 and at most 1e9 seconds, not {timeout:g}")
         return timeout
 
+    def _retries(self, value: tree.Expression) -> int:
+        retries = self._scope.constant(value, "retries")
+        if retries not in range(limits.RETRIES + 1):
+            raise CheckError(value.span, f"retries must be a whole number from 0 to {limits.RETRIES}, not {retries:g}")
+        return int(retries)
+
     def _cwd(self, value: tree.Expression) -> tuple[str, bool]:
         """The folder to run in, and whether it is counted from `{dir}`."""
         if not isinstance(value, tree.Text):
@@ -249,13 +271,3 @@ def _in_folder(named: tree.Text) -> str:
     if re.search(r"\{\w+.*\}", str(path)):
         raise CheckError(named.span, "the name of this file cannot hold a placeholder")
     return path.as_posix()
-
-
-def _files_under(top: Path) -> Iterator[Path]:
-    """The files in a folder and below it, in a fixed order. None if it is no folder."""
-    for folder, folders, names in os.walk(top, followlinks=True):
-        # A link to a folder above would lead round for ever.
-        above = {os.path.realpath(each) for each in (Path(folder), *Path(folder).parents)}
-        wanted = set(folders) - {"__pycache__"}
-        folders[:] = sorted(each for each in wanted if os.path.realpath(Path(folder, each)) not in above)
-        yield from (Path(folder, name) for name in sorted(names))

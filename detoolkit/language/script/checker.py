@@ -86,7 +86,7 @@ def _plan(
     warnings = (*context.registry.warnings, *map(str, findings.diagnostics()))
     if not steps:
         warnings += (f"{script.name} has no `solve` statement, so there is nothing to run",)
-    return Plan(steps, context.registry, Definitions(sources, blocks), out, script.plain, warnings)
+    return Plan(steps, context.registry, Definitions(sources, blocks), out, script.plain, warnings, script.path)
 
 
 def _choose_output(context: Context, named: list[tree.Text], out: Path | None) -> None:

@@ -7,8 +7,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any, Literal
 
+from detoolkit.engine.loop import check_run
 from detoolkit.engine.settings import Settings
-from detoolkit.engine.start import check_run
 from detoolkit.errors import DetoolkitError, OptionError, explain
 from detoolkit.language.context import Context
 from detoolkit.language.diagnostics import AlreadyReported, CheckError
@@ -147,12 +147,13 @@ class GridChecker:
         return Task(problem, scheme, Settings(**run), **own)
 
     def _read(self, option: str, path: Path, problem: Problem, span: Span) -> Any:
-        from detoolkit.problem.point_files import read_known, read_points
+        from detoolkit.problem.point_files import read_points
+        from detoolkit.study.fitting import known_trials
 
         if (key := (option, path, problem)) not in self._points:
             self._points[key] = None
             with self._findings.part(span):
-                read = read_points if option == "start" else read_known
+                read = read_points if option == "start" else known_trials
                 self._points[key] = read(path, problem, warn=lambda message: self._findings.warn(span, message))
         if self._points[key] is None:
             raise AlreadyReported

@@ -8,9 +8,9 @@ from scipy.optimize import linprog
 
 import detoolkit
 from detoolkit import Choice, Integer, Optimizer, OptionError, Permutation, Population, Problem, Real
-from detoolkit.engine.loop import Loop
 from detoolkit.engine.settings import Settings
 from detoolkit.problem.evaluator import Evaluator
+from detoolkit.study.study import Study
 from detoolkit.toolbox.subsets import final_selection
 from detoolkit_standard.schemes.auto import DeAuto
 from detoolkit_standard.schemes.auto.operators import OPERATORS
@@ -170,7 +170,7 @@ def test_the_final_selection_drops_a_chain_of_points_that_gain_only_rounding_err
 )
 def test_a_checkpoint_holds_every_stage(problem):
     def fresh():
-        return Loop(problem, DeAuto(), Settings(pop=20, evals=4000))
+        return Study(problem, DeAuto(), Settings(pop=20, evals=4000))
 
     whole, resumed = fresh(), fresh()
     while not whole.done:

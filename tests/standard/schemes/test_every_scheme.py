@@ -8,11 +8,11 @@ import pytest
 
 import detoolkit
 from detoolkit import Choice, DetoolkitWarning, Integer, Problem
-from detoolkit.engine.loop import Loop
 from detoolkit.engine.settings import Settings
 from detoolkit.problem.evaluator import Evaluator
 from detoolkit.registry import Registry
 from detoolkit.registry.options import Call
+from detoolkit.study.study import Study
 
 
 def quickly(scheme, options):
@@ -240,15 +240,15 @@ def test_a_run_resumed_twice_equals_the_unbroken_one(every_scheme):
                 Call(every_scheme, {"surrogate": False} if every_scheme == "de.auto" else {})
             )
             generations = 2 if every_scheme == "de.surrogate" else 10
-            return Loop(problem, scheme, Settings(pop=12, generations=generations, archive=6, stall=9, tolerance=0.01))
+            return Study(problem, scheme, Settings(pop=12, generations=generations, archive=6, stall=9, tolerance=0.01))
 
-        loop = fresh()
+        study = fresh()
         for share in (*breaks, 1):
-            while loop.progress < share:
-                loop.step(Evaluator(problem))
-            saved, loop = loop.checkpoint(), fresh()
-            loop.restore(saved)
-        return loop.result()
+            while study.progress < share:
+                study.step(Evaluator(problem))
+            saved, study = study.checkpoint(), fresh()
+            study.restore(saved)
+        return study.result()
 
     with warnings.catch_warnings(action="error"):
         whole, resumed = run([]), run([0.3, 0.65])

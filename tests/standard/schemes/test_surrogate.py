@@ -5,14 +5,15 @@ import itertools
 import moocore
 import numpy as np
 import pytest
+from histories import history_of
 from threadpoolctl import threadpool_limits
 
 import detoolkit
-from detoolkit import Choice, Integer, Permutation, Problem
-from detoolkit.engine.loop import Loop
+from detoolkit import Choice, Integer, Permutation, Problem, Real
 from detoolkit.engine.settings import Settings
 from detoolkit.problem.evaluations import Evaluations
 from detoolkit.problem.evaluator import Evaluator
+from detoolkit.study.study import Study
 from detoolkit_standard.schemes.auto import DeAuto
 from detoolkit_standard.schemes.surrogate import DeSurrogate, memory, models
 
@@ -190,16 +191,16 @@ def test_no_point_is_repeated_until_none_is_left(batch):
 def test_known_points_take_the_place_of_the_design_and_are_not_asked_for():
     x = np.random.default_rng(0).random((30, 3))
     problem = Problem(bowls, CUBE, 2)
-    loop = Loop(problem, DeSurrogate(), Settings(evals=8), known=Evaluations.of(x, bowls(x)))
-    asked = loop.ask(8).x
+    study = Study(problem, DeSurrogate(), Settings(evals=8), known=history_of(problem, x, bowls(x)))
+    asked = study.ask(8).x
     assert np.abs(asked - asked.mean(axis=1, keepdims=True)).mean() < 0.03
 
 
 def test_new_points_keep_away_from_pending_ones():
-    loop = Loop(Problem(bowls, CUBE, 2), DeSurrogate(), Settings(evals=100))
-    design = loop.ask(20)
-    loop.tell(design.ids, bowls(design.x))
-    pending = np.vstack([loop.ask(1).x for _ in range(8)])
+    study = Study(Problem(bowls, CUBE, 2), DeSurrogate(), Settings(evals=100))
+    design = study.ask(20)
+    study.tell(design.ids, Evaluations.of(design.x, bowls(design.x)))
+    pending = np.vstack([study.ask(1).x for _ in range(8)])
     assert share(bowls(pending), bowls(DIAGONAL)) > 0.85
 
 
@@ -207,25 +208,25 @@ def test_the_bits_depend_neither_on_checkpoints_nor_on_blas_threads():
     problem = Problem(lambda x: (bowls(x), x[:, 0] - 0.6), CUBE, 2, 1)
 
     def run(threads, broken):
-        loop = Loop(problem, DeSurrogate(batch=3), Settings(evals=30))
+        study = Study(problem, DeSurrogate(batch=3), Settings(evals=30))
         with threadpool_limits(threads):
-            while not loop.done:
-                loop.step(Evaluator(problem))
+            while not study.done:
+                study.step(Evaluator(problem))
                 if broken:
-                    saved, loop = loop.checkpoint(), Loop(problem, DeSurrogate(batch=3), Settings(evals=30))
-                    loop.restore(saved)
-        return loop.result().x
+                    saved, study = study.checkpoint(), Study(problem, DeSurrogate(batch=3), Settings(evals=30))
+                    study.restore(saved)
+        return study.result().x
 
     assert run(1, broken=False).tobytes() == run(4, broken=True).tobytes()
 
 
 @pytest.mark.parametrize(("costly", "evals", "size"), [(True, 48, 4), (True, 400, 8), (False, 100, 1), (False, 900, 8)])
 def test_the_batch_comes_from_the_budget_and_the_cost(costly, evals, size):
-    loop = Loop(Problem(bowls, CUBE, 2, vectorized=not costly, remember=costly), DeSurrogate(), Settings(evals=evals))
-    design = loop.ask()
-    loop.tell(design.ids, bowls(design.x))
+    study = Study(Problem(bowls, CUBE, 2, vectorized=not costly, remember=costly), DeSurrogate(), Settings(evals=evals))
+    design = study.ask()
+    study.tell(design.ids, Evaluations.of(design.x, bowls(design.x)))
     assert len(design.x) % size == 0
-    assert len(loop.ask().x) == size
+    assert len(study.ask().x) == size
 
 
 def test_the_models_and_the_memory_stay_bounded_as_the_log_grows(monkeypatch):
@@ -234,8 +235,13 @@ def test_the_models_and_the_memory_stay_bounded_as_the_log_grows(monkeypatch):
     remembered, select = [], models.best_and_latest
     monkeypatch.setattr(models, "best_and_latest", lambda p, *a: remembered.append(len(p)) or select(p, *a))
     x = np.random.default_rng(0).random((6000, 3))
-    loop = Loop(Problem(bowls, CUBE, 2), DeSurrogate(), Settings(evals=100), known=Evaluations.of(x, bowls(x)))
-    asked = loop.ask(4).x
+    study = Study(
+        Problem(bowls, CUBE, 2),
+        DeSurrogate(),
+        Settings(evals=100),
+        known=history_of(Problem(bowls, CUBE, 2), x, bowls(x)),
+    )
+    asked = study.ask(4).x
     assert max(sizes) <= 200
     assert max(remembered) <= memory.MOST_POINTS
     assert np.median(np.ptp(asked, axis=1)) < 0.03
@@ -247,7 +253,20 @@ def test_the_models_and_the_memory_stay_bounded_as_the_log_grows(monkeypatch):
 )
 def test_the_default_scheme_decides_on_models_by_the_cost_and_the_budget(declared, evals, modelled):
     problem = Problem(bowls, CUBE, 2, vectorized=False, **declared)
-    loop = Loop(problem, DeAuto(), Settings(evals=evals))
-    first = loop.ask()
-    loop.tell(first.ids, np.hstack([bowls(first.x), -first.x[:, : problem.constraints]]))
-    assert any("surrogate" in note for note in loop.result().notes) == modelled
+    study = Study(problem, DeAuto(), Settings(evals=evals))
+    first = study.ask()
+    study.tell(first.ids, Evaluations.of(first.x, np.hstack([bowls(first.x), -first.x[:, : problem.constraints]])))
+    assert any("surrogate" in note for note in study.result().notes) == modelled
+
+
+def test_known_points_between_two_steps_teach_the_models_and_stay_off_the_front():
+    def bowl(x):
+        return ((x - 0.3) ** 2).sum(axis=1, keepdims=True)
+
+    problem = Problem(bowl, [Real(0, 1, step=0.02)] * 5, 1)
+    x = np.random.default_rng(0).random((40, 5))
+    study = Study(problem, DeSurrogate(), Settings(evals=12), known=history_of(problem, x, bowl(x)))
+    while not study.done:
+        study.step(Evaluator(problem))
+    assert problem.space.contains(study.result().x).all()
+    assert study.result().f.item() < 0.005  # 12 evaluations alone reach about 0.05.

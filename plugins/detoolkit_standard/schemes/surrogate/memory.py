@@ -11,6 +11,7 @@ from detoolkit.toolbox.models import Hyperparameters
 from detoolkit_standard.schemes.surrogate.encoding import Encoding
 
 MOST_POINTS = 2000
+NEAR = 0.25  # A point further outside the box, as a share of its width, would only stretch the models' scales.
 
 
 @dataclass
@@ -18,8 +19,9 @@ class Memory:
     """The evaluations so far, and what one step hands to the next.
 
     Attributes:
-        points: In the order told, with snapped x. The worst are forgotten past `MOST_POINTS`.
-        outputs: (points, objectives + constraints + equalities), NaN where there was no answer.
+        points: In the order told, with snapped x. The worst are forgotten past `MOST_POINTS`. Those of
+            `search.outside` come first, where they lie, and count as infinitely infeasible.
+        outputs: (points, objectives + constraints + equalities), NaN where there was no value.
         digests: Sorted, of every point that was told, forgotten ones too.
         candidates: The best points of the last search on the models, from which the next one starts.
         fits: The hyperparameters of each output that has been modelled, by its column.
@@ -42,6 +44,8 @@ class Memory:
             x, width = np.empty((0, len(search.lower))), search.objectives + search.constraints + search.equalities
             nobody = Population(x, np.empty((0, search.objectives)), np.empty(0))
             search.state.surrogate = cls(nobody, np.empty((0, width)), np.empty(0, dtype=np.uint64), x)
+            if search.outside is not None:
+                search.state.surrogate._add_outside(search.outside, search.lower, search.upper)
         memory: Memory = search.state.surrogate
         return memory
 
@@ -57,6 +61,12 @@ class Memory:
         if len(self.points) > most:
             rows = best_and_latest(self.points, most // 2, most // 4)
             self.points, self.outputs = self.points[rows], self.outputs[rows]
+
+    def _add_outside(self, trials: Trials, lower: Array, upper: Array) -> None:
+        margin = NEAR * (upper - lower)
+        near = ((lower - margin <= trials.x) & (trials.x <= upper + margin)).all(axis=1)
+        self.points = Population(trials.x[near], trials.f[near], np.full(near.sum(), np.inf))
+        self.outputs = np.hstack([trials.f, trials.constraints])[near]
 
 
 def best_and_latest(points: Population, best: int, latest: int) -> Indexes:

@@ -117,7 +117,10 @@ class DeSurrogate(Scheme):
 
     def evaluated(self, search: Search) -> Population:
         """The points that were told, or the best and the latest of them once there are thousands."""
-        return Memory.of(search).points
+        points = Memory.of(search).points
+        return (
+            points if search.outside is None else points[(Encoding(search).snapped(points.x) == points.x).all(axis=1)]
+        )
 
     def front(self, search: Search) -> Population:
         points = self.evaluated(search)

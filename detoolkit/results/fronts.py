@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from detoolkit.kernels import non_dominated, prune_by_crowding
 from detoolkit.kernels.arrays import Array
 from detoolkit.problem.evaluations import Evaluations
 from detoolkit.problem.schema import Schema
-from detoolkit.results import Configuration, Result, Snapshot
+from detoolkit.results.runs import Result, Snapshot
 from detoolkit.results.target import signs_of
 
 
@@ -18,25 +19,24 @@ def no_evaluations(schema: Schema) -> Evaluations:
     return Evaluations.of(*(np.empty((0, len(names))) for names in (schema.columns, schema.outputs, schema.answers)))
 
 
-def front_of(evaluations: Evaluations, configuration: Configuration) -> Evaluations:
+def front_of(evaluations: Evaluations, schema: Schema, settings: Mapping[str, Any]) -> Evaluations:
     """The non-dominated ones, or else the least violating, in the order of their objectives."""
-    schema = configuration.schema
     whole = evaluations[np.flatnonzero(np.isfinite(evaluations.outputs).all(axis=1))]
     if not len(whole):
         return no_evaluations(schema)
     f = whole.outputs[:, : len(schema.objectives)]
     minimised = f * signs_of(schema.maximize)
-    rows = non_dominated(minimised, _violation(whole, configuration))
-    if len(rows) > configuration.settings["archive"]:
-        rows = rows[prune_by_crowding(minimised[rows], configuration.settings["archive"])]
+    rows = non_dominated(minimised, _violation(whole, schema, settings))
+    if len(rows) > settings["archive"]:
+        rows = rows[prune_by_crowding(minimised[rows], settings["archive"])]
     return whole[rows[np.lexsort(f[rows].T[::-1])]]
 
 
 def unfinished_result(
-    front: Evaluations, configuration: Configuration, evaluations: int, failed: int, seconds: float
+    front: Evaluations, schema: Schema, settings: Mapping[str, Any], evaluations: int, failed: int, seconds: float
 ) -> Result:
     """An unfinished result with this front."""
-    schema, violation = configuration.schema, _violation(front, configuration)
+    violation = _violation(front, schema, settings)
     f, constraints = np.hsplit(front.outputs, [len(schema.objectives)])
     return Result(
         x=front.x,
@@ -46,7 +46,7 @@ def unfinished_result(
         evaluations=evaluations,
         failed_evaluations=failed,
         seconds=seconds,
-        seed=configuration.settings["seed"],
+        seed=settings["seed"],
         history=(Snapshot(evaluations, f[violation == 0]),),
         error=None if len(front) else "no evaluation has succeeded yet",
         schema=schema,
@@ -63,7 +63,8 @@ def folders_of(folders: Mapping[int, str], rows: int) -> tuple[Path | None, ...]
     return tuple(map(found.get, range(rows))) if found else ()
 
 
-def _violation(evaluations: Evaluations, configuration: Configuration) -> Array:
-    schema = configuration.schema
-    violation: Array = schema.excess(evaluations.outputs[:, len(schema.objectives) :], configuration.tolerance).sum(1)
+def _violation(evaluations: Evaluations, schema: Schema, settings: Mapping[str, Any]) -> Array:
+    violation: Array = schema.excess(
+        evaluations.outputs[:, len(schema.objectives) :], settings.get("tolerance", 0.0)
+    ).sum(1)
     return violation

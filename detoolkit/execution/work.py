@@ -1,20 +1,71 @@
-"""What a worker does with points of a run that is driven elsewhere."""
+"""What a worker has, and the calls with which it evaluates points."""
 
 import dataclasses
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from detoolkit.execution.jobs import PoolError, WorkerContext
+from detoolkit.errors import DetoolkitError
 from detoolkit.kernels.arrays import Array
+from detoolkit.problem.definition import Problem
 from detoolkit.problem.evaluations import Evaluations
-from detoolkit.problem.evaluator import Evaluator, Failure, Outcome
-from detoolkit.problem.simulator import Paid
+from detoolkit.problem.evaluator import Evaluator, Failure
+from detoolkit.problem.simulator import Cached
+from detoolkit.registry import Registry
+from detoolkit.registry.local_files import activate
 from detoolkit.registry.options import Call
+from detoolkit.results.target import Target
+
+
+class PoolError(DetoolkitError):
+    """The workers cannot do the work. It is no fault of one run, so it ends the experiment."""
+
+
+class WorkerLost(DetoolkitError):
+    """A worker died with work in hand."""
+
+
+class WorkerContext:
+    """A process's plugins, with the problems and targets made from them. Each is made once.
+
+    Args:
+        post: Sends the caller a progress event of a call under way.
+        scratch: On a cluster, a folder of this process's own. It has no line to the client, and so no `post`.
+    """
+
+    def __init__(self, registry: Registry, post: Callable[[Any], None] | None = None, scratch: Path | None = None):
+        self.registry, self.post, self.scratch = registry, post, scratch
+        self._problems: dict[str, Problem] = {}
+        self._targets: dict[str, Target] = {}
+
+    def problem(self, call: Call) -> Problem:
+        """The problem for this call, with its modules ready to import."""
+        if folder := self.registry.get("problem", call.name).owner.folder:
+            activate(folder)
+        if (key := repr(call)) not in self._problems:
+            self._problems[key] = self.registry.problem(call)
+        return self._problems[key]
+
+    def target(self, key: str, call: Call, reference: tuple[float, ...] | None) -> Target:
+        """The target of a problem that has a true front."""
+        if key not in self._targets:
+            problem = self.problem(call)
+            if problem.front is None:
+                raise DetoolkitError(f"{call} has no true front on this worker")
+            self._targets[key] = Target(problem.front, problem.maximize, reference)
+        return self._targets[key]
+
+    def stop_programs(self) -> None:
+        """End the external programs that are running."""
+        with ThreadPoolExecutor() as stoppers:  # Side by side, as each may take its time of grace.
+            for problem in list(self._problems.values()):
+                if problem.simulator:
+                    stoppers.submit(problem.simulator.stop)
 
 
 class Simulated(NamedTuple):
@@ -63,12 +114,12 @@ def evaluate_each(context: WorkerContext, problem: Call, x: Array) -> Evaluation
 
 
 def simulate(
-    context: WorkerContext, problem: Call, x: Array, paid: Paid, keep: Path | None, only_failed: bool
+    context: WorkerContext, problem: Call, x: Array, cached: Cached, keep: Path | None, only_failed: bool
 ) -> Simulated:
-    """One point, (variables,), of a costly problem. Its folder is kept in `keep`, or sent to be kept there."""
+    """One point, (variables,), of an expensive problem. Its folder is kept in `keep`, or sent to be kept there."""
     simulator = context.problem(problem).simulator
     assert simulator
-    evaluations = simulator.evaluate(x, paid, context.scratch / "kept" if keep and context.scratch else keep)
+    evaluations = simulator.evaluate(x, cached, context.scratch / "kept" if keep and context.scratch else keep)
     if not evaluations.folders:
         return Simulated(evaluations)
     folder = Path(evaluations.folders[0])
@@ -81,56 +132,3 @@ def simulate(
         return Simulated(evaluations)
     shutil.rmtree(folder, ignore_errors=True)
     return reply
-
-
-class TimedEvaluator(Evaluator):
-    """Adds up the time that evaluations take."""
-
-    _seconds, _points = 0.0, 0
-
-    def batch(self, x: Array) -> Outcome:
-        began = time.perf_counter()
-        outcome = super().batch(x)
-        self._seconds += time.perf_counter() - began
-        self._points += len(x)
-        return outcome
-
-    def point(self, x: Array) -> Outcome:
-        began = time.perf_counter()
-        outcome = super().point(x)
-        self._seconds += time.perf_counter() - began
-        self._points += 1
-        return outcome
-
-    def lap(self) -> float:
-        """The seconds since the last lap that workers could have shared: none for a single point."""
-        seconds = self._seconds if self._points > 1 else 0.0
-        self._seconds, self._points = 0.0, 0
-        return seconds
-
-
-class Lookups(Paid):
-    """Paid answers that note what is asked of them, so that a worker is sent no more than its point needs.
-
-    Attributes:
-        found: The answers that were asked for and are paid.
-        missing: The first key that was not. It stands for the next call that the point needs.
-    """
-
-    def __init__(self, paid: Paid) -> None:
-        self._paid = paid
-        self.found: dict[str, Array] = {}
-        self.missing: str | None = None
-
-    def __getitem__(self, key: str) -> Array:
-        if (answers := self._paid.get(key)) is None:
-            self.missing = self.missing or key
-            raise KeyError(key)
-        self.found[key] = np.asarray(answers)
-        return answers
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._paid)
-
-    def __len__(self) -> int:
-        return len(self._paid)

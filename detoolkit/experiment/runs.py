@@ -3,16 +3,64 @@
 import contextlib
 import dataclasses
 import time
+from typing import NamedTuple
 
-from detoolkit.engine.loop import Loop
 from detoolkit.errors import DetoolkitError, explain
-from detoolkit.execution.jobs import Job, RunReport, WorkerContext
+from detoolkit.execution.work import WorkerContext
+from detoolkit.plan import Task
 from detoolkit.problem.definition import Problem
 from detoolkit.problem.evaluator import Evaluator
+from detoolkit.registry.options import Call
 from detoolkit.results import Result
-from detoolkit.results.scoring import score
+from detoolkit.results.scoring import Score, score
+from detoolkit.study.history import History
 
 _PROGRESS_SECONDS = 0.2
+
+
+class Measure(NamedTuple):
+    """A metric against a true front, which a worker can score. `pair` is the key of the score."""
+
+    pair: tuple[str, str]
+    metric: Call
+    reference: tuple[float, ...] | None
+
+
+class Job(NamedTuple):
+    """One run of a task, from its beginning or from the checkpoint `state`.
+
+    Attributes:
+        key: That of its configuration.
+        saving: Whether anyone keeps its checkpoints.
+    """
+
+    key: str
+    run: int
+    task: Task
+    measures: tuple[Measure, ...] = ()
+    saving: bool = False
+    state: bytes | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class RunReport:
+    """A progress event of a job. The last has a `result` or an `error`.
+
+    Attributes:
+        state: A checkpoint.
+        so_far: The result up to here, of a run that has not ended.
+        unsavable: Why the run has no checkpoints.
+    """
+
+    key: str
+    run: int
+    progress: float = 0.0
+    state: bytes | None = None
+    so_far: Result | None = None
+    unsavable: str | None = None
+    result: Result | None = None
+    error: str | None = None
+    scores: dict[tuple[str, str], Score] = dataclasses.field(default_factory=dict)
 
 
 def checkpoint_interval(age: float, size: int) -> float:
@@ -26,59 +74,58 @@ def is_plain(job: Job, problem: Problem) -> bool:
 
 
 class ActiveRun:
-    """A job's loop, in the process that drives it."""
+    """A job's study, in the process that drives it."""
 
-    def __init__(self, context: WorkerContext, job: Job) -> None:
-        task = job.task
-        self.job, self.problem = job, context.problem(task.problem)
-        self.asynchronous, self.logged = task.settings.asynchronous, self.problem.costly or task.record
-        scheme = context.registry.scheme(task.scheme)
-        self.loop = Loop(self.problem, scheme, task.settings, job.run, task.start, task.known, job.paid)
+    def __init__(self, context: WorkerContext, job: Job, history: History | None = None) -> None:
+        self.job, self.problem = job, context.problem(job.task.problem)
+        self.asynchronous = job.task.settings.asynchronous
+        self.study = job.task.study(context.registry, self.problem, job.run, history)
+        scheme = self.study.scheme
         if job.state:
             with contextlib.suppress(ValueError):  # One that cannot be read is as good as none.
-                self.loop.restore(job.state)
+                self.study.restore(job.state)
         frozen = getattr(getattr(scheme, "__dataclass_params__", None), "frozen", False)
         self._attributes = {} if frozen else getattr(scheme, "__dict__", {})
         self._attributes_at_first = dict(self._attributes)
         self._unsavable: str | None = None
         self._began = self._next_front = time.monotonic()
-        self._next_news = self._began + _PROGRESS_SECONDS
+        self._next_report = self._began + _PROGRESS_SECONDS
         self._next_save = self._began + checkpoint_interval(0, len(job.state or b""))
 
-    @property
-    def progress(self) -> float:
-        """The share of the run that is behind, also in the midst of a batch."""
-        budget = self.job.task.settings.budget
-        return max(self.loop.progress, min(1.0, self.loop.evaluations / budget) if budget else 0.0)
-
-    def news(self) -> RunReport | None:
+    def progress_report(self) -> RunReport | None:
         """The run's progress, if it is time to tell of it; now and then with a checkpoint."""
-        now, loop = time.monotonic(), self.loop
-        if now < min(self._next_news, self._next_save) or loop.done:
+        now, study = time.monotonic(), self.study
+        if now < min(self._next_report, self._next_save) or study.done:
             return None
-        self._next_news = now + _PROGRESS_SECONDS
-        in_mid_batch = loop.pending and not self.asynchronous
-        if now < self._next_save or not self.job.saving or in_mid_batch:
-            return RunReport(self.job.key, self.job.run, self.progress)
+        self._next_report = now + _PROGRESS_SECONDS
+        in_mid_batch = study.pending and not self.asynchronous
+        if (
+            now < self._next_save or not self.job.saving or in_mid_batch or self.problem.costly
+        ):  # That resumes from its log.
+            return RunReport(self.job.key, self.job.run, self.study.progress)
         report = self.paused()
         self._next_save = time.monotonic() + checkpoint_interval(now - self._began, len(report.state or b""))
         return report
 
     def paused(self) -> RunReport:
-        """A report from which the run can go on, if it can be saved."""
-        # An asynchronous run would not ask again for what it paid after a checkpoint, so it goes on from its log.
-        state = None if self.asynchronous and self.logged else self._checkpoint()
+        """A report from which the run can resume, if it can be saved."""
+        # An asynchronous run would not ask again for what it logged after a checkpoint.
+        state = None if self.asynchronous and self.job.task.record else self._checkpoint()
         so_far, began = None, time.monotonic()
         if self.job.saving and began >= self._next_front:
             so_far = self.so_far()
             self._next_front = began + 100 * (time.monotonic() - began)  # Choosing a front can be slow.
-        return RunReport(self.job.key, self.job.run, self.progress, state, so_far, self._unsavable)
+        return RunReport(self.job.key, self.job.run, self.study.progress, state, so_far, self._unsavable)
+
+    def result(self) -> Result:
+        """As the study gives it."""
+        return self.study.result()
 
     def ended(self, error: BaseException | None = None) -> RunReport:
         """The last report."""
         if error is None:
             try:
-                return RunReport(self.job.key, self.job.run, 1.0, result=self.loop.result())
+                return RunReport(self.job.key, self.job.run, 1.0, result=self.result())
             except (Exception, SystemExit) as trouble:
                 error = trouble
         return dataclasses.replace(failure(self.job, error), result=self.so_far())
@@ -86,7 +133,7 @@ class ActiveRun:
     def so_far(self) -> Result | None:
         """The result up to here, if the scheme is fit to give one."""
         with contextlib.suppress(Exception, SystemExit):
-            return self.loop.result()
+            return self.result()
         return None
 
     def _checkpoint(self) -> bytes | None:
@@ -97,7 +144,7 @@ class ActiveRun:
                 fixed = isinstance(value, int | float | str | tuple | None) or callable(value)
                 if not fixed or name not in self._attributes_at_first or self._attributes_at_first[name] is not value:
                     raise TypeError(f"it keeps self.{name} outside search.state")
-            return self.loop.checkpoint()
+            return self.study.checkpoint()
         except (TypeError, RecursionError) as error:
             self._unsavable = str(error)
             return None
@@ -111,18 +158,18 @@ def failure(job: Job, error: BaseException) -> RunReport:
 def run_whole(context: WorkerContext, job: Job) -> RunReport:
     """Make a run on a worker, and score it where the target is known.
 
-    On a cluster, which carries no news, it stops after a few seconds with a checkpoint to go on from.
+    On a cluster, which carries no progress events, it stops after a few seconds with a checkpoint to resume from.
     """
     run, until = None, time.monotonic() + 2 * checkpoint_interval(0, len(job.state or b""))
     try:
         run = ActiveRun(context, job)
         evaluator = Evaluator(run.problem)
-        while not run.loop.done:
-            run.loop.step(evaluator)
+        while not run.study.done:
+            run.study.step(evaluator)
             if context.post:
-                if news := run.news():
-                    context.post(news)
-            elif time.monotonic() >= until and not run.loop.done:
+                if report := run.progress_report():
+                    context.post(report)
+            elif time.monotonic() >= until and not run.study.done:
                 if (paused := run.paused()).state:
                     return paused
                 until = float("inf")

@@ -19,7 +19,7 @@ def test_a_larger_budget_pays_only_for_the_difference(lab, scheme):
     assert run.evaluations == len(lab.logged(run)) == 20
     assert 0 < run.calls == len(lab.marks()) <= 5
     assert not set(lab.marks()) & set(before)
-    assert "going on from 15 paid evaluations" in lab.heard.notes[0]
+    assert "15 stored evaluations reused" in lab.heard.notes[0]
 
 
 def test_going_on_does_not_depend_on_the_workers(lab):
@@ -37,7 +37,7 @@ def test_a_smaller_budget_sees_the_first_evaluations_and_loses_none(lab):
     (run,) = lab.run(lab.block + SOLVE.format(9)).runs
     assert np.array_equal(lab.logged(run).x, whole.x[:9])
     assert sorted(map(tuple, run.f.tolist())) == lab.front_of(whole.outputs[:9])
-    assert "setting aside 15 paid evaluations: they come after the end of the budget" in lab.heard.notes[1]
+    assert "15 stored evaluations excluded: they come after the end of the budget" in lab.heard.notes[1]
     lab.run(lab.block + SOLVE.format(26))
     assert len(lab.marks()) <= 2
 
@@ -89,7 +89,7 @@ def test_narrower_bounds_set_aside_the_points_outside(lab):
     assert 0 < len(lab.marks()) <= outside
     assert lab.logged(run).x.max() <= 0.7
     (warning,) = lab.heard.warnings
-    assert f"setting aside {outside} paid evaluations: they lie outside the bounds" in warning
+    assert f"{outside} stored evaluations excluded: they lie outside the bounds" in warning
 
 
 def test_a_changed_program_sets_its_answers_aside_and_says_so_first(lab):
@@ -99,10 +99,7 @@ def test_a_changed_program_sets_its_answers_aside_and_says_so_first(lab):
     lab.at(first[0], "hang")
     process = lab.start(lab.block + SOLVE.format(12))
     family = lab.stuck()
-    assert (
-        "setting aside 12 paid evaluations: the program, its files, its inputs or what is read have changed"
-        in lab.stderr
-    )
+    assert "12 stored evaluations excluded: sim.py has changed" in lab.stderr
     process.kill()
     lab.wait_until_gone(family)
 
@@ -138,14 +135,14 @@ def test_each_run_goes_on_from_the_run_of_its_own_number(lab):
     before = [lab.logged(run).x for run in lab.run(lab.block + "set runs=2\n" + SOLVE.format(8)).runs]
     after = [lab.logged(run).x[:8] for run in lab.run(lab.block + "set runs=2\n" + SOLVE.format(10)).runs]
     assert np.array_equal(before, after)
-    assert "going on from 16 paid evaluations in 2 runs" in lab.heard.notes[0]
+    assert "16 stored evaluations reused in 2 runs" in lab.heard.notes[0]
 
 
 def test_force_starts_anew_and_later_commands_go_on_from_the_new_answers(lab):
     lab.run(lab.block + SOLVE.format(12))
     first = lab.marks(clear=True)
     lab.run(lab.block + SOLVE.format(6), force=True)
-    assert "setting aside 12 paid evaluations: --force starts anew" in lab.heard.notes[0]
+    assert "12 stored evaluations excluded: --force starts anew" in lab.heard.notes[0]
     lab.run(lab.block + SOLVE.format(13))
     assert lab.marks()[:12] == first
 
@@ -297,5 +294,5 @@ def test_other_options_of_the_scheme_go_on_only_if_they_get_some_of_the_budget(l
     lab.run(script + "F=0.3 evals=18")
     assert lab.run(script + "F=0.6 evals=20").runs[0].calls <= 2
     anew = lab.run(script + "F=0.9 evals=20")
-    assert "setting aside 20 paid evaluations: they were made with other options" in lab.heard.notes[0]
+    assert "20 stored evaluations excluded: they were made with other options" in lab.heard.notes[0]
     assert lab.bits(anew) == lab.bits(lab.run(script + "F=0.9 evals=20", store=False))

@@ -4,12 +4,19 @@ import time
 from collections.abc import Hashable
 
 from detoolkit.errors import DetoolkitError
+from detoolkit.results import Results
 
 _PROGRESS_SECONDS = 0.1
 
 
 class ExperimentError(DetoolkitError):
-    """Trouble after runs began, such as a full disk or a lost cluster. What was stored stays."""
+    """Trouble after runs began, such as a full disk or a lost cluster. What was stored stays.
+
+    Attributes:
+        results: After an outage with no folder to resume from, the runs as far as they came.
+    """
+
+    results: Results | None = None
 
 
 class Observer:
@@ -22,7 +29,7 @@ class Observer:
         """Something that the user should read."""
 
     def note(self, message: str) -> None:
-        """Plain information, such as how many paid evaluations a run goes on from."""
+        """Plain information, such as how many stored evaluations a run reuses."""
 
 
 class Notifier:
@@ -41,16 +48,17 @@ class Notifier:
             self._observer.progress(done, self._total)
 
     def warn(self, message: str, kind: Hashable = None) -> None:
-        """Pass on the first warning of a kind. Without `kind`, the message is its own."""
-        if self._is_new(kind or message):
+        """Pass on a warning, unless it or one of its kind was given before."""
+        if self._is_new(message, kind):
             self._observer.warning(message)
 
-    def note(self, message: str, kind: Hashable = None) -> None:
-        """Pass on the first note of a kind."""
-        if self._is_new(kind or message):
+    def note(self, message: str) -> None:
+        """Pass on a note, unless it was given before."""
+        if self._is_new(message, None):
             self._observer.note(message)
 
-    def _is_new(self, kind: Hashable) -> bool:
-        new = kind not in self._said
-        self._said.add(kind)
+    def _is_new(self, message: str, kind: Hashable) -> bool:
+        marks = {message, kind or message}
+        new = self._said.isdisjoint(marks)
+        self._said |= marks
         return new

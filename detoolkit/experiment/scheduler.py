@@ -1,6 +1,6 @@
 """The one queue of work, with any pool behind it: this thread, threads, processes or a Dask cluster.
 
-An item of work is a whole run, or some points of a *shared* run, whose loop stays in the caller's thread. A run is
+An item of work is a whole run, or some points of a *shared* run, whose study stays in the caller's thread. A run is
 shared if it is logged or asynchronous, or if its evaluations are slow and there are fewer runs than workers.
 """
 
@@ -12,15 +12,19 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from detoolkit.errors import DetoolkitError
-from detoolkit.execution.function_run import FunctionRun
-from detoolkit.execution.jobs import Job, LockedRecorder, PoolError, Recorder, RunReport, WorkerContext, WorkerLost
-from detoolkit.execution.observer import Notifier
-from detoolkit.execution.pools import Inline, Pool
-from detoolkit.execution.runs import failure, is_plain, run_whole
-from detoolkit.execution.shared_run import Callback, CostlyRun, SharedRun, Work
+from detoolkit.errors import DetoolkitError, OutageError
+from detoolkit.execution.payload import ClusterPayload, WorkerPayload, pickled
+from detoolkit.execution.pools import Inline, Pool, Processes, Threads, available_cores
+from detoolkit.execution.work import PoolError, WorkerLost
+from detoolkit.experiment.expensive_run import ExpensiveRun
+from detoolkit.experiment.runs import Job, RunReport, failure, is_plain, run_whole
+from detoolkit.experiment.shared_runs import Follower, FunctionRun, SharedRun, Work
+from detoolkit.experiment.tracker import RunTracker
+
+if TYPE_CHECKING:
+    from detoolkit.execution.cluster import Cluster
 
 # Workers take some 0.3 s to start. Unless they were asked for, work is timed for a while to see if they would pay.
 _TIMED_SECONDS = 0.25
@@ -31,29 +35,52 @@ _TRIES = 3
 _MUCH_IDLE = 0.2
 
 
-class Dispatcher:
+class Scheduler:
     """Keeps a pool busy. All but the logging of evaluations happens in the caller's thread."""
 
-    def __init__(self, context: WorkerContext, recorder: Recorder, notifier: Notifier, callback: Callback | None):
-        self._context, self._notifier, self._callback = context, notifier, callback
-        self._recorder = LockedRecorder(recorder)
-        # Work with its value, or with no work a worker's news or the recorder's error.
+    def __init__(self, tracker: RunTracker, follower: Follower | None) -> None:
+        self._tracker, self._follower = tracker, follower
+        self._context, self._notifier = tracker.experiment.context, tracker.notifier
+        # Work with its value; or with no work, a worker's progress event or an error of logging.
         self._arrivals: queue.SimpleQueue[tuple[Work | None, Any]] = queue.SimpleQueue()
         self._waiting: deque[Job] = deque()
         self._shared: deque[SharedRun] = deque()
         self._calls: dict[str, list[Callable[[], None]]] = {}
         self._busy = 0
 
-    def post(self, report: RunReport) -> None:
-        """Take a worker's news, in any thread."""
-        self._arrivals.put((None, report))
+    def run(self, jobs: Sequence[Job], workers: int | None, cluster: "Cluster | None") -> None:
+        """Make the jobs, each in the pool that suits it. See `run_plan`."""
+        experiment, context = self._tracker.experiment, self._context
+        plugins = (context.registry, experiment.definitions, experiment.keys.needs)
+        problems = {job.key: experiment.problem(job.key) for job in jobs}
 
-    def drain(self, jobs: Sequence[Job], pool: Pool, larger: Callable[[], Pool] | None = None) -> None:
+        def processes(size: int) -> Pool:
+            return Processes(size, pickled(WorkerPayload(*plugins)), lambda report: self._arrivals.put((None, report)))
+
+        if cluster:
+            cluster.load(pickled(ClusterPayload(*plugins, [path for each in problems.values() for path in each.files])))
+            self._drain(jobs, cluster)
+        elif workers is None:
+            cores = available_cores()
+            if cheap := [job for job in jobs if not problems[job.key].costly]:
+                self._drain(cheap, Inline(context), partial(processes, cores) if cores > 1 else None)
+            self._drain([job for job in jobs if problems[job.key].costly], Inline(context))
+        elif workers == 1:
+            self._drain(jobs, Inline(context))
+        else:
+            external = {key for key, problem in problems.items() if problem.simulator and problem.simulator.external}
+            if python := [job for job in jobs if job.key not in external]:
+                self._drain(python, processes(workers))
+            if programs := [job for job in jobs if job.key in external]:
+                self._drain(programs, Threads(workers, context))
+
+    def _drain(self, jobs: Sequence[Job], pool: Pool, larger: Callable[[], Pool] | None = None) -> None:
         """Make the jobs, and close the pool. `larger` makes one to use instead, if the work proves large."""
         self._waiting.extend(jobs)
         self._pool, self._larger = pool, larger
         self._total = self._left = len(jobs)
         self._began, self._idleness = time.monotonic(), _Idleness()
+        outage = False
         try:
             while self._left:
                 self._idleness.update(self._pool.size, self._busy)
@@ -64,11 +91,14 @@ class Dispatcher:
                 self._idleness.update(self._pool.size, self._busy)
                 self._take_arrivals(wait=bool(self._busy) and not (started or any(moved)))
                 self._pool.check()
+        except OutageError:
+            outage = True
+            raise
         finally:
             try:
                 self._pool.close(now=bool(self._left))
             finally:
-                self._keep_the_rest()
+                self._keep_the_rest(outage)
         if remark := self._idleness.remark():
             self._notifier.note(remark)
 
@@ -80,33 +110,35 @@ class Dispatcher:
             if few or isinstance(pool, Inline) or not self._can_go_whole(self._waiting[0]):
                 if max(self._busy, len(self._shared)) >= max(1, pool.size):
                     return False
-                self._share(self._recorder.resumed(self._waiting.popleft()))
+                self._share(self._tracker.resumed(self._waiting.popleft()))
                 return True
-            self._send_whole(self._recorder.resumed(self._waiting.popleft()))
+            self._send_whole(self._tracker.resumed(self._waiting.popleft()))
         return False
 
     def _can_go_whole(self, job: Job) -> bool:
-        return not self._callback and is_plain(job, self._context.problem(job.task.problem))
+        return not self._follower and is_plain(job, self._context.problem(job.task.problem))
 
     def _send_whole(self, job: Job) -> None:
         def finish(value: RunReport | BaseException) -> None:
             report = failure(job, value) if isinstance(value, BaseException) else value
             self._report(report)
             if report.state:
-                self._send_whole(dataclasses.replace(job, state=report.state))
+                self._send_whole(job._replace(state=report.state))
 
         self._submit(Work(job, run_whole, (job,), finish))
 
     def _share(self, job: Job) -> None:
-        arguments = (self._context, job, self._recorder, self._callback)
+        arguments = (job, self._tracker, self._follower)
         try:
             problem = self._context.problem(job.task.problem)
             if problem.simulator:
-                self._shared.append(CostlyRun(*arguments, calls=self._calls))
+                self._shared.append(ExpensiveRun(*arguments, calls=self._calls))
             else:
                 in_place = isinstance(self._pool, Inline) and is_plain(job, problem)
                 self._shared.append(FunctionRun(*arguments, in_place=in_place))
         except (Exception, SystemExit) as error:
+            if self._follower:
+                self._follower.failed(error)
             self._report(failure(job, error))
 
     def _advance(self, run: SharedRun) -> bool:
@@ -134,7 +166,7 @@ class Dispatcher:
             return True
         if run.proved_quick(self._pool) and self._can_go_whole(run.job) and (state := run.paused().state):
             self._shared.remove(run)
-            self._send_whole(dataclasses.replace(run.job, state=state))
+            self._send_whole(run.job._replace(state=state))
             return True
         return False
 
@@ -163,9 +195,9 @@ class Dispatcher:
 
     def _take(self, work: Work | None, value: Any) -> None:
         if work is None and isinstance(value, RunReport):
-            self._recorder.take(value)
+            self._tracker.take(value)
             return
-        if work is None or isinstance(value, PoolError | KeyboardInterrupt):
+        if work is None or isinstance(value, PoolError | OutageError | KeyboardInterrupt):
             raise value
         self._busy -= 1
         if not isinstance(value, WorkerLost):
@@ -176,11 +208,11 @@ class Dispatcher:
             job, whole = work.job, work.function is run_whole
             what = f"{'' if whole else 'an evaluation of '}{job.task.problem} with {job.task.scheme}, run {job.run}"
             self._notifier.warn(f"{what} is tried again: {value}", "lost")
-            arguments = (self._recorder.resumed(job),) if whole else work.arguments
+            arguments = (self._tracker.resumed(job),) if whole else work.arguments
             self._submit(dataclasses.replace(work, arguments=arguments, losses=work.losses + 1))
 
     def _report(self, report: RunReport) -> None:
-        self._recorder.take(report)
+        self._tracker.take(report)
         self._left -= bool(report.result or report.error)
         for note in report.result.notes if report.result else ():
             self._notifier.note(note)
@@ -190,7 +222,7 @@ class Dispatcher:
         spent = time.monotonic() - self._began
         if not self._larger or spent < _TIMED_SECONDS:
             return
-        done = self._total - self._left + sum(run.progress for run in self._shared)
+        done = self._total - self._left + sum(run.study.progress for run in self._shared)
         large = spent > _WORTHWHILE_SECONDS or spent * (self._total - done) > _WORTHWHILE_SECONDS * done
         if done and large and (self._left > 1 or any(run.batch_seconds >= _SLOW_BATCH_SECONDS for run in self._shared)):
             larger, self._larger, inline = self._larger, None, self._pool
@@ -201,17 +233,21 @@ class Dispatcher:
             except (PoolError, WorkerLost) as error:
                 self._pool.close(now=True)
                 self._pool = inline
-                self._notifier.warn(f"going on with one core, because {error}")
+                self._notifier.warn(f"continuing with one core, because {error}")
 
-    def _keep_the_rest(self) -> None:
+    def _keep_the_rest(self, outage: bool) -> None:
         """After an interrupt or an error, keep the reports that were on their way, and each run's result so far."""
         values = [self._arrivals.get()[1] for _ in range(self._arrivals.qsize())]
-        begun = [run for run in self._shared if run.loop.evaluations]
-        values += [RunReport(run.job.key, run.job.run, run.progress, so_far=run.so_far()) for run in begun]
+        begun = [run for run in self._shared if run.study.evaluations]
+        values += [RunReport(run.job.key, run.job.run, run.study.progress, so_far=run.so_far()) for run in begun]
+        for run in begun:
+            if outage and isinstance(run, ExpensiveRun):
+                with contextlib.suppress(DetoolkitError):
+                    run.withdraw_suspects()
         for value in values:
             if isinstance(value, RunReport):
                 with contextlib.suppress(DetoolkitError):
-                    self._recorder.take(value)
+                    self._tracker.take(value)
 
 
 class _Idleness:

@@ -1,0 +1,261 @@
+"""Which stored evaluations each run of an expensive problem starts from, and what is said of the others.
+
+The runs that started from one another form a chain. A new run takes at most one chain, and fits all its trials.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from detoolkit.experiment.experiment import Experiment, RunKey
+from detoolkit.experiment.observer import Notifier
+from detoolkit.io.prose import counted, listed
+from detoolkit.registry.digests import plain
+from detoolkit.results import Configuration
+from detoolkit.store import format1, log
+from detoolkit.store.chains import Chain, Link, chains_of
+from detoolkit.store.responses import StoredEntries
+from detoolkit.study.cache import ResponseCache
+from detoolkit.study.fitting import CHANGED, OVER_BUDGET, assume, excluding, fit, joined
+from detoolkit.study.history import History, trials_of
+from detoolkit.study.renaming import Edit
+
+_BUDGET = ("evals", "generations", "time", "stall")
+
+_FORCED = "--force starts anew"
+_COMPARED = "runs that one script compares never feed each other"
+_OTHER_SCHEME = "they were made with another scheme or seed"
+_OTHER_OPTIONS = "they were made with other options of the scheme, and would leave these no budget"
+# The user has asked for these. Any other reason is warned of.
+_INTENDED = (_FORCED, _COMPARED, _OTHER_SCHEME, _OTHER_OPTIONS, OVER_BUDGET)
+
+
+@dataclass
+class WarmStart:
+    """What a run begins with.
+
+    Attributes:
+        origin: That of its chain, or None if it begins one.
+        since: Only the responses of this script and later ones serve it.
+        first_own: The ids below this are those of earlier runs.
+        excluded: How many stored evaluations it does not take, by reason.
+    """
+
+    history: History
+    cache: ResponseCache
+    since: int
+    origin: int | None = None
+    first_own: int = 1
+    edit: Edit = field(default_factory=Edit)
+    excluded: Counter[str] = field(default_factory=Counter)
+
+
+class WarmStarts:
+    """Gives each chain to at most one run of a script."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment, self._database = experiment, experiment.store.database
+        self._chains = chains_of(self._database)
+        self._by_run = {link.id: chain for chain in self._chains for link in chain.links}
+        self._taken: set[Chain] = set()
+        self._mentioned: set[Chain] = set()
+        self._caches: dict[tuple[str, int], ResponseCache] = {}
+
+    def claim(self, id: int, to_resume: bool) -> bool:
+        """Take the chain of a stored run. False if another run has it, or if it has grown past a run to resume."""
+        chain = self._by_run.get(id)
+        if chain is None:
+            return not to_resume
+        if chain in self._taken or (to_resume and chain.links[-1].id != id):
+            return False
+        self._taken.add(chain)
+        return True
+
+    def edited(self, run: RunKey) -> Chain | None:
+        """The chain that `--rename` or `--assume` speaks of, unless an earlier command has applied them."""
+        edit, new = self._experiment.reuse.edit, self._experiment.configurations[run[0]]
+        chains = [each for each in self._lineage(run) if each.since >= self._since(run)] if edit != Edit() else []
+        if any(link.edit == edit and _same_problem(link.configuration, new) for each in chains for link in each.links):
+            return None
+        for chain in sorted(chains, key=lambda each: -each.links[-1].id):
+            old = chain.links[-1].configuration
+            has_renamed = any(edit.new_name(name) != name for name in (*old.schema.columns, *old.schema.answers))
+            lacks_assumed = edit.values(new.schema).keys() - old.schema.columns
+            if edit.renamed.get(old.problem) == new.problem or (
+                _same_problem(old, new) and (has_renamed or lacks_assumed)
+            ):
+                return chain
+        return None
+
+    def starts(self, runs: list[RunKey], resumed: Mapping[RunKey, int]) -> dict[RunKey, WarmStart]:
+        """For runs that must be made. The pairs of a run and a chain that are most alike are matched first."""
+        found = {run: self._fitted(run, self._by_run[resumed[run]], resumed=True) for run in runs if run in resumed}
+        refused: dict[tuple[RunKey, Chain], Counter[str]] = {}
+        pairs = [(run, chain) for run in runs if run not in found for chain in self._candidates(run)]
+        for run, chain in sorted(pairs, key=lambda pair: self._distance(*pair)):
+            if run not in found and chain not in self._taken:
+                start = self._fitted(run, chain)
+                # If nothing has worked, the failures are not taken either: the program may have been fixed since.
+                if any(each.state == "complete" and each.outputs is not None for each in start.history.trials.values()):
+                    found[run] = start
+                    self._taken.add(chain)
+                else:
+                    refused[run, chain] = start.excluded
+        for run in (each for each in runs if each not in found):
+            history, since = History(self._experiment.configurations[run[0]].schema), self._since(run)
+            found[run] = WarmStart(history, self._cache(run[0], since), since, excluded=self._left(run, refused))
+        return found
+
+    def _lineage(self, run: RunKey) -> list[Chain]:
+        """The chains with this run's number, scheme and seed."""
+        new = self._experiment.configurations[run[0]]
+        return [
+            each for each in self._chains if each.number == run[1] and _same_search(each.links[-1].configuration, new)
+        ]
+
+    def _since(self, run: RunKey) -> int:
+        if self._experiment.reuse.force:
+            return self._experiment.script
+        return max((each.since for each in self._lineage(run) if self._is_named(each, run[0])), default=0)
+
+    def _candidates(self, run: RunKey) -> Iterator[Chain]:
+        new, since = self._experiment.configurations[run[0]], self._since(run)
+        # Where the script compares options, none of its runs gets a start that another option made.
+        compared = any(
+            each is not new and _same_problem(each, new) and _same_search(each, new) and _differences(each, new)
+            for each in self._experiment.configurations.values()
+        )
+        for chain in self._lineage(run):
+            renamed = not self._experiment.plan.registry.find("problem", chain.links[-1].configuration.problem)
+            related = renamed or self._is_named(chain, run[0]) or chain is self.edited(run)
+            differs = any(_differences(link.configuration, new) for link in chain.links)
+            if related and chain.since >= since and not (compared and differs):
+                yield chain
+
+    def _distance(self, run: RunKey, chain: Chain) -> tuple[Any, ...]:
+        new, key = self._experiment.configurations[run[0]], self._experiment.problem_key(run[0])
+        unlike = min(
+            (
+                not _same_problem(link.configuration, new),
+                link.problem_key != key,
+                _differences(link.configuration, new),
+                any(link.configuration.settings[name] != new.settings[name] for name in _BUDGET),
+            )
+            for link in chain.links
+        )
+        return chain is not self.edited(run), *unlike, -chain.links[-1].id
+
+    def _is_named(self, chain: Chain, key: str) -> bool:
+        return any(_same_problem(link.configuration, self._experiment.configurations[key]) for link in chain.links)
+
+    def _cache(self, key: str, since: int) -> ResponseCache:
+        experiment, problem_key = self._experiment, self._experiment.problem_key(key)
+        if (problem_key, since) not in self._caches:
+            problem, watch = experiment.problem(key), experiment.watch(experiment.tasks[key].problem)
+            entries = StoredEntries(self._database, experiment.scopes(key), since, experiment.script)
+            old = None if since else format1.evaluations_of(self._database, problem_key)
+            old = old and replace(old, answers=np.full((len(old), len(problem.schema.answers)), np.nan))
+            assert problem.simulator
+            self._caches[problem_key, since] = ResponseCache(problem.simulator, entries, watch, old)
+        return self._caches[problem_key, since]
+
+    def _fitted(self, run: RunKey, chain: Chain, resumed: bool = False) -> WarmStart:
+        experiment, key, last = self._experiment, run[0], chain.links[-1]
+        problem, task, cache = experiment.problem(key), experiment.tasks[key], self._cache(key, chain.since)
+        edit = experiment.reuse.edit if chain is self.edited(run) else Edit()
+        if edit.assumed and last.id > 0:
+            schema = last.configuration.schema
+            ids, logged = log.by_trial(self._database, last.id, schema)
+            assume(History(schema, trials_of(schema, ids.tolist(), logged)), problem, edit, cache)
+        runs, links = list[tuple[History, Edit]](), list[Link]()  # The link of each trial, by its id less 1.
+        for link in chain.links:
+            schema, added = link.configuration.schema, link.added()
+            if added and link.inputs and experiment.watch(task.problem).changed(link.inputs["files"]):
+                added = replace(added, folders={})  # The kept files are those of another program.
+            trials = trials_of(schema, range(len(links) + 1, len(links) + len(added) + 1), added) if added else []
+            runs.append((History(schema, trials), link.edit))
+            links += [link] * len(trials)
+        budget, retry = task.settings.budget, experiment.reuse.retry
+        history = fit([joined(runs, problem)], problem, edit=edit, budget=budget, cache=cache, retry=retry)
+        new, told = experiment.configurations[key], len(history.told)
+        if told == budget and all(_other_options(link.configuration, new) for link in chain.links):
+            return WarmStart(History(new.schema), cache, chain.since, excluded=Counter({_OTHER_OPTIONS: told}))
+        causes = {link.id: self._what_changed(key, link) for link in chain.links}
+        excluded = Counter(
+            causes[links[id - 1].id] if reason == CHANGED else reason
+            for id, reason in history.excluded.items()
+            if history.trials[id].state == "complete" or reason != CHANGED
+        )
+        history.first_own = first_own = len(links) + 1 - (len(runs[-1][0].trials) if resumed else 0)
+        for id, trial in enumerate(history.pending, len(links) + 1):  # A second try is this run's own trial.
+            history.forget(trial.id)
+            history.record([trial._replace(id=id)])
+        return WarmStart(history, cache, chain.since, chain.origin, first_own, last.edit if resumed else edit, excluded)
+
+    def _what_changed(self, key: str, link: Link) -> str:
+        if link.id < 0:
+            return "the problem has changed, and format 1 kept no responses to compute it from"
+        now, simulator = self._experiment.inputs(key), self._experiment.problem(key).simulator
+        then = link.inputs or now
+        files = {name: (then["files"].get(name), now["files"].get(name)) for name in now["files"] | then["files"]}
+        changed = [name for name, (old, new) in files.items() if old != new and "" not in (old, new)]
+        changed += [f"line {line}" for text, line in now["lines"].items() if text not in then["lines"]]
+        if changed:
+            return f"{listed(changed)} {'have' if changed[1:] else 'has'} changed"
+        if simulator and simulator.external:
+            return "the program, its files, its inputs or what is read have changed"
+        return "the problem's code, or a value that it uses, has changed"
+
+    def _left(self, run: RunKey, refused: Mapping[tuple[RunKey, Chain], Counter[str]]) -> Counter[str]:
+        """What a run that starts anew excludes: the newest chain of its problem and number that no run has."""
+        (key, number), lineage = run, self._lineage(run)
+        named = [each for each in self._chains if each.number == number and self._is_named(each, key)]
+        related = [each for each in named if each in lineage or each not in self._taken | self._mentioned]
+        if not related:
+            return Counter()
+        chain = max(related, key=lambda each: (each in lineage, each.links[-1].id))
+        self._mentioned.add(chain)
+        if (run, chain) in refused:
+            return refused[run, chain]
+        reason = _OTHER_SCHEME if chain not in lineage else _FORCED if chain.since < self._since(run) else _COMPARED
+        return +Counter({reason: sum(int((~old.failed).sum()) for link in chain.links if (old := link.added()))})
+
+
+def announce(experiment: Experiment, starts: Mapping[RunKey, WarmStart], notifier: Notifier) -> None:
+    """Say, before any work, what each configuration's runs reuse and what they exclude."""
+    for key in dict.fromkeys(key for key, _ in starts):
+        label, runs = experiment.label(key), [start for run, start in starts.items() if run[0] == key]
+        if told := [trials for start in runs if (trials := start.history.told)]:
+            failed = sum(trial.state == "failed" for trials in told for trial in trials)
+            reused = f"{counted(sum(map(len, told)), 'stored evaluation')} reused"
+            reused += (f" in {len(told)} runs" if told[1:] else "") + (f" ({failed:,} failed)" if failed else "")
+            spent = min(map(len, told)) == experiment.tasks[key].settings.budget
+            budget = "use up the budget; raise it to search further" if spent else "count towards the budget"
+            notifier.note(f"{label}: {reused}, which {budget}")
+        if again := sum(len(start.history.pending) for start in runs):
+            notifier.note(f"{label}: {counted(again, 'failed evaluation')} to be tried again")
+        for reason, count in sum((start.excluded for start in runs), Counter[str]()).items():
+            say = notifier.note if reason in _INTENDED else notifier.warn
+            say(f"{label}: {excluding(counted(count, 'stored evaluation'), reason)}. They stay in the folder")
+
+
+def _same_problem(one: Configuration, other: Configuration) -> bool:
+    return one.problem == other.problem and plain(one.problem_options) == plain(other.problem_options)
+
+
+def _same_search(one: Configuration, other: Configuration) -> bool:
+    return (one.scheme, one.settings["seed"]) == (other.scheme, other.settings["seed"])
+
+
+def _other_options(one: Configuration, other: Configuration) -> int:
+    """How many of the scheme's options differ. A later release may add some."""
+    return sum(plain(one.options[name]) != plain(other.options[name]) for name in one.options.keys() & other.options)
+
+
+def _differences(one: Configuration, other: Configuration) -> int:
+    """How many options of the scheme and the run differ, the budget and the seed apart."""
+    names = (one.settings.keys() & other.settings.keys()) - {"seed", *_BUDGET} | {"start", "known"}
+    return _other_options(one, other) + sum(one.settings.get(name) != other.settings.get(name) for name in names)
