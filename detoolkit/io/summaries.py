@@ -68,10 +68,12 @@ def count_data_rows(rows: Sequence[Row], values: Array, keep: Collection[str] = 
         labels[i] = label
     for count in sorted(labels):
         holding = [i for i in range(count, len(rows)) if _holds(labels[i], rows[i], values[i], values[:count])]
-        if count in holding and any(is_total(rows[i]) for i in holding):
-            return count
-        if len(holding) == len(rows) - count:
-            return len(rows) if any(is_summary_label(row.cells[0]) for row in rows[:count]) else count
+        if count not in holding:
+            continue
+        all_hold, has_total = len(holding) == len(rows) - count, any(is_total(rows[i]) for i in holding)
+        if all_hold or has_total:
+            is_category = any(is_summary_label(row.cells[0]) for row in rows[:count])
+            return len(rows) if is_category and not (all_hold and has_total) else count
     return len(rows)
 
 

@@ -268,7 +268,8 @@ def _refuse_split_decimals(path: Path, rows: list[Row]) -> None:
 def _possible_header(every: list[Row], rows: list[Row]) -> Iterator[str]:
     """About a title that could head all columns but one of row numbers, as R and pandas print a table."""
     above = next((row for row in every[:MOST_ROWS_ABOVE] if row.line == rows[0].line - 1), None)
-    if not above or above.has_number or not 1 < above.width == rows[0].width - 1:
+    names = [cell for cell in above.filled if cell[0] not in "([%"] if above and not above.has_number else []
+    if not above or not 1 < len(names) == rows[0].width - 1:
         return
     if any(all(row.cells[0] == str(i) for i, row in enumerate(rows, first)) for first in (0, 1)):
         yield f"{above.line}: this line is taken for a title, and the row numbers for data; if it is a header, add `id`"

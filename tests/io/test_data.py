@@ -94,6 +94,10 @@ def test_a_label_that_is_a_number_costs_no_row(read, text):
     assert read(text).column("x").tolist() == [1, 2, 3]
 
 
+def test_a_list_of_statistics_is_data(read):
+    assert read("name,x\nmin,2\nmax,6\nmean,4\nn,10\n").numbers().tolist() == [2, 6, 4, 10]
+
+
 def warnings_of(data):
     return data.table.warnings(data.number_columns) + data.matrix_warnings
 
@@ -122,7 +126,7 @@ def test_summary_rows_are_left_out(read, summary):
         ("x,y,Total\n1,2,3\n4,5,9\n", 24, "the column 'Total' sums up the others"),
         ("x,y\n1,EUR 5\n2,EUR 6\n", 3, "the column 'y' is left out"),
         ("x,y\n1,=A2\n2,=A3\n", 3, "the column 'y' is left out"),
-        ("   x  y\n0  5  6\n1  7  8\n", 27, ":1: this line is taken for a title, and the row numbers for data"),
+        ("   x (m)  y\n0  5  6\n1  7  8\n", 27, ":1: this line is taken for a title, and the row numbers for data"),
         ("x,y\n1,yes\n2,no\n", 3, "the column 'y' is left out"),
         ("n,yield (%)\na,50%\n", 0.5, "50% is read as 0.5, not as 50"),
         ("x;y\n0.5;7.500\n1;950\n", 959, "'7.500' could be 7.500 or 7500"),
