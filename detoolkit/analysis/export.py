@@ -6,11 +6,11 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from detoolkit.analysis.designs.point_export import detail_facts, write_list
+from detoolkit.analysis.designs.pooling import front_of, meeting
 from detoolkit.analysis.grids import unique_names
-from detoolkit.analysis.grouping import Grouping
-from detoolkit.analysis.point_export import detail_facts, write_list
-from detoolkit.analysis.pooling import front_of, meeting
-from detoolkit.analysis.summary import group_facts, identity, json_value
+from detoolkit.analysis.statistics.grouping import Grouping
+from detoolkit.analysis.statistics.summary import group_facts, identity, json_value
 from detoolkit.io import writing
 from detoolkit.kernels.arrays import Array
 from detoolkit.plan.outputs import Export

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
+from detoolkit.analysis.designs.overview import default_outputs, front_grid
+from detoolkit.analysis.designs.point_export import evaluation_rows, point_rows
 from detoolkit.analysis.export import metric_rows
 from detoolkit.analysis.grids import unique_names
-from detoolkit.analysis.grouping import Grouping
-from detoolkit.analysis.overview import default_outputs, front_grid
-from detoolkit.analysis.point_export import evaluation_rows, point_rows
 from detoolkit.analysis.statements import kept_runs, perform
+from detoolkit.analysis.statistics.grouping import Grouping
 from detoolkit.errors import DetoolkitError, OptionError
 from detoolkit.plan.outputs import Export, Plot, PlotKind
 from detoolkit.registry import Registry

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from detoolkit.analysis.compare import Comparison, across, compare, sample
-from detoolkit.analysis.explorer import Explorer, explorer
+from detoolkit.analysis.designs.explorer import Explorer, explorer
+from detoolkit.analysis.designs.pick import Chosen, choose
 from detoolkit.analysis.grids import Cell, Grid, Row, number, words
-from detoolkit.analysis.grouping import Group, Grouping, filtered, grouped
 from detoolkit.analysis.page import report_page
-from detoolkit.analysis.pick import Chosen, choose
 from detoolkit.analysis.plots import render
-from detoolkit.analysis.summary import shortfall
-from detoolkit.analysis.tables import table
+from detoolkit.analysis.statistics.compare import Comparison, across, compare, sample
+from detoolkit.analysis.statistics.grouping import Group, Grouping, filtered, grouped
+from detoolkit.analysis.statistics.summary import shortfall
+from detoolkit.analysis.statistics.tables import table
 from detoolkit.errors import DetoolkitError
 from detoolkit.io.prose import counted
 from detoolkit.io.writing import writing

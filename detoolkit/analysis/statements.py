@@ -6,15 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from detoolkit.analysis import export, formats, point_export
-from detoolkit.analysis.compare import compare
-from detoolkit.analysis.expect import expect
+from detoolkit.analysis import export, formats
+from detoolkit.analysis.designs import point_export
+from detoolkit.analysis.designs.overview import overview
+from detoolkit.analysis.designs.pick import pick
 from detoolkit.analysis.grids import Grid, Shown
-from detoolkit.analysis.grouping import Grouping, filtered
-from detoolkit.analysis.overview import overview
-from detoolkit.analysis.pick import pick
-from detoolkit.analysis.summary import json_value
-from detoolkit.analysis.tables import table
+from detoolkit.analysis.statistics.compare import compare
+from detoolkit.analysis.statistics.expect import expect
+from detoolkit.analysis.statistics.grouping import Grouping, filtered
+from detoolkit.analysis.statistics.summary import json_value
+from detoolkit.analysis.statistics.tables import table
 from detoolkit.errors import DetoolkitError, OptionError
 from detoolkit.io.writing import writing
 from detoolkit.plan.outputs import Compare, Expect, Export, Output, Overview, Pick, Plot, Report, Table

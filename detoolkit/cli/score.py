@@ -13,7 +13,7 @@ from detoolkit.io.numbers import narrow, parse_number
 from detoolkit.registry.options import Call, spell
 
 if TYPE_CHECKING:
-    from detoolkit.analysis.front_files import Front
+    from detoolkit.analysis.statistics.front_files import Front
     from detoolkit.problem.definition import Problem
     from detoolkit.registry import Registry
     from detoolkit.results.target import Target
@@ -81,8 +81,8 @@ def score(
 
     FILE has a point on each line. A column called run, or else blank or # lines, separate its runs.
     """
-    from detoolkit.analysis.front_files import in_order_of, read_fronts
-    from detoolkit.analysis.front_scores import ScoredFronts
+    from detoolkit.analysis.statistics.front_files import in_order_of, read_fronts
+    from detoolkit.analysis.statistics.front_scores import ScoredFronts
 
     if front and problem:
         raise click.UsageError("Give the true front once: --front or --problem.")

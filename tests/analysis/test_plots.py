@@ -4,8 +4,8 @@ import matplotlib
 import numpy as np
 import pytest
 
-from detoolkit.analysis.grouping import Grouping
 from detoolkit.analysis.plots import attainment, points, ranks, render, values
+from detoolkit.analysis.statistics.grouping import Grouping
 from detoolkit.errors import OptionError, PluginError
 from detoolkit.plan.outputs import Plot
 from detoolkit.problem.front import TrueFront

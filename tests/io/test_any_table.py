@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import xlsxwriter
 
-from detoolkit.analysis.front_files import read_fronts
+from detoolkit.analysis.statistics.front_files import read_fronts
 from detoolkit.errors import DetoolkitError
 from detoolkit.io.data import read_data
 from detoolkit.problem.definition import Problem

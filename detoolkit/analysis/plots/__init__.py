@@ -10,8 +10,8 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from detoolkit.analysis.grouping import Grouping
 from detoolkit.analysis.plots import attainment, canvas, points, ranks, values
+from detoolkit.analysis.statistics.grouping import Grouping
 from detoolkit.errors import DetoolkitWarning
 from detoolkit.io.writing import replacing
 from detoolkit.plan.outputs import Plot

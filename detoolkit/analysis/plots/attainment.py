@@ -4,11 +4,11 @@ import moocore
 import numpy as np
 from matplotlib.figure import Figure
 
-from detoolkit.analysis.grouping import Group, Grouping
 from detoolkit.analysis.plots.canvas import Canvas, about, arrange, mark_empty, remark
 from detoolkit.analysis.plots.point_axes import PointAxes, chosen_columns, objective_indexes
 from detoolkit.analysis.plots.points import draw_target
-from detoolkit.analysis.summary import shortfall
+from detoolkit.analysis.statistics.grouping import Group, Grouping
+from detoolkit.analysis.statistics.summary import shortfall
 from detoolkit.errors import OptionError
 from detoolkit.kernels import non_dominated
 from detoolkit.kernels.arrays import Array

@@ -11,7 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from detoolkit.analysis.grouping import Group, Grouping, Heading, grouped, label
+from detoolkit.analysis.statistics.grouping import Group, Grouping, Heading, grouped, label
 from detoolkit.errors import OptionError
 from detoolkit.plan.outputs import Plot
 

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from detoolkit.analysis.compare import sample
-from detoolkit.analysis.grouping import Group, Grouping
 from detoolkit.analysis.plots.canvas import GREY, Canvas, Panel, Series, about, arrange, remark
 from detoolkit.analysis.plots.point_axes import PointAxes, chosen_columns, objective_indexes
-from detoolkit.analysis.summary import shortfall
+from detoolkit.analysis.statistics.compare import sample
+from detoolkit.analysis.statistics.grouping import Group, Grouping
+from detoolkit.analysis.statistics.summary import shortfall
 from detoolkit.errors import OptionError
 from detoolkit.kernels.arrays import Array, Mask
 from detoolkit.plan.outputs import Plot

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from detoolkit.analysis.compare import Comparison, ranking_verdict
-from detoolkit.analysis.grouping import Grouping
 from detoolkit.analysis.plots.canvas import Canvas, literal
 from detoolkit.analysis.plots.values import first_metric
+from detoolkit.analysis.statistics.compare import Comparison, ranking_verdict
+from detoolkit.analysis.statistics.grouping import Grouping
 from detoolkit.errors import OptionError
 from detoolkit.io.prose import counted, listed
 from detoolkit.plan.outputs import Plot

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 
-from detoolkit.analysis.grouping import Group, Grouping
 from detoolkit.analysis.plots.canvas import Canvas, Panel, about, arrange, literal, mark_empty, remark
-from detoolkit.analysis.summary import summarise
+from detoolkit.analysis.statistics.grouping import Group, Grouping
+from detoolkit.analysis.statistics.summary import summarise
 from detoolkit.errors import DetoolkitError, OptionError, PluginError, explain
 from detoolkit.kernels.arrays import Array
 from detoolkit.plan.outputs import Plot

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from detoolkit.analysis.grouping import Group
+from detoolkit.analysis.statistics.grouping import Group
 from detoolkit.plan.outputs import Statistic
 from detoolkit.registry.options import spell
 from detoolkit.results import Configuration, Run

@@ -7,10 +7,10 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from detoolkit.analysis.designs.pooling import front_of, has_log, log_of, meeting, statuses
 from detoolkit.analysis.grids import unique_names
-from detoolkit.analysis.grouping import PROBLEM, SCHEME, Grouping
-from detoolkit.analysis.pooling import front_of, has_log, log_of, meeting, statuses
-from detoolkit.analysis.summary import json_value
+from detoolkit.analysis.statistics.grouping import PROBLEM, SCHEME, Grouping
+from detoolkit.analysis.statistics.summary import json_value
 from detoolkit.errors import OptionError
 from detoolkit.io.prose import counted, listed
 from detoolkit.io.writing import write_csv

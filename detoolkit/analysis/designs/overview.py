@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from detoolkit.analysis.findings import Finding, findings
+from detoolkit.analysis.designs.findings import Finding, findings
+from detoolkit.analysis.designs.pick import best_in, extreme_name, pick_index
+from detoolkit.analysis.designs.pooling import effort, front_of, pooled_front
 from detoolkit.analysis.grids import Cell, Grid, Row, value_cell, value_text, words
-from detoolkit.analysis.grouping import Grouping, grouped
-from detoolkit.analysis.pick import best_in, extreme_name, pick_index
-from detoolkit.analysis.pooling import effort, front_of, pooled_front
+from detoolkit.analysis.statistics.grouping import Grouping, grouped
 from detoolkit.io.prose import counted, listed
 from detoolkit.plan import Plan
 from detoolkit.plan.outputs import Compare, Output, Overview, Table

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from detoolkit.analysis import formats
-from detoolkit.analysis.front_files import Front
 from detoolkit.analysis.grids import Cell, Grid, Row, number
-from detoolkit.analysis.grouping import Grouping, grouped
-from detoolkit.analysis.summary import group_facts, json_value, summarise
+from detoolkit.analysis.statistics.front_files import Front
+from detoolkit.analysis.statistics.grouping import Grouping, grouped
+from detoolkit.analysis.statistics.summary import group_facts, json_value, summarise
 from detoolkit.errors import DetoolkitError
 from detoolkit.io.prose import counted, listed
 from detoolkit.kernels import non_dominated

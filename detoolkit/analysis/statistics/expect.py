@@ -3,8 +3,8 @@
 from typing import Any
 
 from detoolkit.analysis.grids import number
-from detoolkit.analysis.grouping import Grouping
-from detoolkit.analysis.summary import identity, summarise
+from detoolkit.analysis.statistics.grouping import Grouping
+from detoolkit.analysis.statistics.summary import identity, summarise
 from detoolkit.io.prose import counted
 from detoolkit.plan.outputs import Expect
 from detoolkit.results.designs import RELATIONS

@@ -12,12 +12,12 @@ from urllib.parse import quote
 
 import numpy as np
 
-from detoolkit.analysis.findings import Finding, active_margins, bounds_of, findings
+from detoolkit.analysis.designs.findings import Finding, active_margins, bounds_of, findings
+from detoolkit.analysis.designs.overview import designs_grid, least_violating, unmet
+from detoolkit.analysis.designs.pick import Chosen, pick_index
+from detoolkit.analysis.designs.pooling import effort, has_log, log_of, minimised, pooled_front
 from detoolkit.analysis.grids import Grid, unique_names
-from detoolkit.analysis.grouping import Group, Grouping
-from detoolkit.analysis.overview import designs_grid, least_violating, unmet
-from detoolkit.analysis.pick import Chosen, pick_index
-from detoolkit.analysis.pooling import effort, has_log, log_of, minimised, pooled_front
+from detoolkit.analysis.statistics.grouping import Group, Grouping
 from detoolkit.io.prose import counted
 from detoolkit.kernels import prune_by_crowding
 from detoolkit.kernels.arrays import Array

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
 from detoolkit.analysis.grids import Cell, Grid, Row, Shown, number, words
-from detoolkit.analysis.grouping import PROBLEM, SCHEME, Group, Grouping, Heading, grouped, label
-from detoolkit.analysis.summary import Summary, group_facts, summarise
+from detoolkit.analysis.statistics.grouping import PROBLEM, SCHEME, Group, Grouping, Heading, grouped, label
+from detoolkit.analysis.statistics.summary import Summary, group_facts, summarise
 from detoolkit.io.prose import counted
 from detoolkit.plan.outputs import Table
 

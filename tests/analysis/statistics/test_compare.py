@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from detoolkit.analysis.significance import friedman, holm, pairwise
+from detoolkit.analysis.statistics.significance import friedman, holm, pairwise
 from detoolkit.errors import OptionError
 from detoolkit.plan.outputs import Compare, Expect
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from detoolkit.analysis.grouping import grouped
+from detoolkit.analysis.statistics.grouping import grouped
 from detoolkit.errors import DetoolkitError, did_you_mean
 from detoolkit.io.cells import SPACES, Uncomputed
 from detoolkit.io.headers import find_columns

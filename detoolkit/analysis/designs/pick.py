@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from detoolkit.analysis.designs.point_export import detail_facts
+from detoolkit.analysis.designs.pooling import has_log, pooled_front
 from detoolkit.analysis.grids import Cell, Grid, Row, Shown, unique_names, value_cell, value_text, words
-from detoolkit.analysis.grouping import Grouping, grouped
-from detoolkit.analysis.point_export import detail_facts
-from detoolkit.analysis.pooling import has_log, pooled_front
-from detoolkit.analysis.summary import identity, shortfall
+from detoolkit.analysis.statistics.grouping import Grouping, grouped
+from detoolkit.analysis.statistics.summary import identity, shortfall
 from detoolkit.errors import OptionError
 from detoolkit.io.prose import counted, listed
 from detoolkit.kernels import non_dominated

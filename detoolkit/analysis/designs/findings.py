@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detoolkit.analysis.designs.pooling import log_of, minimised, tried_every_design
 from detoolkit.analysis.grids import value_text
-from detoolkit.analysis.grouping import grouped
-from detoolkit.analysis.pooling import log_of, minimised, tried_every_design
+from detoolkit.analysis.statistics.grouping import grouped
 from detoolkit.io.prose import counted, listed
 from detoolkit.kernels import non_dominated
 from detoolkit.kernels.arrays import Array

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from detoolkit.analysis.grids import Cell, Grid, Row, Shown, number, words
-from detoolkit.analysis.grouping import Group, Grouping, grouped, label
-from detoolkit.analysis.significance import Pair, Ranking, friedman, pairwise, runs_needed
-from detoolkit.analysis.summary import summarise
+from detoolkit.analysis.statistics.grouping import Group, Grouping, grouped, label
+from detoolkit.analysis.statistics.significance import Pair, Ranking, friedman, pairwise, runs_needed
+from detoolkit.analysis.statistics.summary import summarise
 from detoolkit.errors import OptionError
 from detoolkit.io.prose import counted, listed
 from detoolkit.kernels.arrays import Array
