@@ -6,7 +6,7 @@ import re
 import textwrap
 from collections.abc import Sequence
 
-from detoolkit.analysis.grids import Cell, Grid, fresh_labels, spans
+from detoolkit.analysis.grids import Cell, DisplayGrid, fresh_labels, spans
 from detoolkit.io.writing import spreadsheet_text
 
 _GAP = 2
@@ -19,7 +19,7 @@ _LATEX = str.maketrans(
 )
 
 
-def as_text(grids: Sequence[Grid], width: int, colour: bool = False) -> str:
+def as_text(grids: Sequence[DisplayGrid], width: int, colour: bool = False) -> str:
     """For the terminal. What is too wide is stacked, then continued below; nothing is cut."""
     blocks = []
     for grid in grids:
@@ -45,7 +45,7 @@ def _wrapped(text: str, width: int) -> list[str]:
     return [line for part in text.replace("\n", "\n  ").split("\n") for line in wrapper.wrap(part)]
 
 
-def _text_columns(grid: Grid, stacked: bool) -> list[list[str]]:
+def _text_columns(grid: DisplayGrid, stacked: bool) -> list[list[str]]:
     """The header and the entries of each column of cells. Marks hang outside the numbers."""
     columns = []
     for j, labels in enumerate(grid.columns):
@@ -60,16 +60,16 @@ def _text_columns(grid: Grid, stacked: bool) -> list[list[str]]:
     return columns
 
 
-def _label_width(grid: Grid) -> int:
+def _label_width(grid: DisplayGrid) -> int:
     return sum(max(map(len, each)) + _GAP for each in zip(grid.corner, *(row.labels for row in grid.rows), strict=True))
 
 
-def _text_width(grid: Grid, stacked: bool) -> int:
+def _text_width(grid: DisplayGrid, stacked: bool) -> int:
     widths = [max(len(line) for entry in each for line in entry.split("\n")) for each in _text_columns(grid, stacked)]
     return _label_width(grid) + sum(widths) + _GAP * (len(widths) - 1)
 
 
-def _drawn(grid: Grid, stacked: bool, colour: bool) -> str:
+def _drawn(grid: DisplayGrid, stacked: bool, colour: bool) -> str:
     from rich.box import Box
     from rich.console import Console
     from rich.table import Table
@@ -103,7 +103,7 @@ def _drawn(grid: Grid, stacked: bool, colour: bool) -> str:
     return "\n".join(line.rstrip() for line in stream.getvalue().splitlines())
 
 
-def as_markdown(grids: Sequence[Grid]) -> str:
+def as_markdown(grids: Sequence[DisplayGrid]) -> str:
     """GitHub's pipe tables."""
     blocks = []
     for grid in grids:
@@ -127,7 +127,7 @@ def _markdown_cell(cell: Cell) -> str:
     return (f"**{text}**" if cell.best else text) + (f", {cell.remark}" if cell.remark else "")
 
 
-def as_latex(grids: Sequence[Grid]) -> str:
+def as_latex(grids: Sequence[DisplayGrid]) -> str:
     """Floating tables for `\\input`. They need the package booktabs."""
     lines = ["% Needs \\usepackage{booktabs}"]
     for grid in grids:
@@ -145,7 +145,7 @@ def as_latex(grids: Sequence[Grid]) -> str:
                 if len(rows) > room:
                     floats.append([])
                     room = _LATEX_ROWS
-                floats[-1] += [*_tabular(Grid("", part.corner, part.columns, rows)), r"\par\smallskip"]
+                floats[-1] += [*_tabular(DisplayGrid("", part.corner, part.columns, rows)), r"\par\smallskip"]
                 room -= len(rows) + 4
         for i, body in enumerate(floats):
             caption = rf"\caption{{{grid.title.translate(_LATEX)}{' (continued)' if i else ''}}}"
@@ -154,13 +154,13 @@ def as_latex(grids: Sequence[Grid]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _latex_width(grid: Grid) -> int:
+def _latex_width(grid: DisplayGrid) -> int:
     """In characters, counting a power of ten as wider than its `e` form."""
     powers = (max((str(row.cells[j]).count("e") for row in grid.rows), default=0) for j in range(len(grid.columns)))
     return _text_width(grid, stacked=False) + 3 * sum(min(count, 2) for count in powers)
 
 
-def _tabular(grid: Grid) -> list[str]:
+def _tabular(grid: DisplayGrid) -> list[str]:
     left, depth = len(grid.corner), len(grid.columns[0])
     alignment = "l" * left + "".join("r" if grid.is_numeric(j) else "l" for j in range(len(grid.columns)))
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
@@ -190,7 +190,7 @@ def _latex_cell(cell: Cell) -> str:
     return (rf"\textbf{{\boldmath {text}}}" if cell.best else text) + (f", {cell.remark}" if cell.remark else "")
 
 
-def as_csv(grid: Grid) -> str:
+def as_csv(grid: DisplayGrid) -> str:
     """One header line, then the rows."""
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")

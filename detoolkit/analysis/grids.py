@@ -28,7 +28,7 @@ class Cell:
         return f"{self.text} ({self.aside})" if self.aside else self.text
 
 
-class Row(NamedTuple):
+class GridRow(NamedTuple):
     """The labels on the left, and the cells."""
 
     labels: tuple[str, ...]
@@ -36,8 +36,8 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
-    """A table.
+class DisplayGrid:
+    """A table to be shown, before it takes a format such as text, LaTeX or HTML.
 
     Attributes:
         corner: The titles of the label columns.
@@ -49,7 +49,7 @@ class Grid:
     title: str
     corner: tuple[str, ...]
     columns: tuple[tuple[str, ...], ...]
-    rows: tuple[Row, ...]
+    rows: tuple[GridRow, ...]
     notes: tuple[str, ...] = ()
     legend: str = ""
     verbatim: tuple[str, ...] = ()
@@ -62,7 +62,7 @@ class Grid:
         """Whether a column has numbers, and so is set flush right."""
         return any(row.cells[column].numeric for row in self.rows)
 
-    def split(self, fits: Callable[["Grid"], bool]) -> list["Grid"]:
+    def split(self, fits: Callable[["DisplayGrid"], bool]) -> list["DisplayGrid"]:
         """The grid cut, between columns, into as few as fit. Columns under one top label stay together."""
         parts: list[list[int]] = []
         for _, start, count in spans(self.columns, 0):
@@ -74,8 +74,8 @@ class Grid:
                     parts.append(unit)
         return [self._only(part) for part in parts] or [self]
 
-    def _only(self, kept: Sequence[int]) -> "Grid":
-        rows = [Row(row.labels, tuple(row.cells[j] for j in kept)) for row in self.rows]
+    def _only(self, kept: Sequence[int]) -> "DisplayGrid":
+        rows = [GridRow(row.labels, tuple(row.cells[j] for j in kept)) for row in self.rows]
         filled = tuple(row for row in rows if any(cell.text for cell in row.cells))
         return replace(self, columns=tuple(self.columns[j] for j in kept), rows=filled)
 
@@ -89,8 +89,8 @@ class Shown(NamedTuple):
         data: For JSON.
     """
 
-    grids: Sequence[Grid]
-    flat: Grid
+    grids: Sequence[DisplayGrid]
+    flat: DisplayGrid
     data: dict[str, Any]
     warnings: Sequence[str] = ()
 
@@ -106,7 +106,7 @@ def spans(labels: Sequence[tuple[str, ...]], level: int) -> list[tuple[str, int,
     return found
 
 
-def fresh_labels(grid: Grid) -> list[tuple[str, ...]]:
+def fresh_labels(grid: DisplayGrid) -> list[tuple[str, ...]]:
     """The rows' labels, with an outer one left blank where it repeats the row above."""
     labels = [row.labels for row in grid.rows]
     return [

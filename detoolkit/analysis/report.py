@@ -9,7 +9,7 @@ import numpy as np
 
 from detoolkit.analysis.designs.explorer import Explorer, explorer
 from detoolkit.analysis.designs.pick import Chosen, choose
-from detoolkit.analysis.grids import Cell, Grid, Row, number, words
+from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, number, words
 from detoolkit.analysis.page import report_page
 from detoolkit.analysis.plots import render
 from detoolkit.analysis.statistics.compare import Comparison, across, compare, sample
@@ -44,9 +44,9 @@ class _Picture:
 @dataclass
 class _Section:
     title: str
-    tables: list[Grid] = field(default_factory=list)
+    tables: list[DisplayGrid] = field(default_factory=list)
     pictures: list[_Picture] = field(default_factory=list)
-    tests: list[Grid] = field(default_factory=list)
+    tests: list[DisplayGrid] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     explorer: Explorer | None = None
 
@@ -135,7 +135,7 @@ def _problem(whole: Grouping, groups: list[Group], wanted: list[str], pictures: 
     grouping, section = Grouping(runs), _Section(name)
     metrics = [metric for metric in wanted if any(metric in group.scored for group in groups)]
     if not metrics:
-        section.tables.append(Grid(grouping.common(), (), (), (), ("These runs have none of the metrics.",)))
+        section.tables.append(DisplayGrid(grouping.common(), (), (), (), ("These runs have none of the metrics.",)))
         section.draw(Plot(), grouping, f"Fronts on {name}")
         return section
     section.tables += table(Table(metrics=tuple(metrics)), grouping).grids
@@ -182,7 +182,7 @@ def _troubles(grouping: Grouping) -> list[str]:
     return troubles
 
 
-def _configurations(grouping: Grouping) -> Grid:
+def _configurations(grouping: Grouping) -> DisplayGrid:
     rows = []
     for group in grouping.groups:
         each = group.configuration
@@ -190,6 +190,6 @@ def _configurations(grouping: Grouping) -> Grid:
         calls = (Call(each.problem, each.problem_options), Call(each.scheme, each.options))
         seconds = number(float(np.mean([run.seconds for run in group.runs])), 3)
         cells = (*(words(str(call)) for call in calls), words(settings), Cell(str(len(group.runs))), Cell(seconds))
-        rows.append(Row((), cells))
+        rows.append(GridRow((), cells))
     columns = ("problem", "scheme", "run options", "runs", "seconds a run")
-    return Grid("", (), tuple((name,) for name in columns), tuple(rows))
+    return DisplayGrid("", (), tuple((name,) for name in columns), tuple(rows))

@@ -10,7 +10,7 @@ from detoolkit.analysis import export, formats
 from detoolkit.analysis.designs import point_export
 from detoolkit.analysis.designs.overview import overview
 from detoolkit.analysis.designs.pick import pick
-from detoolkit.analysis.grids import Grid, Shown
+from detoolkit.analysis.grids import DisplayGrid, Shown
 from detoolkit.analysis.statistics.compare import compare
 from detoolkit.analysis.statistics.expect import expect
 from detoolkit.analysis.statistics.grouping import Grouping, filtered
@@ -38,7 +38,7 @@ class Presentation:
     warnings: tuple[str, ...] = ()
     held: bool = True
     data: dict[str, Any] | None = None
-    grids: Sequence[Grid] = ()
+    grids: Sequence[DisplayGrid] = ()
 
     def html(self) -> str:
         """The tables, the text or the figure as a piece of HTML, for a notebook."""

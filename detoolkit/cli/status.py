@@ -53,7 +53,7 @@ def status(folder: Path, watch: bool, form: str) -> None:
 
 def _table(facts: dict[str, Any]) -> str:
     from detoolkit.analysis.formats import as_text
-    from detoolkit.analysis.grids import Cell, Grid, Row
+    from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow
 
     runs = facts["runs"]
     states = Counter(run["state"] for run in runs)
@@ -63,7 +63,7 @@ def _table(facts: dict[str, Any]) -> str:
         return title
     apart = _options_that_differ(runs)
     rows = [
-        Row(
+        GridRow(
             (run["problem"], " ".join([run["scheme"], *_spelled(run, apart)]), str(run["run"])),
             tuple(Cell(text, numeric=name not in ("state", "best")) for name, text in _cells(run).items()),
         )
@@ -73,7 +73,7 @@ def _table(facts: dict[str, Any]) -> str:
     if not facts["running"] and (states["stopped"] or states["waiting"]) and not states["measuring"]:
         notes.append("No command is working here. Run the script again to go on.")
     columns = tuple((name,) for name in _cells(listed[0]))
-    grid = Grid(title, ("problem", "scheme", "run"), columns, tuple(rows), tuple(notes))
+    grid = DisplayGrid(title, ("problem", "scheme", "run"), columns, tuple(rows), tuple(notes))
     return as_text([grid], max(terminal.width(), 120)).rstrip("\n")
 
 

@@ -16,7 +16,7 @@ from detoolkit.analysis.designs.findings import Finding, active_margins, bounds_
 from detoolkit.analysis.designs.overview import designs_grid, least_violating, unmet
 from detoolkit.analysis.designs.pick import Chosen, pick_index
 from detoolkit.analysis.designs.pooling import effort, has_log, log_of, minimised, pooled_front
-from detoolkit.analysis.grids import Grid, unique_names
+from detoolkit.analysis.grids import DisplayGrid, unique_names
 from detoolkit.analysis.statistics.grouping import Group, Grouping
 from detoolkit.io.prose import counted
 from detoolkit.kernels import prune_by_crowding
@@ -45,7 +45,7 @@ class Explorer:
 
     summary: str
     findings: list[Finding]
-    grid: Grid | None
+    grid: DisplayGrid | None
     notes: list[str]
     data: dict[str, Any]
 

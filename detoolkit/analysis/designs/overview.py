@@ -7,7 +7,7 @@ import numpy as np
 from detoolkit.analysis.designs.findings import Finding, findings
 from detoolkit.analysis.designs.pick import best_in, extreme_name, pick_index
 from detoolkit.analysis.designs.pooling import effort, front_of, pooled_front
-from detoolkit.analysis.grids import Cell, Grid, Row, value_cell, value_text, words
+from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, value_cell, value_text, words
 from detoolkit.analysis.statistics.grouping import Grouping, grouped
 from detoolkit.io.prose import counted, listed
 from detoolkit.plan import Plan
@@ -39,12 +39,12 @@ def default_outputs(results: Results, plan: Plan | None = None) -> list[tuple[Ou
     return [(output, runs) for output, runs in shown if runs]
 
 
-def overview(grouping: Grouping) -> list[Grid]:
+def overview(grouping: Grouping) -> list[DisplayGrid]:
     """For each configuration, a table of its front."""
     return [front_grid(grouping.name(group), group.runs) for group in grouping.groups]
 
 
-def front_grid(name: str, runs: Sequence[Run]) -> Grid:
+def front_grid(name: str, runs: Sequence[Run]) -> DisplayGrid:
     """The runs' pooled front, with the findings beneath."""
     designs = pooled_front(runs).designs
     spent = effort(runs)
@@ -55,7 +55,9 @@ def front_grid(name: str, runs: Sequence[Run]) -> Grid:
         return designs_grid(f"{name}: {found}, from {spent}", designs, notes)
     nearest = least_violating(runs)
     title = f"{name}: no feasible design in {spent}"
-    return designs_grid(title, nearest, [str(unmet(nearest, runs[0]))]) if len(nearest) else Grid(title, (), (), ())
+    return (
+        designs_grid(title, nearest, [str(unmet(nearest, runs[0]))]) if len(nearest) else DisplayGrid(title, (), (), ())
+    )
 
 
 def least_violating(runs: Sequence[Run]) -> Designs:
@@ -85,7 +87,7 @@ def _named_rows(designs: Designs) -> dict[str, int]:
     return dict(named)
 
 
-def designs_grid(title: str, designs: Designs, notes: Sequence[str] = ()) -> Grid:
+def designs_grid(title: str, designs: Designs, notes: Sequence[str] = ()) -> DisplayGrid:
     """A row for each objective and variable, and a column for each design worth naming."""
     named = _named_rows(designs)
     objectives = [column for column in designs.columns if column.role == "objective"]
@@ -95,7 +97,7 @@ def designs_grid(title: str, designs: Designs, notes: Sequence[str] = ()) -> Gri
     for column in objectives + variables[:_MOST_VARIABLES]:
         role = "variable" if column.role == "variable" else "maximised" if column.maximize else "minimised"
         shown = [value_cell(each[column.place], _DIGITS) for each in cells]
-        rows.append(Row((role, column.label), (*shown, *([_range(designs, column)] if len(designs) > 1 else []))))
+        rows.append(GridRow((role, column.label), (*shown, *([_range(designs, column)] if len(designs) > 1 else []))))
     if len(variables) > _MOST_VARIABLES:
         notes = [f"{len(variables) - _MOST_VARIABLES:,} more variables are left out; `pick` shows them all.", *notes]
     orders, folders = [], []
@@ -104,7 +106,7 @@ def designs_grid(title: str, designs: Designs, notes: Sequence[str] = ()) -> Gri
         orders += [f"{name}{which}: {value_text(x, None)}" for name, x in design.items() if isinstance(x, list)]
         folders += [f"folder{which}: {designs.folders[row]}"] if designs.folders[row] else []
     columns = tuple((name,) for name in (*named, *(["range on the front"] if len(designs) > 1 else [])))
-    return Grid(title, ("role", "name"), columns, tuple(rows), (*orders, *notes), verbatim=tuple(folders))
+    return DisplayGrid(title, ("role", "name"), columns, tuple(rows), (*orders, *notes), verbatim=tuple(folders))
 
 
 def _range(designs: Designs, column: Column) -> Cell:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from detoolkit.analysis.designs.point_export import detail_facts
 from detoolkit.analysis.designs.pooling import has_log, pooled_front
-from detoolkit.analysis.grids import Cell, Grid, Row, Shown, unique_names, value_cell, value_text, words
+from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, Shown, unique_names, value_cell, value_text, words
 from detoolkit.analysis.statistics.grouping import Grouping, grouped
 from detoolkit.analysis.statistics.summary import identity, shortfall
 from detoolkit.errors import OptionError
@@ -173,24 +173,26 @@ def _why_none(output: Pick, problem: str, runs: list[Run]) -> str:
     )
 
 
-def _grid(title: str, design: Designs, output: Pick, notes: list[str]) -> Grid:
+def _grid(title: str, design: Designs, output: Pick, notes: list[str]) -> DisplayGrid:
     variables = design.schema.design(design.x[0])
-    rows = [Row(("variable", name), (value_cell(value, output.digits),)) for name, value in variables.items()]
+    rows = [GridRow(("variable", name), (value_cell(value, output.digits),)) for name, value in variables.items()]
     details = []
     for column, value in zip(design.columns, design.cells(0), strict=True):
         if column.role == "objective":
             direction = "maximised" if column.maximize else "minimised"
-            rows.append(Row((direction, column.label), (value_cell(value, output.digits),)))
+            rows.append(GridRow((direction, column.label), (value_cell(value, output.digits),)))
         elif column.role == "variable" or repeats_objective(design.schema, column):
             continue
         elif output.details is not False and isinstance(value, float):
             role = _SHOWN_ROLES.get(column.role, column.role)
             cell = value_cell(0.0 - value if role == "margin" else value, output.digits)
-            details.append(Row((role, column.label), (cell,)))
+            details.append(GridRow((role, column.label), (cell,)))
     if len(details) > _MOST_DETAILS:
         notes = [*notes, f"{len(details) - _MOST_DETAILS:,} more values are left out; a .json file has them."]
     lines = (f"folder: {design.folders[0]}",) if design.folders[0] else ()
-    return Grid(title, ("role", "name"), (("value",),), (*rows, *details[:_MOST_DETAILS]), tuple(notes), verbatim=lines)
+    return DisplayGrid(
+        title, ("role", "name"), (("value",),), (*rows, *details[:_MOST_DETAILS]), tuple(notes), verbatim=lines
+    )
 
 
 def _facts(design: Designs, details: bool) -> dict[str, Any]:
@@ -200,7 +202,7 @@ def _facts(design: Designs, details: bool) -> dict[str, Any]:
     return facts | (known if details else {"folder": known["folder"]})
 
 
-def _flat(chosen: list[tuple[Run, Designs]], details: bool) -> Grid:
+def _flat(chosen: list[tuple[Run, Designs]], details: bool) -> DisplayGrid:
     """A row for each problem, which `start=` can read."""
     records = []
     for _, design in chosen:
@@ -214,7 +216,7 @@ def _flat(chosen: list[tuple[Run, Designs]], details: bool) -> Grid:
     keys = sorted(dict.fromkeys(key for record in records for key in record), key=lambda key: key[0] != "variable")
     names = unique_names(["problem", "scheme", "run"], [name for _, name in keys])
     rows = [
-        Row((run.problem, run.scheme, str(run.run)), tuple(record.get(key, Cell()) for key in keys))
+        GridRow((run.problem, run.scheme, str(run.run)), tuple(record.get(key, Cell()) for key in keys))
         for (run, _), record in zip(chosen, records, strict=True)
     ]
-    return Grid("", tuple(names[:3]), tuple((name,) for name in names[3:]), tuple(rows))
+    return DisplayGrid("", tuple(names[:3]), tuple((name,) for name in names[3:]), tuple(rows))

@@ -25,7 +25,7 @@ def report_page(script: str, explorers: bool, **values: Any) -> Iterator[str]:
     return _environment().get_template("report.html.jinja").generate(script=highlighted, **ours, **values)
 
 
-def fragment(tables: Sequence[grids.Grid] = (), text: str = "", written: Sequence[Path] = ()) -> str:
+def fragment(tables: Sequence[grids.DisplayGrid] = (), text: str = "", written: Sequence[Path] = ()) -> str:
     """Tables, text and files as a piece of HTML for a notebook. A picture is shown, and any other file is named."""
     files = [(path, _image_source(path)) for path in written]
     return _environment().get_template("fragment.html.jinja").render(grids=tables, text=text, files=files)

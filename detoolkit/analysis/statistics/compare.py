@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from detoolkit.analysis.grids import Cell, Grid, Row, Shown, number, words
+from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, Shown, number, words
 from detoolkit.analysis.statistics.grouping import Group, Grouping, grouped, label
-from detoolkit.analysis.statistics.significance import Pair, Ranking, friedman, pairwise, runs_needed
+from detoolkit.analysis.statistics.significance import FriedmanResult, Pair, friedman, pairwise, runs_needed
 from detoolkit.analysis.statistics.summary import summarise
 from detoolkit.errors import OptionError
 from detoolkit.io.prose import counted, listed
@@ -53,7 +53,7 @@ class Comparison:
         contested = {name: groups for name, groups in cases.items() if len(groups) > 1}
         return cls(metric, title, contested, "case" if apart else "problem")
 
-    def ranking(self, alpha: float) -> tuple[list[str], Ranking, list[str]] | None:
+    def ranking(self, alpha: float) -> tuple[list[str], FriedmanResult, list[str]] | None:
         """The rivals, their ranking by median over the cases where all ran, and the other cases."""
         names = list(dict.fromkeys(name for groups in self.cases.values() for name in groups))
         complete = [groups for groups in self.cases.values() if len(groups) == len(names)]
@@ -70,7 +70,7 @@ def sample(group: Group, metric: str) -> Array:
 
 def compare(output: Compare, grouping: Grouping) -> Shown:
     """The tests of a `compare` statement."""
-    grids: list[Grid] = []
+    grids: list[DisplayGrid] = []
     tests: list[dict[str, Any]] = []
     rankings: list[dict[str, Any]] = []
     for metric in grouping.metrics([output.metric]):
@@ -88,17 +88,17 @@ def compare(output: Compare, grouping: Grouping) -> Shown:
     warnings = [] if grids else ["there is nothing to compare: no problem has two configurations that differ so"]
     keys = ("metric", "problem", "first", "second"), ("p", "p_holm", "a12"), ("verdict", "note")
     rows = [
-        Row(
+        GridRow(
             tuple(test[key] for key in keys[0]),
             (*(Cell(number(test[key], None)) for key in keys[1]), *(words(test[key]) for key in keys[2])),
         )
         for test in tests
     ]
-    flat = Grid("", keys[0], tuple((key,) for key in keys[1] + keys[2]), tuple(rows))
+    flat = DisplayGrid("", keys[0], tuple((key,) for key in keys[1] + keys[2]), tuple(rows))
     return Shown(grids, flat, {"alpha": output.alpha, "tests": tests, "rankings": rankings}, warnings)
 
 
-def _introduction(output: Compare, grouping: Grouping, comparison: Comparison) -> Grid:
+def _introduction(output: Compare, grouping: Grouping, comparison: Comparison) -> DisplayGrid:
     group = next(group for groups in comparison.cases.values() for group in groups.values())
     better = "lower" if group.sign(comparison.metric) > 0 else "higher"
     title = f"{comparison.metric} by {comparison.rivals} ({better} is better): {grouping.common()}"
@@ -107,12 +107,12 @@ def _introduction(output: Compare, grouping: Grouping, comparison: Comparison) -
         f"{output.alpha:g}. p and A12 set each row against row 1; A12 is the chance that a run of row 1 beats one "
         "of that row."
     )
-    return Grid(output.title or title, (), (), (), (method,))
+    return DisplayGrid(output.title or title, (), (), (), (method,))
 
 
 def _case(
     output: Compare, grouping: Grouping, comparison: Comparison, case: str, groups: dict[str, Group]
-) -> tuple[Grid, list[dict[str, Any]]]:
+) -> tuple[DisplayGrid, list[dict[str, Any]]]:
     metric = comparison.metric
     samples = {name: sample(group, metric) for name, group in groups.items()}
     pooled = np.sort(np.concatenate(list(samples.values())))
@@ -130,7 +130,7 @@ def _case(
         median = Cell(number(middle if np.isfinite(middle) else None, output.digits), remark=summary.remark)
         versus = [Cell(number(pairs[i - 1].p_holm, 2)), Cell(f"{pairs[i - 1].a12:.2f}")] if i else [Cell(), Cell()]
         losers = _stretches(sorted(loser + 1 for _, loser in beaten.get(i, ())))
-        rows.append(Row((str(i + 1), name), (median, *versus, words(losers))))
+        rows.append(GridRow((str(i + 1), name), (median, *versus, words(losers))))
     notes = grouping.notes([metric], list(groups.values()))
     if not all(summary.complete for summary in summaries):
         notes.append("Runs with no value rank last.")
@@ -142,7 +142,9 @@ def _case(
         | {"verdict": _pair_verdict(pair), "note": " ".join(notes)}
         for pair in pairs
     ]
-    return Grid(f"{metric} on {case}", ("row", comparison.rivals), columns, tuple(rows), (verdict, *notes)), facts
+    return DisplayGrid(
+        f"{metric} on {case}", ("row", comparison.rivals), columns, tuple(rows), (verdict, *notes)
+    ), facts
 
 
 def _winner_and_loser(pair: Pair) -> tuple[int, int] | None:
@@ -184,7 +186,7 @@ def _stretches(numbers: list[int]) -> str:
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs) or "none"
 
 
-def ranking_verdict(ranking: Ranking, noun: str) -> str:
+def ranking_verdict(ranking: FriedmanResult, noun: str) -> str:
     """What the test across problems found, in a sentence."""
     if not ranking.decidable:
         return f"Too few {noun}s to tell: on {ranking.problems}, no difference in ranks can be significant."
@@ -192,12 +194,12 @@ def ranking_verdict(ranking: Ranking, noun: str) -> str:
     return f"{'Sign' if ranking.test == 'sign' else ranking.test} test: {found} (p = {number(ranking.p, 2)})."
 
 
-def across(alpha: float, comparison: Comparison) -> tuple[Grid, list[dict[str, Any]]]:
+def across(alpha: float, comparison: Comparison) -> tuple[DisplayGrid, list[dict[str, Any]]]:
     """The Friedman ranks over the cases, and their facts."""
     found = comparison.ranking(alpha)
     if found is None:
         reason = f"No {comparison.noun} has all the configurations, so there are no Friedman ranks."
-        return Grid(f"{comparison.metric} across {comparison.noun}s", (), (), (), (reason,)), []
+        return DisplayGrid(f"{comparison.metric} across {comparison.noun}s", (), (), (), (reason,)), []
     names, ranking, left_out = found
     order = sorted(zip(names, ranking.ranks, strict=True), key=lambda each: each[1])
     notes = [ranking_verdict(ranking, comparison.noun)]
@@ -210,6 +212,6 @@ def across(alpha: float, comparison: Comparison) -> tuple[Grid, list[dict[str, A
     if left_out:
         notes.append(f"Left out, as not all ran there: {listed(left_out)}.")
     title = f"{comparison.metric} across {counted(ranking.problems, comparison.noun)}: Friedman ranks of the medians"
-    rows = tuple(Row((name,), (Cell(f"{rank:.2f}"),)) for name, rank in order)
+    rows = tuple(GridRow((name,), (Cell(f"{rank:.2f}"),)) for name, rank in order)
     facts = {"metric": comparison.metric, **asdict(ranking), "ranks": dict(order), "left_out": left_out}
-    return Grid(title, (comparison.rivals,), (("mean rank",),), rows, tuple(notes)), [facts]
+    return DisplayGrid(title, (comparison.rivals,), (("mean rank",),), rows, tuple(notes)), [facts]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from detoolkit.analysis import formats
-from detoolkit.analysis.grids import Cell, Grid, Row, number
+from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, number
 from detoolkit.analysis.statistics.front_files import Front
 from detoolkit.analysis.statistics.grouping import Grouping, grouped
 from detoolkit.analysis.statistics.summary import group_facts, json_value, summarise
@@ -83,13 +83,15 @@ class ScoredFronts:
         metrics = list(self.runs[0].metrics)
         note = Cell(" ".join(Grouping(self.runs).notes(metrics)), numeric=False)
         rows = [
-            Row(
+            GridRow(
                 (run.scheme, str(run.run), str(len(front.f))),
                 (*(Cell(number(run.metrics[name], None)) for name in metrics), note),
             )
             for run, front in self.fronts.items()
         ]
-        return formats.as_csv(Grid("", ("name", "run", "points"), tuple((x,) for x in (*metrics, "note")), tuple(rows)))
+        return formats.as_csv(
+            DisplayGrid("", ("name", "run", "points"), tuple((x,) for x in (*metrics, "note")), tuple(rows))
+        )
 
     def as_text(self, width: int, colour: bool) -> str:
         """A table for each source: its runs, then their statistics."""
@@ -99,16 +101,20 @@ class ScoredFronts:
             rows = []
             for run in group.runs:
                 front, values = self.fronts[run], (Cell(number(run.metrics[name], 6)) for name in metrics)
-                rows.append(Row((front.run or str(run.run),), (Cell(str(len(front.f))), *values)))
+                rows.append(GridRow((front.run or str(run.run),), (Cell(str(len(front.f))), *values)))
             summaries = {name: summarise(group, name) for name in metrics}
             for name in _STATISTICS if len(group.runs) > 1 else ():
-                rows.append(Row((name,), (Cell(), *(Cell(number(x.statistics[name], 6)) for x in summaries.values()))))
+                rows.append(
+                    GridRow((name,), (Cell(), *(Cell(number(x.statistics[name], 6)) for x in summaries.values())))
+                )
             each = group.configuration
             named = zip(each.objective_names, each.maximize, strict=True)
             title = f"{each.scheme}: {', '.join(f'{name} (maximised)' if up else name for name, up in named)}"
             notes = [f"{name}: {summary.remark}" for name, summary in summaries.items() if summary.remark]
             notes += grouping.notes(metrics) if group is grouping.groups[-1] else []
-            grids.append(Grid(title, ("run",), tuple((x,) for x in ("points", *metrics)), tuple(rows), tuple(notes)))
+            grids.append(
+                DisplayGrid(title, ("run",), tuple((x,) for x in ("points", *metrics)), tuple(rows), tuple(notes))
+            )
         return formats.as_text(grids, width, colour) + "\n"
 
 

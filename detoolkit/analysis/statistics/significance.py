@@ -103,7 +103,7 @@ def _least_p(n: int, m: int) -> float:
 
 
 @dataclass(frozen=True)
-class Ranking:
+class FriedmanResult:
     """Friedman's test of whether some rivals rank higher than others across problems.
 
     Attributes:
@@ -122,7 +122,7 @@ class Ranking:
     significant: bool
 
 
-def friedman(values: Array, alpha: float) -> Ranking:
+def friedman(values: Array, alpha: float) -> FriedmanResult:
     """The ranking by (problems, rivals) values."""
     from scipy.stats import rankdata, studentized_range
 
@@ -135,7 +135,7 @@ def friedman(values: Array, alpha: float) -> Ranking:
     q = float(studentized_range.ppf(1 - alpha, k, np.inf)) / math.sqrt(2)
     difference = q * math.sqrt(k * (k + 1) / (6 * n))
     test = "sign" if k == 2 else "Friedman"
-    return Ranking(ranks.mean(axis=0).tolist(), n, test, p, difference, decidable, decidable and p < alpha)
+    return FriedmanResult(ranks.mean(axis=0).tolist(), n, test, p, difference, decidable, decidable and p < alpha)
 
 
 def _friedman_p(ranks: Array) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
-from detoolkit.analysis.grids import Cell, Grid, Row, Shown, number, words
+from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, Shown, number, words
 from detoolkit.analysis.statistics.grouping import PROBLEM, SCHEME, Group, Grouping, Heading, grouped, label
 from detoolkit.analysis.statistics.summary import Summary, group_facts, summarise
 from detoolkit.io.prose import counted
@@ -39,7 +39,7 @@ def table(output: Table, grouping: Grouping) -> Shown:
         (group, name): summarise(group, name) for group in grouping.groups for name in metrics if name in group.scored
     }
     if not summaries:
-        nothing = Grid(output.title or grouping.common(), (), (), (), ("These runs have no metrics.",))
+        nothing = DisplayGrid(output.title or grouping.common(), (), (), (), ("These runs have no metrics.",))
         return Shown([nothing], nothing, {"summary": [group_facts(group, ()) for group in grouping.groups]})
     return (_wins if output.wins else _values)(output, grouping, metrics, summaries)
 
@@ -175,7 +175,7 @@ def _wins(output: Table, grouping: Grouping, metrics: list[str], summaries: dict
 
 def _pivot(
     layout: _Layout, cells: dict[_Entry, Cell], remarks: Callable[[_Entry], Iterable[str]] = lambda _: ()
-) -> Grid:
+) -> DisplayGrid:
     """The cells in their places. The remarks on a row's entries, if any, make a last column."""
 
     def key(entry: _Entry, dimensions: list[Dimension], text: Callable[[Heading, Group], str]) -> tuple[str, ...]:
@@ -190,11 +190,11 @@ def _pivot(
     }
     noted = any(said.values())
     body = [
-        Row(row, (*(filled.get((row, column), Cell()) for column in columns), *[words(said[row])] * noted))
+        GridRow(row, (*(filled.get((row, column), Cell()) for column in columns), *[words(said[row])] * noted))
         for row in rows
     ]
     corner = tuple(each.title if isinstance(each, Heading) else each for each in layout.rows)
-    return Grid("", corner, (*columns, *[("note",)] * noted), tuple(body))
+    return DisplayGrid("", corner, (*columns, *[("note",)] * noted), tuple(body))
 
 
 def _in_order(keys: list[tuple[str, ...]]) -> list[tuple[str, ...]]:

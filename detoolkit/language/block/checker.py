@@ -22,7 +22,7 @@ from detoolkit.problem.variables import Choice, Permutation, Value, Variable
 
 # A longer vector is a step on the way, and no value to show beside a design.
 _LONGEST_SHOWN_LET = 20
-_SIMULATOR_STATEMENTS = (tree.Run, tree.Write, tree.Read, tree.Measure, tree.Copy)
+_SIMULATOR_STATEMENTS = (tree.RunStatement, tree.Write, tree.Read, tree.Measure, tree.Copy)
 
 
 def check_blocks(context: Context, statements: Sequence[tree.Block]) -> tuple[ProblemBlock, ...]:

@@ -47,7 +47,7 @@ def check_domain(statement: tree.Var, scope: Scope) -> Domain:
     """The domain of a statement's variables."""
     node, names = statement.domain, ", ".join(name.text for name in statement.defines)
     try:
-        if isinstance(node, tree.Range | tree.Vector) and len(node.operands) == 2:
+        if isinstance(node, tree.RangeExpression | tree.Vector) and len(node.operands) == 2:
             return _interval(statement, scope, names)
         if extra := statement.log or statement.step:
             raise CheckError(extra.span, "only [low, high] and first..last can have `log` or `step`")
@@ -88,7 +88,7 @@ def _interval(statement: tree.Var, scope: Scope, names: str) -> Domain:
             raise CheckError(node.span, f"{what} must be a number or a vector{f' of {size}' * bool(size)}, not {term}")
         parts.append(term.constant)
         size = size or term.size
-    whole, log = isinstance(statement.domain, tree.Range), statement.log is not None
+    whole, log = isinstance(statement.domain, tree.RangeExpression), statement.log is not None
     variables = []
     for i, (low, high, *step) in enumerate(
         np.column_stack(np.broadcast_arrays(*parts)).tolist() if size else [parts], 1

@@ -148,7 +148,7 @@ class Scope(Compiler):
                 return self._call(node.name.text.casefold(), terms, node.name.span)
             case tree.Element():
                 return self._element(node, terms)
-            case tree.Range():
+            case tree.RangeExpression():
                 return self._range(terms[0], terms[1], node.operators[0].span)
             case tree.Comparison():
                 # A chain such as a < b < c holds if each link does.

@@ -144,7 +144,7 @@ def _column(value: tree.Expression, what: str, scope: Scope) -> int | str:
 
 
 def _rows(value: tree.Expression, scope: Scope) -> tuple[int, int]:
-    if isinstance(value, tree.Range):
+    if isinstance(value, tree.RangeExpression):
         first, last = (_whole(end, "a row", 1, scope) for end in value.operands)
         if last < first:
             raise CheckError(value.span, f"the range {first}..{last} is empty")

@@ -91,7 +91,7 @@ class SimulatorChecker:
                 self._steps.append(self._write(statement))
             case tree.Copy():
                 self._steps.append(self._copy(statement))
-            case tree.Run():
+            case tree.RunStatement():
                 self._steps.append(self._run(statement))
             case tree.Read():
                 self._steps.append(self._read(statement))
@@ -146,7 +146,7 @@ class SimulatorChecker:
                 self._watched.add(path, in_key=True, is_input=True)
         return Copy(tuple(files.values()))
 
-    def _run(self, statement: tree.Run) -> Run:
+    def _run(self, statement: tree.RunStatement) -> Run:
         if self._context.safe:
             raise DetoolkitError("--safe refuses `run`, which starts a program")
         settings, span = self._settings("run", statement.settings), statement.command.span
@@ -192,7 +192,7 @@ class SimulatorChecker:
         settings = self._settings("read", statement.settings)
         file = _in_folder(statement.file) if statement.file else None
         if not any(
-            isinstance(each, tree.Run if file is None else tree.Run | tree.Write | tree.Copy)
+            isinstance(each, tree.RunStatement if file is None else tree.RunStatement | tree.Write | tree.Copy)
             for each in self._statements
         ):
             raise CheckError(statement.span, "there is nothing to read yet", "put `read` below the `run` that it reads")
@@ -206,7 +206,7 @@ class SimulatorChecker:
         named |= {name for name in copied if "/" not in name}
         own = statement.file and statement.file.text
         return file in named and any(
-            (isinstance(each, tree.Run) and each.declared)
+            (isinstance(each, tree.RunStatement) and each.declared)
             or (isinstance(each, tree.Read) and (each.file and each.file.text) != own)
             for each in self._scope.members
         )

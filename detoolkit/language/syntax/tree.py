@@ -77,7 +77,7 @@ class Comparison(Operation):
     """`a <= b <= c`"""
 
 
-class Range(Operation):
+class RangeExpression(Operation):
     """`first..last`"""
 
 
@@ -277,7 +277,7 @@ class Var(Declaring):
 
 
 @dataclass(eq=False)
-class Run(Declaring):
+class RunStatement(Declaring):
     command: Text
     settings: tuple[Setting, ...]
 
