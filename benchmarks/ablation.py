@@ -1,4 +1,4 @@
-"""What each part of de.auto is worth: python benchmarks/ablation.py fronts|orders|binaries|coco [SEEDS]
+"""What each part of de.auto contributes: python benchmarks/ablation.py fronts|orders|binaries|coco [SEEDS]
 
 One part at a time is left out, through the option `without`. A figure is the change in mean hypervolume, in per
 cent, or for COCO in the share of targets reached.

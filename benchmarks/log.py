@@ -1,7 +1,7 @@
 """What a log of evaluations costs to write and to look at: python benchmarks/log.py [--quick]
 
 Each figure is of a whole process. A run with `record=true` is set beside the same run without it, and
-a costly Python function, whose evaluations are committed one by one, beside the same with no folder.
+an expensive Python function, whose evaluations are committed one by one, beside the same with no folder.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from pathlib import Path
 
 DETOOL = [sys.executable, "-m", "detoolkit"]
 CHEAP = "solve zdt1 with de.nsga evals={evals} record={record}"
-COSTLY = """
+EXPENSIVE = """
 import sys, detoolkit
 problem = detoolkit.Problem(lambda x: (x[0], x.sum() - 2 * x[0]), [(0, 1)] * 5, 2, vectorized=False, remember=True)
 detoolkit.solve(problem, "de.nsga", evals=int(sys.argv[1]), out=sys.argv[2] or None)
@@ -79,13 +79,13 @@ def under_way(evals: int) -> None:
 
 
 def committed(evals: int) -> None:
-    """Print a row for a costly function."""
+    """Print a row for an expensive function."""
     with tempfile.TemporaryDirectory() as folder:
         (base, _), (seconds, memory) = (
-            measured([sys.executable, "-c", COSTLY, str(evals), out]) for out in ("", folder)
+            measured([sys.executable, "-c", EXPENSIVE, str(evals), out]) for out in ("", folder)
         )
         print(
-            f"{evals:>10,} costly    {seconds:6.2f} s against {base:5.2f} s  "
+            f"{evals:>10,} expensive {seconds:6.2f} s against {base:5.2f} s  "
             f"{(seconds - base) / evals * 1e6:6.1f} us each  "
             f"{memory:4.0f} MB  status {status_seconds(folder):.2f} s"
         )

@@ -1,4 +1,4 @@
-"""Cheap runs beside those of another install, such as the last release: their times, and whether their bits agree.
+"""Cheap runs beside those of another install, such as the last release: their times, and whether results are identical.
 
 Usage: python benchmarks/release.py PYTHON-OF-THE-OTHER-INSTALL
 """
@@ -45,7 +45,7 @@ def measure(python: str) -> dict[str, tuple[float, str]]:
 
 def main(other: str) -> None:
     rounds = [(measure(sys.executable), measure(other)) for _ in range(ROUNDS)]
-    print("| run | ms | the other's ms | ratio | same bits |\n|---|--:|--:|--:|---|")
+    print("| run | ms | the other's ms | ratio | identical results |\n|---|--:|--:|--:|---|")
     for name in rounds[0][0]:
         ours, theirs = (min(pair[side][name][0] for pair in rounds) for side in (0, 1))
         same = rounds[0][0][name][1] == rounds[0][1][name][1]

@@ -122,7 +122,7 @@ def check(**script: Any) -> None:
     "--workers",
     metavar="N",
     type=click.IntRange(1, 1024),
-    help="How many to work at once. By default the available cores, when that pays.",
+    help="How many to work at once. By default the available cores, when that is faster.",
 )
 @click.option(
     "--cluster", metavar="ADDRESS", help="Work on the Dask scheduler at this address, or in this scheduler file."

@@ -71,7 +71,7 @@ def _table(facts: dict[str, Any]) -> str:
     ]
     notes = [f"{run['problem']}, run {run['run']}: {run['error'].splitlines()[0]}" for run in runs if run["error"]][:5]
     if not facts["running"] and (states["stopped"] or states["waiting"]) and not states["measuring"]:
-        notes.append("No command is working here. Run the script again to go on.")
+        notes.append("No command is working here. Run the script again to resume.")
     columns = tuple((name,) for name in _cells(listed[0]))
     grid = DisplayGrid(title, ("problem", "scheme", "run"), columns, tuple(rows), tuple(notes))
     return as_text([grid], max(terminal.width(), 120)).rstrip("\n")

@@ -125,7 +125,7 @@ def prune_by_crowding(f, Py_ssize_t keep):
         child = 2 * i + (scores[2 * i + 1] < scores[2 * i])
         scores[i], winners[i] = scores[child], winners[child]
     while left > keep:
-        # Distances only grow, so a stale one need not be mended until it wins.
+        # Distances only grow, so a stale one need not be updated until it wins.
         i = winners[1]
         now = bits_of(distance(&work, i))
         if now <= scores[1]:

@@ -104,7 +104,7 @@ def prune_shifted(f, Py_ssize_t keep):
         i = first_least(distances, n)
         if distances[i] == INFINITY:
             raise ValueError("the distances must be finite")
-        # Distances only grow, so a stale one need not be mended until it is the least.
+        # Distances only grow, so a stale one need not be updated until it is the least.
         if barred[other[i]]:
             other[i] = find(columns, barred, totals, i)
             distances[i] = totals[other[i]]

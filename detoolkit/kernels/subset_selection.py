@@ -66,7 +66,7 @@ def scaled(f: ArrayLike, box: ArrayLike, tilt: float = 0.0) -> Array:
 def nearest_directions(f: ArrayLike, others: ArrayLike, groups: int = 1) -> Indexes:
     """(groups, n): for each row, the row of `others` that lies in the most similar direction from the origin.
 
-    There is one answer from each group, and row j of `others` is in group j % groups. O(n k).
+    There is one result from each group, and row j of `others` is in group j % groups. O(n k).
     """
     mine, theirs = _pair(f, others)
     if not 1 <= groups <= len(theirs):

@@ -220,7 +220,7 @@ class Plot(Output):
 
 @dataclass(frozen=True)
 class Condition:
-    """One test after `where`, on a variable, an objective, an answer or a `let` value."""
+    """One test after `where`, on a variable, an objective, a response or a `let` value."""
 
     name: str
     operator: str
@@ -249,7 +249,7 @@ class Export(Output):
 
     Args:
         what: A row for each point of the fronts, for each run with its metrics, or for each logged evaluation.
-        details: Add each point's answers, let values, constraints and kept folder.
+        details: Add each point's responses, let values, constraints and kept folder.
     """
 
     endings = (".csv", ".json", ".dat", ".txt")
@@ -316,7 +316,7 @@ class Pick(Output):
     Args:
         weights: How much each objective matters. Left out, the knee of the front is chosen.
         digits: Significant digits.
-        details: Show the design's answers, let values and constraints too. Left out, all but a .csv file do.
+        details: Show the design's responses, let values and constraints too. Left out, all but a .csv file do.
     """
 
     endings = _TABLES

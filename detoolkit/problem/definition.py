@@ -45,7 +45,7 @@ class Problem:
         files: The data files that `evaluate` reads. Stored runs are stale once one of them changes.
 
     A script's `problem` block also gives:
-        simulator, answers: What runs its programs, and the names of the responses that they give.
+        simulator, answers: What runs its programs, and the names of the responses (raw values) that they give.
         free: (n, variables) to (n, constraints + equalities), with NaN in the columns that need a response.
         linear: Those of the constraints and equalities that are linear.
         details, lets: (n, variables) and (n, responses) to the (n, lets) values that it names, and their names.

@@ -16,7 +16,7 @@ from detoolkit.kernels.arrays import Array
 # Rows are taken in groups whose intermediate values hold at most about this many numbers.
 _CELLS_AT_ONCE = 4_000_000
 
-POINTS, ANSWERS, FIRST_STEP = range(3)
+POINTS, RESPONSES, FIRST_STEP = range(3)
 
 
 class Step(NamedTuple):
@@ -29,7 +29,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """After the registers `POINTS` and `ANSWERS`, each step or constant fills the next one.
+    """After the registers `POINTS` and `RESPONSES`, each step or constant fills the next one.
 
     Attributes:
         results: For each table to return, the register and the width of each of its parts.
@@ -45,18 +45,18 @@ class Program:
         tables = self.values(np.asarray(x, dtype=float))
         return tables[0] if len(tables) == 1 else tuple(tables)
 
-    def outputs(self, x: Array, answers: Array | None = None) -> Array:
+    def outputs(self, x: Array, responses: Array | None = None) -> Array:
         """The tables side by side."""
-        return np.concatenate([np.empty((len(x), 0)), *self.values(x, answers)], axis=1)
+        return np.concatenate([np.empty((len(x), 0)), *self.values(x, responses)], axis=1)
 
-    def values(self, x: Array, answers: Array | None = None) -> list[Array]:
-        """The tables for (n, variables) points and their (n, answers)."""
+    def values(self, x: Array, responses: Array | None = None) -> list[Array]:
+        """The tables for (n, variables) points and their (n, responses)."""
         rows = max(1, _CELLS_AT_ONCE // self.cells)
         if len(x) > rows:
             slices = [slice(first, first + rows) for first in range(0, len(x), rows)]
-            groups = [self.values(x[each], None if answers is None else answers[each]) for each in slices]
+            groups = [self.values(x[each], None if responses is None else responses[each]) for each in slices]
             return [np.concatenate(parts) for parts in zip(*groups, strict=True)]
-        registers: list[Any] = [x, answers]
+        registers: list[Any] = [x, responses]
         for step in self.steps:
             registers.append(step.function(*[registers[i] for i in step.operands]) if isinstance(step, Step) else step)
         tables = []
@@ -71,7 +71,7 @@ class Program:
 
 def pruned(steps: Sequence[Any], results: Sequence[Sequence[tuple[int, int]]]) -> Program:
     """The program of only those steps that the results need."""
-    needed, waiting = {POINTS, ANSWERS}, [register for parts in results for register, _ in parts]
+    needed, waiting = {POINTS, RESPONSES}, [register for parts in results for register, _ in parts]
     while waiting:
         if (register := waiting.pop()) not in needed:
             needed.add(register)
@@ -137,7 +137,7 @@ def position_of(keys: Array, values: Any) -> Array:
 
 
 def times_matrix(vectors: Array, matrix: Array) -> Array:
-    """A product for each row by itself, so that its bits do not depend on the rows around it."""
+    """A product for each row by itself, so that its result does not depend on the rows around it."""
     products: Array = np.matmul(np.ascontiguousarray(vectors)[..., None, :], matrix)
     return products[..., 0, :]
 

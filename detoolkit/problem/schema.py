@@ -28,7 +28,7 @@ class Schema:
         maximize: For each objective, whether more is better.
         constraints: The values that hold when at most 0.
         equalities: The values that hold when 0.
-        answers: The responses, which a simulator or a person gives.
+        answers: The responses: the raw values that a simulator or a person gives.
         lets: The values that a block names on the way.
         objective_labels: What tables and plots call the objectives; their names, unless given.
     """

@@ -207,7 +207,7 @@ def _scheme_repeats(scheme: Scheme) -> str | None:
 
 
 def _scheme_resumes(scheme: Scheme) -> str | None:
-    """goes on from a checkpoint as if unbroken"""
+    """resumes from a checkpoint with identical results"""
     whole, resumed = _study(scheme), _study(scheme)
     while whole.progress < 0.3:
         whole.step(Evaluator(whole.problem))

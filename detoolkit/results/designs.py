@@ -19,6 +19,7 @@ from detoolkit.problem.variables import Choice, Integer, Permutation, Real, Valu
 if TYPE_CHECKING:
     from detoolkit.results.runs import Result
 
+# "answer" is the role of a response. Exported data spell it so.
 Role: TypeAlias = Literal["variable", "objective", "answer", "let", "constraint", "equality"]
 
 RELATIONS = {
@@ -58,7 +59,7 @@ class Column(NamedTuple):
 
 
 def columns_of(schema: Schema) -> tuple[Column, ...]:
-    """The variables, objectives, answers, `let` values, constraints and equalities, in that order."""
+    """The variables, objectives, responses, `let` values, constraints and equalities, in that order."""
     columns = [
         Column(j, "variable", name, name, variable)
         for j, (name, variable) in enumerate(zip(schema.columns, schema.column_variables, strict=True))
@@ -87,7 +88,7 @@ def find_column(schema: Schema, name: str) -> Column:
     if element := next((each for each in names if each.startswith(f"{name}[")), None):
         raise OptionError(f"{name} holds several values", hint=f"name one of them, such as {element}")
     hint = did_you_mean(name, names) or f"the problem has {', '.join(names[:12])}{', ...' if names[12:] else ''}"
-    raise OptionError(f"there is no variable, objective, answer or let called '{name}'", hint=hint)
+    raise OptionError(f"there is no variable, objective, response or let called '{name}'", hint=hint)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,8 +129,8 @@ class Designs:
         f, constraints = np.hsplit(batch.outputs, [m])
         excess = schema.excess(constraints, tolerance).sum(axis=1)
         violation = np.where(batch.failed | ~np.isfinite(batch.outputs).all(axis=1), np.inf, excess)
-        answers = batch.answers if batch.answers.shape[1] == len(schema.answers) else np.nan
-        details = [np.full((n, len(schema.answers)), answers), np.full((n, len(schema.lets)), np.nan)]
+        responses = batch.answers if batch.answers.shape[1] == len(schema.answers) else np.nan
+        details = [np.full((n, len(schema.answers)), responses), np.full((n, len(schema.lets)), np.nan)]
         values = np.hstack([batch.x, f, *details, constraints])
         return cls(schema, values, violation, [batch.folders.get(i) for i in range(n)])
 
@@ -181,7 +182,7 @@ def is_order(column: Column) -> bool:
 
 
 def repeats_objective(schema: Schema, column: Column) -> bool:
-    """Whether the column is an answer or a `let` value that an objective such as `maximize gain` already shows."""
+    """Whether the column is a response or a `let` value that an objective such as `maximize gain` already shows."""
     return column.role in ("answer", "let") and column.name in schema.objective_labels
 
 

@@ -47,9 +47,10 @@ class Result:
         notes: Plain information, such as that models were in use.
         schema: The problem's names and kinds of variables.
         constraints: (n, constraints + equalities), as the problem gave them. None if they were not kept.
-        answers, lets: (n, answers) and (n, lets), or None likewise.
+        answers: (n, responses), the raw values that the simulator or the person gave, or None likewise.
+        lets: (n, lets), or None likewise.
         folders: For each point, the folder that its program ran in, if that was kept.
-        calls: How many evaluations this run really made, where paid answers served for the others.
+        calls: How many evaluations this run really made, where the others came from the cache.
         finished: False for the front so far of a run that has budget left.
         reference: The hypervolume's reference point, in the user's signs, if the run was scored.
         pooled: True if it was scored with no true front, so that its values mean nothing elsewhere.
@@ -94,7 +95,7 @@ class Result:
     def to_pandas(self, details: bool = False) -> Any:
         """The `designs` as a data frame, with a column for each place of a permutation.
 
-        `details` adds the answers, `let` values, constraints and kept folders.
+        `details` adds the responses, `let` values, constraints and kept folders.
         """
         from detoolkit.analysis import notebook
 
@@ -192,7 +193,7 @@ class Run:
 
     Attributes:
         finished: False for a run that is under way or was stopped; its front is the best so far.
-        calls: How many evaluations it really made, where paid answers served for the others.
+        calls: How many evaluations it really made, where the others came from the cache.
         log: Gives its logged evaluations in order, a batch at a time. Nothing if it has no log.
         id, script: Its row in the store, and that of the script that made it. 0 if it is not stored.
     """

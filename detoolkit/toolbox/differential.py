@@ -163,5 +163,5 @@ class Differential(Scheme):
         if self.repair == "midpoint":
             return halfway_repair(search, mutant, current)
         bound = np.clip(mutant, search.lower, search.upper)
-        mended = 2 * bound - mutant if self.repair == "reflect" else search.uniform(len(current))
-        return np.where(mutant == bound, mutant, mended)
+        repaired = 2 * bound - mutant if self.repair == "reflect" else search.uniform(len(current))
+        return np.where(mutant == bound, mutant, repaired)

@@ -80,7 +80,7 @@ def test_an_infinity_is_compared_like_any_other_value():
 
 
 @given(tables)
-def test_infinities_give_the_answers_of_very_large_numbers(f):
+def test_infinities_give_the_results_of_very_large_numbers(f):
     infinite = np.select([f == 0, f == 6], [-np.inf, np.inf], f)
     assert non_dominated(infinite).tolist() == non_dominated(f).tolist()
     assert rank(infinite).tolist() == rank(f).tolist()

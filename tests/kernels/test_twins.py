@@ -1,4 +1,4 @@
-"""Each compiled kernel gives the bits of its NumPy twin."""
+"""Each compiled kernel and its NumPy twin give identical results."""
 
 import copy
 import os
@@ -24,12 +24,12 @@ def agree(twin, name, *arguments):
 
 
 def outcome(kernel, arguments):
-    """The answer's bits, and the next draw of a generator that was passed. Arrays that were passed stay as they are."""
+    """The result's bits, and the next draw of a generator that was passed. Arrays that were passed stay as they are."""
     arrays = [each for each in arguments if isinstance(each, np.ndarray)]
     before = [each.tobytes() for each in arrays]
-    answer = kernel(*arguments)
+    result = kernel(*arguments)
     assert [each.tobytes() for each in arrays] == before
-    parts = map(np.asarray, answer if isinstance(answer, tuple) else (answer,))
+    parts = map(np.asarray, result if isinstance(result, tuple) else (result,))
     draws = [each.random() for each in arguments if isinstance(each, np.random.Generator)]
     return [(part.dtype, part.shape, part.tobytes()) for part in parts], draws
 

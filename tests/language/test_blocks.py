@@ -51,7 +51,7 @@ def test_zdt1_as_a_block_gives_the_built_ins_values_and_leaves_its_points_alone(
     np.testing.assert_allclose(block(ZDT1).evaluate(x), built_in.evaluate(x.copy()), rtol=1e-14)
 
 
-def test_rows_taken_in_groups_give_the_same_bits(block, monkeypatch):
+def test_rows_taken_in_groups_give_identical_results(block, monkeypatch):
     evaluate, x = block(TANK).evaluate, np.random.default_rng(1).random((50, 6))
     whole = evaluate(x)
     monkeypatch.setattr(program, "_CELLS_AT_ONCE", 200)

@@ -59,7 +59,7 @@ def test_a_wrong_column_index_does_not_spill_into_the_next_row(block):
     np.testing.assert_array_equal(problem.evaluate(np.array([[2.0], [3]])), [[3], [np.nan]])
 
 
-def test_a_matrix_product_gives_a_point_the_same_bits_in_any_batch(block, tmp_path):
+def test_a_matrix_product_gives_a_point_identical_results_in_any_batch(block, tmp_path):
     rng = np.random.default_rng(0)
     np.savetxt(tmp_path / "c.txt", rng.random((67, 67)))
     evaluate = block('data c from "c.txt"; var w[67] in [0, 1]; minimize w @ c @ w; minimize sum(c @ w)').evaluate

@@ -100,7 +100,7 @@ def test_known_points_come_with_their_outputs(plan, refused, tmp_path):
     ("line", "option", "kept"),
     [("measure y", "", True), ('run "echo 1" gives y', "keep_files=front", True), ('run "echo 1" gives y', "", False)],
 )
-def test_answers_and_files_that_must_last_get_a_folder_beside_the_script(tmp_path, line, option, kept):
+def test_responses_and_files_that_must_last_get_a_folder_beside_the_script(tmp_path, line, option, kept):
     (tmp_path / "s.dex").write_text(
         f'problem p; var x in [0, 1]; {line}; minimize y; end; solve p {option}; pick to "a.md"'
     )

@@ -59,7 +59,7 @@ def test_thousands_of_variables_give_a_sparse_matrix(block):
     np.testing.assert_allclose(x @ problem.linear.matrix.T - problem.linear.upper, np.hstack(problem.evaluate(x)[1:]))
 
 
-def test_constraints_that_need_no_answer_are_free(block):
+def test_constraints_that_need_no_response_are_free(block):
     problem = block("""var w, h in [0, 9]; measure sag[2]; let area = w * h; let worst = max(sag); minimize area
         require worst <= w; require area == 4; require sag <= 1; require h^2 <= 8 * w""")
     np.testing.assert_array_equal(problem.free(np.array([[2.0, 3]])), [[np.nan, np.nan, np.nan, -7, 2]])

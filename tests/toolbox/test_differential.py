@@ -82,7 +82,7 @@ def test_each_repair_follows_its_formula():
 @pytest.mark.parametrize("scheme", ["de.nsga", "de.moead"])
 @pytest.mark.parametrize("dither", [0, 0.2])
 @pytest.mark.parametrize("mutation", [mutations.rand, mutations.best, mutations.current], ids=lambda each: each.name)
-def test_the_kernel_for_one_difference_gives_the_bits_of_the_function(scheme, dither, mutation):
+def test_the_kernel_for_one_difference_gives_the_results_of_the_function(scheme, dither, mutation):
     fast, plain = (
         detoolkit.solve("zdt1", scheme, mutation=each, dither=dither, generations=10).x
         for each in (mutation, dataclasses.replace(mutation, base=None))

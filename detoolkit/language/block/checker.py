@@ -91,7 +91,7 @@ class _BlockChecker:
             objectives=[objective for objective, _ in self._objectives.values()],
             constraints=requirements.names[0],
             equalities=requirements.names[1],
-            answers=[Sized(each.name, each.size) for each in scope.answers],
+            responses=[Sized(each.name, each.size) for each in scope.responses],
             lets=[Sized(let, term.size) for let, term in lets.items()],
             formulas=scope.program([terms for terms in tables if terms]),
             free=requirements.free() if simulation else None,

@@ -32,15 +32,15 @@ class Scope(Compiler):
 
     Attributes:
         names: What the block has defined so far. None stands for a definition with an error.
-        answers, answer_columns: What its programs or a person give, and how many numbers that is.
+        responses, response_columns: What its programs or a person give, and how many numbers that is.
     """
 
     def __init__(self, findings: Findings, block: tree.Block, most_cells: int) -> None:
         super().__init__(findings, most_cells)
         self.names: dict[str, Term | DataSource | None] = {}
         self.members = block.members
-        self.answers: list[Response] = []
-        self.answer_columns = 0
+        self.responses: list[Response] = []
+        self.response_columns = 0
         right = [each for each in block.members if not isinstance(each, tree.Unparsed)]
         self._places = {name.text: name.span for member in right[::-1] for name in member.defines[::-1]}
 
@@ -72,14 +72,14 @@ class Scope(Compiler):
             raise CheckError(span, f"{what} must be a whole number of at least 1, not {size:g}")
         return int(size)
 
-    def answer(self, declaration: tree.Declaration) -> Response:
-        """Define a name as the next columns of the answers."""
+    def define_response(self, declaration: tree.Declaration) -> Response:
+        """Define a name as the next columns of the responses."""
         name, size = declaration.name, self.size(declaration)
-        answers = Term(None, program.ANSWERS, needs_answer=True)
-        self.define(name, self.columns(answers, self.answer_columns, size, name.span))
-        self.answer_columns += size or 1
-        self.answers.append(Response(name.text, size))
-        return self.answers[-1]
+        responses = Term(None, program.RESPONSES, needs_response=True)
+        self.define(name, self.columns(responses, self.response_columns, size, name.span))
+        self.response_columns += size or 1
+        self.responses.append(Response(name.text, size))
+        return self.responses[-1]
 
     def term(self, expression: tree.Expression) -> Term:
         """The value of an expression. Each of its errors is reported."""

@@ -110,7 +110,7 @@ class _Algebra:
         if isinstance(function, partial) and function not in self._steps:
             function, operands = function.func, [*function.args, *operands]
         try:
-            if function in self._steps and program.ANSWERS not in step.operands:
+            if function in self._steps and program.RESPONSES not in step.operands:
                 form: _Form = self._steps[function](*operands)
                 return form
         except _NotLinear:

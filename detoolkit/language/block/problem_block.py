@@ -48,7 +48,7 @@ class ProblemBlock:
     objectives: Sequence[Objective]
     constraints: Sequence[Sized]
     equalities: Sequence[Sized]
-    answers: Sequence[Sized]
+    responses: Sequence[Sized]
     lets: Sequence[Sized]
     formulas: Program
     free: Program | None
@@ -85,7 +85,7 @@ class ProblemBlock:
             equalities=_elements(self.equalities, " "),
             vectorized=self.simulation is None,
             simulator=self.simulation.simulator(self.formulas, self.folder) if self.simulation else None,
-            answers=_elements(self.answers),
+            answers=_elements(self.responses),
             lets=_elements(self.lets),
             constants=self.constants,
             details=self.details.outputs if self.details else None,

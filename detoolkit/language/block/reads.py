@@ -56,7 +56,7 @@ def check_read(
         if len(term.shape) == 2:
             raise CheckError(settings["at"].span, f"at must be a number or a vector, not {term}")
         read, places = replace(read, at=placeholders.operand(term)), term.width
-    read = replace(read, responses=tuple(map(scope.answer, statement.declared)))
+    read = replace(read, responses=tuple(map(scope.define_response, statement.declared)))
     _check_size(read, statement, settings, places)
     return read
 

@@ -62,13 +62,13 @@ class Requirements:
     def free(self) -> Program | None:
         """The program for those that need no response, with NaN for the others. None if all need one."""
         terms = [term for group in self.terms for term in group]
-        if all(term.needs_answer for term in terms):
+        if all(term.needs_response for term in terms):
             return None
-        return self._scope.program([_unknown(term) if term.needs_answer else term for term in terms])
+        return self._scope.program([_unknown(term) if term.needs_response else term for term in terms])
 
     def maybe_linear(self) -> Program | None:
         """The program for the constraints, and the equalities, that need no response."""
-        groups = [[term for term in group if not term.needs_answer] for group in self.terms]
+        groups = [[term for term in group if not term.needs_response] for group in self.terms]
         return self._scope.program(groups) if any(groups) else None
 
 

@@ -48,7 +48,7 @@ class Simulation:
 
     steps: tuple[SimulatorStep, ...]
     inputs: Program
-    answers: int
+    responses: int
     files: tuple[Path, ...]
     watched: tuple[WatchedFile, ...]
     folder: Path | None
@@ -56,7 +56,7 @@ class Simulation:
     def simulator(self, formulas: Program, folder: Path | None) -> Simulator:
         """The simulator for these formulas, with the script's folder at `folder`."""
         if not self.steps:
-            return ManualSimulator(formulas.outputs, self.answers)
+            return ManualSimulator(formulas.outputs, self.responses)
         if folder is None or not folder.is_dir():
             raise ProblemError(
                 f"this problem runs its program in {folder}, which this machine does not have; "
@@ -106,14 +106,14 @@ class SimulatorChecker:
         return Simulation(
             tuple(self._steps),
             inputs,
-            self._scope.answer_columns,
+            self._scope.response_columns,
             (*self._files,),
             self._watched.all(),
             self._home if self._steps else None,
         )
 
     def _define(self, declared: Sequence[tree.Declaration]) -> tuple[Response, ...]:
-        return tuple(map(self._scope.answer, declared))
+        return tuple(map(self._scope.define_response, declared))
 
     def _write(self, statement: tree.Write) -> Write:
         self._settings(statement.keyword, statement.settings)

@@ -39,7 +39,7 @@ class Term(NamedTuple):
     size: int | None
     register: int | None = None
     constant: Any = None
-    needs_answer: bool = False
+    needs_response: bool = False
     real: bool = False
     words: Words | None = None
     ends: tuple[float, float] | None = None
@@ -109,7 +109,7 @@ class Compiler:
         """The value, of this shape, of a function of the terms."""
         size = math.prod(shape) if shape else None
         self.spend(size or 1, span)
-        if variable := [term.needs_answer for term in terms if term.constant is None]:
+        if variable := [term.needs_response for term in terms if term.constant is None]:
             register = self._emit(Step(function, tuple(map(self._register, terms)), size or 1))
             return Term(size, register, None, any(variable))
         # In floating point, so that 9^9^9^9 overflows at once.
@@ -121,7 +121,7 @@ class Compiler:
         return Term(size, constant=value.reshape(shape) if shape else value.item())
 
     def columns(self, source: Term, first: int, size: int | None, span: Span) -> Term:
-        """Some columns of the points or of the answers."""
+        """Some columns of the points or of the responses."""
         function = partial(program.columns, slice(first, first + (size or 1)))
         return self.apply(function, [source], (size,) if size else (), span)
 

@@ -8,7 +8,7 @@ _STRAIGHT = 1e-12  # Stands in for a bend of 0, at which the formulas are 0 / 0.
 
 
 class Warping:
-    """z = log(1 + (e^b - 1) u) / b for values u from 0 to 1, going on as a straight line beyond them.
+    """z = log(1 + (e^b - 1) u) / b for values u from 0 to 1, continued as a straight line beyond them.
 
     The bend b is 0 for no change. A positive one compresses the high values, and a negative one the low values.
     It broadcasts against the values.

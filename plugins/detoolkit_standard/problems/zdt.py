@@ -57,7 +57,7 @@ def zdt6(variables: Variables = 10) -> Problem:
 
 
 def _tail_sum(x: Array) -> Array:
-    # Twice as fast as `sum` on short rows; unlike a matrix product, a row's bits do not depend on its batch.
+    # Twice as fast as `sum` on short rows; unlike a matrix product, a row's result does not depend on its batch.
     total: Array = np.einsum("ij->i", x[:, 1:])
     return total
 

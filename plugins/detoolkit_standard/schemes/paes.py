@@ -17,7 +17,7 @@ class Paes(BinaryCoded):
     """(1+1)-PAES (Knowles and Corne 2000), with binary coding.
 
     One point is mutated at a time; `pop` only sets how many trials make a generation. Where neither
-    parent nor mutant dominates, the one in the less crowded cell of the archive's grid goes on. That
+    parent nor mutant dominates, the one in the less crowded cell of the archive's grid survives. That
     archive is the result.
 
     Args:

@@ -101,7 +101,7 @@ def test_a_wrong_shape_is_an_error_at_the_first_call(solve, wrong, shapes):
     assert len(calls) == 1
 
 
-def test_a_function_that_writes_into_its_argument_or_reuses_its_answer_does_no_harm(solve):
+def test_a_function_that_writes_into_its_argument_or_reuses_its_result_does_no_harm(solve):
     buffer = np.empty((1000, 2))
 
     def careless(x):

@@ -133,9 +133,9 @@ def test_no_point_breaks_a_free_constraint():
     assert share(result.f, bowls(DIAGONAL[free(DIAGONAL)[:, 0] <= 0])) > 0.9
 
 
-@pytest.mark.parametrize("answer", [np.nan, 1e12])
-def test_a_region_that_fails_is_avoided(answer):
-    result, points = solve(lambda x: np.where(x[:, :1] > 0.5, answer, bowls(x)), evals=50)
+@pytest.mark.parametrize("value", [np.nan, 1e12])
+def test_a_region_that_fails_is_avoided(value):
+    result, points = solve(lambda x: np.where(x[:, :1] > 0.5, value, bowls(x)), evals=50)
     best = np.minimum(DIAGONAL, [0.5, 1, 1])
     assert (points[10:, 0] > 0.5).mean() < 0.35
     assert share(result.f, bowls(best)) > 0.93
@@ -204,7 +204,7 @@ def test_new_points_keep_away_from_pending_ones():
     assert share(bowls(pending), bowls(DIAGONAL)) > 0.85
 
 
-def test_the_bits_depend_neither_on_checkpoints_nor_on_blas_threads():
+def test_the_results_depend_neither_on_checkpoints_nor_on_blas_threads():
     problem = Problem(lambda x: (bowls(x), x[:, 0] - 0.6), CUBE, 2, 1)
 
     def run(threads, broken):
@@ -220,9 +220,13 @@ def test_the_bits_depend_neither_on_checkpoints_nor_on_blas_threads():
     assert run(1, broken=False).tobytes() == run(4, broken=True).tobytes()
 
 
-@pytest.mark.parametrize(("costly", "evals", "size"), [(True, 48, 4), (True, 400, 8), (False, 100, 1), (False, 900, 8)])
-def test_the_batch_comes_from_the_budget_and_the_cost(costly, evals, size):
-    study = Study(Problem(bowls, CUBE, 2, vectorized=not costly, remember=costly), DeSurrogate(), Settings(evals=evals))
+@pytest.mark.parametrize(
+    ("expensive", "evals", "size"), [(True, 48, 4), (True, 400, 8), (False, 100, 1), (False, 900, 8)]
+)
+def test_the_batch_comes_from_the_budget_and_the_cost(expensive, evals, size):
+    study = Study(
+        Problem(bowls, CUBE, 2, vectorized=not expensive, remember=expensive), DeSurrogate(), Settings(evals=evals)
+    )
     design = study.ask()
     study.tell(design.ids, Evaluations.of(design.x, bowls(design.x)))
     assert len(design.x) % size == 0

@@ -1,4 +1,4 @@
-"""The last stage. The evolution goes on, in turns with trials that fill the gaps of the whole front and polish it."""
+"""The last stage. The evolution continues, in turns with trials that fill the gaps of the whole front and polish it."""
 
 from dataclasses import dataclass, field
 

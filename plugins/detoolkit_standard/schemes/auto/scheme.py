@@ -36,7 +36,7 @@ class State:
 class DeAuto(Scheme):
     """Differential evolution that tunes itself, for any problem and budget.
 
-    With a small budget or a costly problem it starts as `de.surrogate`. Operators share each batch by their
+    With a small budget or an expensive problem it starts as `de.surrogate`. Operators share each batch by their
     recent gains, and other methods take turns where they suit. The result is chosen from a large archive.
 
     Args:
@@ -44,7 +44,7 @@ class DeAuto(Scheme):
         batch: How many points are chosen at a time, and so how many workers a run can use. By default as for
             `de.surrogate` while models are in use, and then from 20 up to `pop`, by the budget. Restarts, CMA-ES
             and the closing stages size their own batches.
-        without: Parts to leave out, to see what they are worth.
+        without: Parts to leave out, to see what they contribute.
     """
 
     learns_linear_constraints = True

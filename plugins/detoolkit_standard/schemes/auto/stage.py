@@ -28,5 +28,5 @@ def best_first(points: Population, values: Array | None = None) -> Indexes:
 
 
 def one_thread(search: Search) -> AbstractContextManager[object]:
-    """Linear algebra within it gives the same bits on any number of processors. Small matrices do so anyway."""
+    """Linear algebra within it gives identical results on any number of processors. Small matrices do so anyway."""
     return single_threaded(with_scipy=False) if len(search.lower) > 20 else nullcontext()

@@ -1,4 +1,4 @@
-"""What a point is worth: the hypervolume that it is expected to add, times its chance of being feasible."""
+"""A point's acquisition value: the hypervolume that it is expected to add, times its chance of being feasible."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ MOST_FRONT = 200
 # within these limits.
 NEAR_REFERENCE = 1.15
 FAR_REFERENCE = (2.0, 1000.0)
-ALPHA = 0.01  # A dominance-resistant point, which pays over 1 / ALPHA for its gain, does not set the nadir.
+ALPHA = 0.01  # A dominance-resistant point, which loses over 1 / ALPHA for its gain, does not set the nadir.
 BELIEVED_CHANCE = 0.25  # A pending point with less chance of being feasible is not counted as part of the front.
 
 
@@ -48,7 +48,7 @@ class Acquisition:
         self._frames: dict[bool, _Frame] = {}
 
     def scores(self, x: Array, aim: Aim) -> Array:
-        """(n,) logarithms of the worth of snapped points."""
+        """(n,) logarithms of the acquisition values of snapped points."""
         median, deviation, log_chance = self.models.predict(x, aim.boldness)
         if not len(self._front):
             return log_chance

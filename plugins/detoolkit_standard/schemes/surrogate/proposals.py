@@ -14,7 +14,7 @@ from detoolkit_standard.schemes.surrogate.memory import Memory
 POPULATION, TRIALS, GENERATIONS = 24, 48, 6
 SEEDS = 40  # Of each kind that `variation.around_front` makes.
 PROBES = 160
-POOL = 64  # The best seeds that are kept for the further points of a hurried batch.
+POOL = 64  # The best seeds that are kept for the further points of a batch in fast mode.
 LEAST_ELITE = 5
 INFEASIBLE = -1e30  # Points that break a free constraint score less than this.
 
@@ -37,14 +37,14 @@ class Ranked(NamedTuple):
 class Proposer:
     """Chooses the points of one batch, one after another, each for what it adds to those before it.
 
-    If `hurried`, there is one search, and the further points are the best of its candidates.
+    If `fast`, there is one search, and the further points are the best of its candidates.
     """
 
     def __init__(
-        self, search: Search, memory: Memory, encoding: Encoding, acquisition: Acquisition, hurried: bool
+        self, search: Search, memory: Memory, encoding: Encoding, acquisition: Acquisition, fast: bool
     ) -> None:
         self._search, self._memory, self._encoding, self._acquisition = search, memory, encoding, acquisition
-        self._hurried, self._pool = hurried, memory.candidates[:0]
+        self._fast, self._pool = fast, memory.candidates[:0]
         self._taken, self._pending = memory.digests, encoding.snapped(search.pending)
         self._elite = _elite(memory.points)
 
@@ -59,7 +59,7 @@ class Proposer:
         best = None
         if aim is PROBE:
             best = self._ranked(self._prepared(variation.redrawn(search, self._elite.x, PROBES)), aim)
-        elif self._hurried and len(self._pool):
+        elif self._fast and len(self._pool):
             best = self._ranked(self._pool, aim)
         if best is None or best.scores[0] <= INFEASIBLE:
             best = self._evolved(aim)

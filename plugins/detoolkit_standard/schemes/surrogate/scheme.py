@@ -20,7 +20,7 @@ from detoolkit_standard.schemes.surrogate.proposals import Proposer
 
 LEAST_DESIGN, MOST_DESIGN = 10, 50
 # Past a few hundred evaluations, differential evolution gains as fast without models.
-COSTLY_MODELLED, CHEAP_MODELLED = 400, 300
+EXPENSIVE_MODELLED, CHEAP_MODELLED = 400, 300
 # On a cheap problem the models take longer than all the rest, so a longer run gets less of them.
 CHEAP_FULL_BUDGET, CHEAP_MOST_BUDGET, CHEAP_MOST_VARIABLES = 1000, 5000, 100
 CONSTRAINED_MOST_BUDGET = 10_000  # Without models, a search takes longer to find where constraints meet.
@@ -30,7 +30,7 @@ CHEAP_BATCHES, CHEAP_MOST_BATCH = 70, 8
 def modelled_evaluations(search: Search) -> int:
     """For how many of a run's first evaluations the models are worth their time. It may be 0."""
     if search.costly:
-        return COSTLY_MODELLED
+        return EXPENSIVE_MODELLED
     most_budget = CONSTRAINED_MOST_BUDGET if search.constraints else CHEAP_MOST_BUDGET
     if search.budget is None or search.budget > most_budget or len(search.lower) > CHEAP_MOST_VARIABLES:
         return 0
@@ -46,8 +46,8 @@ class DeSurrogate(Scheme):
 
     Args:
         batch: How many points are chosen before any of them is evaluated, and so how many workers a run can use.
-            Smaller batches need fewer evaluations. By default 8 for a costly problem, or 4 below 64 evaluations; for
-            other problems 1 below 140 evaluations, and up to 8.
+            Smaller batches need fewer evaluations. By default 8 for an expensive problem, or 4 below 64 evaluations;
+            for other problems 1 below 140 evaluations, and up to 8.
     """
 
     batch: Annotated[int, Range(1, 10_000)] | None = None
@@ -103,8 +103,8 @@ class DeSurrogate(Scheme):
             return chosen[0]
         models = Models(memory, encoding, rows, outputs)
         acquisition = Acquisition(models, memory.points.violation == 0, outputs.floors)
-        hurried = not (search.costly or search.wanted or self.batch)
-        proposer = Proposer(search, memory, encoding, acquisition, hurried)
+        fast = not (search.costly or search.wanted or self.batch)
+        proposer = Proposer(search, memory, encoding, acquisition, fast)
         for _ in range(count):
             point = proposer.propose()
             if point is None:

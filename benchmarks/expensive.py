@@ -1,8 +1,8 @@
-"""The hypervolume that is still missing after a small budget, beside Optuna: python benchmarks/costly.py
+"""The hypervolume that is still missing after a small budget, beside Optuna: python benchmarks/expensive.py
 
 The problems are declared expensive, as one with a simulator is, and no option is set but the budget and the seed.
 `missing` is 1 - hv / hv of long runs, over all feasible points that a run evaluated, with objectives scaled by the
-long runs' ideal and nadir and the reference point at 1.1. Optuna's figures are read from data/costly.json, since its
+long runs' ideal and nadir and the reference point at 1.1. Optuna's figures are read from data/expensive.json, since its
 GP sampler takes minutes a run and needs PyTorch. `--peer` measures them again.
 """
 
@@ -15,7 +15,7 @@ from typing import Any
 
 import moocore
 import numpy as np
-from costly_problems import HOLDOUT, TUNED
+from expensive_problems import HOLDOUT, TUNED
 from suites import DATA, FIRST_SEED, pooled_box, recorded
 
 import detoolkit
@@ -110,7 +110,7 @@ def measure(run: Callable[..., None], problem: Problem, record: dict[str, Any], 
 
 def measure_peer(peer: str, problems: dict[str, Problem], seeds: int) -> None:
     """Print the peer's figures beside those on record, and record those that are not."""
-    records = recorded("costly")
+    records = recorded("expensive")
     print("| problem | missing | on record | s | on record |\n|---|--:|--:|--:|--:|")
     for name, problem in problems.items():
         record = records[name] = records.get(name) or long_runs(problem)
@@ -119,11 +119,11 @@ def measure_peer(peer: str, problems: dict[str, Problem], seeds: int) -> None:
         seconds_before = record["seconds"].setdefault(peer, round(seconds, 1))
         print(f"| {name} | {missing:.4f} | {before:.4f} | {seconds:.1f} | {seconds_before:.1f} |", flush=True)
         lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in records.items())
-        (DATA / "costly.json").write_text(f"{{\n{lines}\n}}\n")
+        (DATA / "expensive.json").write_text(f"{{\n{lines}\n}}\n")
 
 
 def compare(run: Callable[..., None], problems: dict[str, Problem], evaluations: int, seeds: int) -> None:
-    records, rows = recorded("costly"), []
+    records, rows = recorded("expensive"), []
     print(f"| problem | missing at {evaluations:,} | best peer at {PEER_EVALUATIONS} | ratio | s | GP sampler, s |")
     print("|---|--:|--:|--:|--:|--:|")
     for name, problem in problems.items():
