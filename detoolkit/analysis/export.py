@@ -47,7 +47,7 @@ def _run_facts(run: Run, output: Export) -> dict[str, Any]:
         }
         facts |= {"x": _listed(designs.x), "f": _listed(designs.f), "violation": _listed(designs.violation)}
         schema = configuration.schema
-        if any(column.words or is_order(column) for column in designs.columns):
+        if any(column.categories or is_order(column) for column in designs.columns):
             facts["designs"] = json_value(
                 [named_design(schema, x, f) for x, f in zip(designs.x, designs.f, strict=True)]
             )

@@ -15,7 +15,7 @@ class Cell:
     Attributes:
         aside: A second number, shown in parentheses.
         remark: What qualifies the number, such as "2 of 3 feasible".
-        numeric: False for words, which are escaped like labels.
+        numeric: False for text, which is escaped like labels.
     """
 
     text: str = ""
@@ -143,12 +143,12 @@ def value_text(value: Value | list[int], digits: int | None) -> str:
 
 
 def value_cell(value: Value | list[int], digits: int | None) -> Cell:
-    """The cell of a design's number, word or order."""
+    """The cell of a design's number, categorical value or order."""
     return Cell(value_text(value, digits), numeric=isinstance(value, int | float))
 
 
-def words(text: str) -> Cell:
-    """A cell of words."""
+def text_cell(text: str) -> Cell:
+    """A cell of text."""
     return Cell(text, numeric=False)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from detoolkit.analysis.designs.explorer import Explorer, explorer
 from detoolkit.analysis.designs.pick import Chosen, choose
-from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, number, words
+from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, number, text_cell
 from detoolkit.analysis.page import report_page
 from detoolkit.analysis.plots import render
 from detoolkit.analysis.statistics.compare import Comparison, across, compare, sample
@@ -189,7 +189,12 @@ def _configurations(grouping: Grouping) -> DisplayGrid:
         settings = " ".join(f"{name}={spell(value)}" for name, value in each.settings.items() if value is not None)
         calls = (Call(each.problem, each.problem_options), Call(each.scheme, each.options))
         seconds = number(float(np.mean([run.seconds for run in group.runs])), 3)
-        cells = (*(words(str(call)) for call in calls), words(settings), Cell(str(len(group.runs))), Cell(seconds))
+        cells = (
+            *(text_cell(str(call)) for call in calls),
+            text_cell(settings),
+            Cell(str(len(group.runs))),
+            Cell(seconds),
+        )
         rows.append(GridRow((), cells))
     columns = ("problem", "scheme", "run options", "runs", "seconds a run")
     return DisplayGrid("", (), tuple((name,) for name in columns), tuple(rows))

@@ -66,11 +66,11 @@ def _assigned(schema: Schema, assignment: str) -> tuple[list[int], list[float]]:
 def _number(schema: Schema, name: str, column: int, text: str) -> float:
     variable = schema.column_variables[column]
     if isinstance(variable, Choice) and variable.unordered:
-        words = [str(each) for each in variable.values]
-        word = text if text in words else text.strip("\"'")
-        if word not in words:
-            raise OptionError(f"{name} is one of {', '.join(words)}, not '{text}'")
-        return words.index(word)
+        categories = [str(each) for each in variable.values]
+        category = text if text in categories else text.strip("\"'")
+        if category not in categories:
+            raise OptionError(f"{name} is one of {', '.join(categories)}, not '{text}'")
+        return categories.index(category)
     number = parse_number(text)
     if number is None or not math.isfinite(number):
         raise OptionError(f"{name} needs a number, not '{text}'")

@@ -232,14 +232,16 @@ class Condition:
 
     def check(self, schema: Schema) -> None:
         """Raise `OptionError` unless the problem has this column, and it can be compared so."""
-        words = find_column(schema, self.name).words
-        if not words and isinstance(self.value, str):
+        categories = find_column(schema, self.name).categories
+        if not categories and isinstance(self.value, str):
             raise OptionError(f'{self.name} is a number, so it cannot be compared with "{self.value}"')
-        if words and self.operator not in ("==", "!="):
-            raise OptionError(f"{self.name} is a word, and words have no order", hint="compare it with == or !=")
-        if words and self.value not in words:
-            quoted = ", ".join(f'"{word}"' for word in words)
-            hint = did_you_mean(self.value, map(str, words)) if isinstance(self.value, str) else None
+        if categories and self.operator not in ("==", "!="):
+            raise OptionError(
+                f"{self.name} is categorical, so its values have no order", hint="compare it with == or !="
+            )
+        if categories and self.value not in categories:
+            quoted = ", ".join(f'"{each}"' for each in categories)
+            hint = did_you_mean(self.value, map(str, categories)) if isinstance(self.value, str) else None
             raise OptionError(f"{self.name} is never {self.value!r}", hint=hint or f"it is one of {quoted}")
 
 
@@ -336,8 +338,8 @@ class Pick(Output):
 
     def check(self, schema: Schema) -> None:
         """Raise `OptionError` unless `best` names a column of numbers, and the conditions suit the problem."""
-        if self.best and find_column(schema, self.best).words:
-            raise OptionError(f"cannot pick by {self.best}, as words have no order", hint="try `where`")
+        if self.best and find_column(schema, self.best).categories:
+            raise OptionError(f"cannot pick by {self.best}, as categorical values have no order", hint="try `where`")
         for condition in self.where:
             condition.check(schema)
 

@@ -153,25 +153,25 @@ def _only(table: DataTable, name: str, found: list[int], kind: str) -> int:
 def _values(table: DataTable, columns: list[int], name: str, variable: Variable) -> Array:
     if not isinstance(variable, Choice) or not (variable.unordered or isinstance(variable.values[0], bool)):
         return table.columns(columns)
-    words = [str(each) for each in variable.values]
+    categories = [str(each) for each in variable.values]
     values = []
     for line, cell, number in zip(
         table.row_lines, table.text_column(columns[0]), table.rows[:, columns[0]], strict=True
     ):
-        index = _word_index(cell, number, variable)
+        index = _category_index(cell, number, variable)
         if index is None:
-            hint = did_you_mean(cell, words) or f"it can be {', '.join(words):.200}"
+            hint = did_you_mean(cell, categories) or f"it can be {', '.join(categories):.200}"
             raise DetoolkitError(f"{table.path}:{line}: {name} cannot be {cell[:40]!r}; {hint}")
         values.append(index if variable.unordered else variable.values[index])
     return np.array(values, dtype=float).reshape(-1, 1)
 
 
-def _word_index(cell: str, number: float, variable: Choice) -> int | None:
-    """The one word that a cell can mean. A spreadsheet may have changed its case, or made a number of it."""
-    words = [str(each) for each in variable.values]
+def _category_index(cell: str, number: float, variable: Choice) -> int | None:
+    """The one category that a cell can mean. A spreadsheet may have changed its case, or made a number of it."""
+    categories = [str(each) for each in variable.values]
     for matches in (
-        [word == cell for word in words],
-        [_folded(word) == _folded(cell) for word in words],
+        [category == cell for category in categories],
+        [_folded(category) == _folded(cell) for category in categories],
         [(parse_number(each) if isinstance(each, str) else each) == number for each in variable.values],
         [each is None and not cell for each in variable.values],
     ):
@@ -180,8 +180,8 @@ def _word_index(cell: str, number: float, variable: Choice) -> int | None:
     return None
 
 
-def _folded(word: str) -> str:
-    return plain_text(unicodedata.normalize("NFKC", word)).strip().casefold()
+def _folded(category: str) -> str:
+    return plain_text(unicodedata.normalize("NFKC", category)).strip().casefold()
 
 
 def _orders(table: DataTable, column: int, name: str, variable: Permutation) -> Array:

@@ -1,7 +1,7 @@
 """A block's expressions as a list of NumPy operations on a whole population.
 
 A number is an (n, 1) array and a vector is (n, size), so that they combine by broadcasting. A constant
-is a plain number or a (size,) array, or for a matrix a (rows, columns) array. A word is an index.
+is a plain number or a (size,) array, or for a matrix a (rows, columns) array. A categorical value is an index.
 """
 
 from collections.abc import Callable, Sequence
@@ -124,9 +124,9 @@ def flat_index(rows: int, columns: int, i: Any, j: Any) -> Array:
     return np.where(_places(i, rows)[1] & _places(j, columns)[1], (i - 1) * columns + j, np.nan)
 
 
-def renumbered(numbers: Array, words: Any) -> Array:
-    """The number that stands for each word."""
-    return gathered(numbers, np.add(words, 1))
+def renumbered(numbers: Array, categories: Any) -> Array:
+    """The number that stands for each category."""
+    return gathered(numbers, np.add(categories, 1))
 
 
 def position_of(keys: Array, values: Any) -> Array:

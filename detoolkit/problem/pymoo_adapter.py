@@ -136,10 +136,10 @@ def _variable(name: str, declared: Any) -> Variable:
     if "Choice" in kinds:
         if _numeric(declared.options):
             return Choice(declared.options)
-        words = [str(getattr(each, "__name__", each)) for each in declared.options]
+        names = [str(getattr(each, "__name__", each)) for each in declared.options]
         # An address in a name would differ from one process to the next.
-        readable = len(set(words)) == len(words) and not any(" at 0x" in word for word in words)
-        return Choice(words if readable else [f"option {i}" for i in range(len(words))], words=True)
+        readable = len(set(names)) == len(names) and not any(" at 0x" in name for name in names)
+        return Choice(names if readable else [f"option {i}" for i in range(len(names))], words=True)
     if "Binary" in kinds:
         return Integer(0, 1)
     if None in declared.bounds:

@@ -46,13 +46,13 @@ class Integer:
 
 @dataclass(frozen=True, init=False)
 class Choice:
-    """One of the given numbers, or one of the given words.
+    """One of the given numbers, or one of the given categorical values, such as "steel" and "brass".
 
-    Numbers are sorted, so that a small step in the search is a small step in value. Words have no
-    order, and `x` holds a word's index. None, or a number among words, counts as a word.
+    Numbers are sorted, so that a small step in the search is a small step in value. Categorical values have no
+    order, and `x` holds their index. If any value is text or None, all of them are categorical.
 
     Args:
-        words: Text such as "6061" is a word, also for a function that takes an array.
+        words: Take text such as "6061" as a categorical value, also for a function that takes an array.
     """
 
     values: tuple[Value, ...]
@@ -70,7 +70,7 @@ class Choice:
 
     @property
     def unordered(self) -> bool:
-        """Whether these are words."""
+        """Whether the values are categorical."""
         return any(each is None or isinstance(each, str) for each in self.values)
 
 
@@ -93,7 +93,7 @@ def _member(value: Any) -> Value:
         return float(value)
     except (TypeError, ValueError):
         raise ProblemError(
-            f"a Choice holds numbers or words, not {value!r:.100}: choose among names for them"
+            f"a Choice holds numbers or categorical values, not {value!r:.100}: choose among names for them"
         ) from None
 
 

@@ -48,8 +48,8 @@ class Column(NamedTuple):
     maximize: bool = False
 
     @property
-    def words(self) -> tuple[Value, ...]:
-        """The words whose indexes it holds, if it does."""
+    def categories(self) -> tuple[Value, ...]:
+        """The categorical values whose indexes it holds. Empty for a column of numbers."""
         return self.variable.values if isinstance(self.variable, Choice) and self.variable.unordered else ()
 
     @property
@@ -96,7 +96,7 @@ class Designs:
     """Some points of one problem, with all that is known of them.
 
     Attributes:
-        values: (n, columns), in the user's signs. A word is its index, and NaN is not known.
+        values: (n, columns), in the user's signs. A categorical value is its index, and NaN is not known.
         violation: (n,), 0 where feasible.
         folders: (n,), the kept folder of each or None.
     """
@@ -169,10 +169,12 @@ class Designs:
         return [*self.schema.cells(self.x[row]), *(None if math.isnan(each) else each for each in others)]
 
     def meet(self, name: str, relation: str, value: float | str) -> Mask:
-        """Which designs stand in this relation to a number or a word."""
+        """Which designs stand in this relation to a number or a categorical value."""
         column = find_column(self.schema, name)
         own = self.values[:, column.place]
-        met: Mask = RELATIONS[relation](own, column.words.index(value) if column.words else value) & ~np.isnan(own)
+        met: Mask = RELATIONS[relation](
+            own, column.categories.index(value) if column.categories else value
+        ) & ~np.isnan(own)
         return met
 
 

@@ -130,7 +130,7 @@ def test_an_unwritable_path_is_named(make, show, tmp_path, name):
         show(Table(path=tmp_path / name), make([1]))
 
 
-def test_points_show_words_steps_and_orders_as_written_and_details_on_request(pipe, saved):
+def test_points_show_categories_steps_and_orders_as_written_and_details_on_request(pipe, saved):
     assert saved(Export, ".csv", [pipe]).splitlines()[:2] == [
         "problem,scheme,run,bore,wall,steel,ribs,order[1],order[2],order[3],cost,f2,violation",
         "pipe,s,1,1.0,0.7,s235,0,1,2,3,1.0,10.0,0.0",

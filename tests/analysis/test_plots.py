@@ -152,7 +152,7 @@ def test_plots_from_several_threads_agree_and_leave_the_callers_settings(make):
         assert dict(dict.items(matplotlib.rcParams)) == dict(dict.items(before))
 
 
-def test_log_variables_words_and_labels_show_as_they_were_declared(pipe):
+def test_log_variables_categories_and_labels_show_as_they_were_declared(pipe):
     grouping = Grouping([pipe])
     [plane] = points.pareto_set(Plot(kind="set", axes=("bore", "steel")), grouping).axes
     assert plane.get_xscale() == "log"

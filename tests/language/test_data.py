@@ -41,7 +41,7 @@ def test_an_expression_agrees_with_numpy(block, expression, expected):
     assert problem.evaluate(rows)[:, 0] == pytest.approx([expected(row[:3], int(row[3])) for row in rows])
 
 
-def test_a_word_looks_up_its_row(block):
+def test_a_category_looks_up_its_row(block):
     problem = block('data m from "metals.csv"; var metal in {"brass", "steel"}; var any in {m.name}\n'
                     "minimize m.density[metal]; minimize m.price[any]")  # fmt: skip
     assert problem.schema.cells([0, 1]) == ["brass", "alu"]

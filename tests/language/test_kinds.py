@@ -49,7 +49,7 @@ def test_a_run_gives_values_as_they_were_declared():
     assert design["r"] == pytest.approx(1e-4, rel=0.05)
 
 
-def test_words_are_compared_by_their_text(block):
+def test_categories_are_compared_by_their_text(block):
     problem = block("""
         var a in {"x", "y", "z"}; var b[2] in {"z", "w", "x"}
         let other = if(a == "x", "w", a)
@@ -100,18 +100,18 @@ def test_an_index_that_counts_from_0_gets_a_warning(plan):
         ("var z[2] in [1, [2, 0]]", "[1, [2, 0]]", "variable z[2] has its lower bound"),
         ('let a = s == "s253"', "==", "did you mean 's235'"),
         ("let a = s == s235", "s235", 'in quotes: "s235"'),
-        ("let a = s == 1", "==", "cannot compare a word with a number"),
+        ("let a = s == 1", "==", "cannot compare a categorical value with a number"),
         ('let a = s < "s355"', "<", "no order"),
         ("let a = 2 * s", "*", "needs numbers"),
         ("let a = +s", "+", "needs numbers"),
         ("let a = if(s, 1, 2)", "if", "needs numbers"),
         ('let a = if(k > 1, "a", 2)', "if", "cannot be mixed"),
-        ("let c = [1, 2]; let a = c[s]", "s", "a word cannot be an index"),
+        ("let c = [1, 2]; let a = c[s]", "s", "a categorical value cannot be an index"),
         ("let c = [1, 2]; let a = c[1, 1]", "c", "not a matrix"),
         ("let a = len(k)", "len", "needs a vector"),
         ("let a = k @ k", "@", "not a number"),
         ("let a = [k, k] @ [1, 2, 3]", "@", "do not fit"),
-        ("maximize s", "s", "not a word"),
+        ("maximize s", "s", "not a categorical value"),
     ],
 )
 def test_a_wrong_line_is_refused_at_its_place(errors, line, culprit, words):

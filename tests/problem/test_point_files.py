@@ -35,11 +35,11 @@ def saved(tmp_path):
         "# wall,steel\n0.7,Mild steel\n1.5,=a\n4,6061\n",
     ],
 )
-def test_start_points_hold_words(saved, text):
+def test_start_points_hold_categories(saved, text):
     assert read_points(saved(text), PLAIN).tolist() == [[1, 0.7], [0, 1.5], [2, 4]]
 
 
-def test_a_file_of_words_alone(saved):
+def test_a_file_of_categories_alone(saved):
     problem = Problem(None, {"a": Choice(["on", "off"]), "b": Choice([True, False])}, 1)
     assert read_points(saved("b,a\nTRUE,off\nfalse,on\n"), problem).tolist() == [[1, 1], [0, 0]]
 
@@ -51,7 +51,7 @@ def test_an_order_stands_in_its_own_columns_or_in_one(saved, text):
     assert read_points(saved(text), Problem(None, {"tour": Permutation(3, first=1)}, 1)).tolist() == [[3, 1, 2]]
 
 
-def test_an_unknown_word_is_refused_with_its_line(saved):
+def test_an_unknown_category_is_refused_with_its_line(saved):
     with pytest.raises(DetoolkitError, match=r"p\.csv:3: steel cannot be 'mild stel'; did you mean 'Mild steel'"):
         read_points(saved("steel,wall\n=a,1\nmild stel,1\n"), PLAIN)
 

@@ -81,7 +81,7 @@ def test_integers_that_may_be_an_order_are_asked_about():
     assert result.x.tolist() == [[4, 3, 2, 1, 0]]
 
 
-def test_a_choice_shows_its_value_or_its_word():
+def test_a_choice_shows_its_value_or_its_name():
     class Bolt(ElementwiseProblem):
         def _evaluate(self, x, out):
             out["F"] = abs(x["size"] - 12) + len(x["metal"])

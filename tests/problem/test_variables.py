@@ -44,7 +44,7 @@ def test_every_point_of_the_box_is_a_design_that_comes_back_to_the_bit(shares):
     assert SPACE.decode(SPACE.encode(SCHEMA.row(design)[None])).tobytes() == values.tobytes()
 
 
-def test_the_box_says_which_columns_are_words_and_orders():
+def test_the_box_says_which_columns_are_categories_and_orders():
     assert SPACE.permutations == (slice(3, 7), slice(11, 15))
     assert np.flatnonzero(SPACE.unordered).tolist() == [8]
     assert np.flatnonzero(SPACE.discrete).tolist() == [2, 8, 9]

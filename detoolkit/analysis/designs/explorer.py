@@ -197,8 +197,8 @@ def _numbers(values: Array) -> dict[str, Any]:
 
 def _variable_facts(column: Column) -> dict[str, Any]:
     variable = column.variable
-    if column.words:
-        return {"words": [str(word) for word in column.words], "whole": True, "positive": False, "log": False}
+    if column.categories:
+        return {"categories": [str(each) for each in column.categories], "whole": True, "positive": False, "log": False}
     facts: dict[str, Any] = {"log": column.log, "whole": isinstance(variable, Integer | Permutation)}
     facts["discrete"] = not isinstance(variable, Real) or bool(variable.step)
     if isinstance(variable, Choice):
@@ -233,8 +233,8 @@ def _source_columns(rows: _Rows, group_of: dict[Run, Group], grouping: Grouping)
     groups = {group: j for j, group in enumerate(dict.fromkeys(group_of.values()))}
     sources: dict[str, tuple[Sequence[float], dict[str, Any]]] = {}
     if len(groups) > 1:
-        words = {"words": [grouping.scheme_label(group) for group in groups], "shown": True}
-        sources["scheme"] = [groups[group_of[run]] for run in rows.runs], words
+        scheme_facts = {"categories": [grouping.scheme_label(group) for group in groups], "shown": True}
+        sources["scheme"] = [groups[group_of[run]] for run in rows.runs], scheme_facts
     if len(group_of) > len(groups):
         sources["run"] = [run.run for run in rows.runs], {}
     if not np.isnan(rows.orders).all():

@@ -66,8 +66,8 @@ def _bounds(designs: Designs) -> list[str]:
     judged = False
     for column in designs.columns:
         values = designs.values[:, column.place]
-        if len(column.words) > 1 and len(designs) > 1 and (values == values[0]).all():
-            found.append((len(designs), column.label, str(column.words[int(values[0])])))
+        if len(column.categories) > 1 and len(designs) > 1 and (values == values[0]).all():
+            found.append((len(designs), column.label, str(column.categories[int(values[0])])))
         if not (bounds := bounds_of(column)):
             continue
         judged = True

@@ -7,7 +7,7 @@ import numpy as np
 from detoolkit.analysis.designs.findings import Finding, findings
 from detoolkit.analysis.designs.pick import best_in, extreme_name, pick_index
 from detoolkit.analysis.designs.pooling import effort, front_of, pooled_front
-from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, value_cell, value_text, words
+from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, text_cell, value_cell, value_text
 from detoolkit.analysis.statistics.grouping import Grouping, grouped
 from detoolkit.io.prose import counted, listed
 from detoolkit.plan import Plan
@@ -111,6 +111,6 @@ def designs_grid(title: str, designs: Designs, notes: Sequence[str] = ()) -> Dis
 
 def _range(designs: Designs, column: Column) -> Cell:
     values = np.unique(designs.values[:, column.place])
-    if column.words:
-        return words(listed((str(column.words[int(each)]) for each in values), 4))
-    return words(" to ".join(dict.fromkeys(value_text(float(each), _DIGITS) for each in values[[0, -1]])))
+    if column.categories:
+        return text_cell(listed((str(column.categories[int(each)]) for each in values), 4))
+    return text_cell(" to ".join(dict.fromkeys(value_text(float(each), _DIGITS) for each in values[[0, -1]])))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from detoolkit.analysis.designs.point_export import detail_facts
 from detoolkit.analysis.designs.pooling import has_log, pooled_front
-from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, Shown, unique_names, value_cell, value_text, words
+from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, Shown, text_cell, unique_names, value_cell, value_text
 from detoolkit.analysis.statistics.grouping import Grouping, grouped
 from detoolkit.analysis.statistics.summary import identity, shortfall
 from detoolkit.errors import OptionError
@@ -160,8 +160,8 @@ def _why_none(output: Pick, problem: str, runs: list[Run]) -> str:
         values = values[~np.isnan(values)]
         if not len(values):
             ranges.append(f"{column.label} is not known")
-        elif column.words:
-            ranges.append(f"{column.label} takes {listed(str(column.words[int(each)]) for each in values)}")
+        elif column.categories:
+            ranges.append(f"{column.label} takes {listed(str(column.categories[int(each)]) for each in values)}")
         else:
             ranges.append(f"{column.label} runs from {value_text(values[0], 6)} to {value_text(values[-1], 6)}")
     conditions = listed(map(str, output.where))
@@ -212,7 +212,7 @@ def _flat(chosen: list[tuple[Run, Designs]], details: bool) -> DisplayGrid:
             for column, value in cells
             if column.role in ("variable", "objective") or (details and value is not None)
         }
-        records.append(record | ({("", "folder"): words(str(design.folders[0]))} if design.folders[0] else {}))
+        records.append(record | ({("", "folder"): text_cell(str(design.folders[0]))} if design.folders[0] else {}))
     keys = sorted(dict.fromkeys(key for record in records for key in record), key=lambda key: key[0] != "variable")
     names = unique_names(["problem", "scheme", "run"], [name for _, name in keys])
     rows = [

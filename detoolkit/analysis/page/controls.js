@@ -70,8 +70,8 @@ class Controls {
       return made;
     };
     const { column, low, high } = scale;
-    if (column.words) {
-      return column.words.slice(0, 7).map((word, j) => element("span", {}, swatch("dot", scale.colour(j)), word));
+    if (column.categories) {
+      return column.categories.slice(0, 7).map((text, j) => element("span", {}, swatch("dot", scale.colour(j)), text));
     }
     if (low === high) return [];
     const ramp = swatch("ramp", `linear-gradient(to right, ${RAMP.map((parts) => `rgb(${parts})`)})`);
@@ -91,7 +91,9 @@ class Filters {
   }
 
   add(column) {
-    const open = column.words ? { words: new Set(column.words.keys()) } : { low: -Infinity, high: Infinity };
+    const open = column.categories
+      ? { categories: new Set(column.categories.keys()) }
+      : { low: -Infinity, high: Infinity };
     this.model.filters.set(column, this.model.filters.get(column) ?? open);
     this.model.redraw();
     this.boxes.get(column).querySelector("input").focus();
@@ -104,16 +106,17 @@ class Filters {
 
   box(column) {
     const edit = (action) => this.model.change(() => action(this.model.filters.get(column)));
-    const limit = (end, open, words) => {
+    const limit = (end, open, name) => {
       const input = element("input", { type: "number", step: "any", name: end, placeholder: "any" });
-      input.ariaLabel = `${column.label}, ${words}`;
+      input.ariaLabel = `${column.label}, ${name}`;
       input.oninput = () => edit((filter) => (filter[end] = input.value === "" ? open : input.valueAsNumber));
       return input;
     };
-    const word = (text, j) => checkBox(true, (kept) => edit(({ words }) => words[kept ? "add" : "delete"](j)), text);
+    const category = (text, j) =>
+      checkBox(true, (kept) => edit(({ categories }) => categories[kept ? "add" : "delete"](j)), text);
     const name = element("b", {}, column.label);
-    const parts = column.words
-      ? [name, ...column.words.map(word)]
+    const parts = column.categories
+      ? [name, ...column.categories.map(category)]
       : [limit("low", -Infinity, "at least"), "≤", name, "≤", limit("high", Infinity, "at most")];
     const close = element("button", { ariaLabel: `Remove the filter on ${column.label}` }, "×");
     close.onclick = () => this.remove(column);
@@ -131,7 +134,7 @@ class Filters {
     for (const [column, filter] of filters) {
       if (!this.boxes.has(column)) this.boxes.set(column, this.list.appendChild(this.box(column)));
       this.boxes.get(column).querySelectorAll("input").forEach((input, j) => {
-        if (filter.words) input.checked = filter.words.has(j);
+        if (filter.categories) input.checked = filter.categories.has(j);
         // A number that is being typed stays as it is spelled.
         else if (input.valueAsNumber !== filter[input.name] && Number.isFinite(filter[input.name])) {
           input.value = filter[input.name];

@@ -20,7 +20,7 @@ class Model {
     this.kinds = decoded(data.kinds);
     const marked = Object.keys(data.marks).map((row) => this.kinds[row]); // A pick may lie off the front.
     this.shownKinds = KINDS.map((_, kind) => kind === FRONT || marked.includes(kind) || !this.kinds.includes(FRONT));
-    this.filters = new Map(); // By column: {low, high}, or {words}, a set of indexes.
+    this.filters = new Map(); // By column: {low, high}, or {categories}, a set of indexes.
     this.chosen = data.chosen;
     this.zoomed = false;
     this.dragging = false;
@@ -53,9 +53,11 @@ class Model {
     this.shown = [];
     this.kinds.forEach((kind, row) => this.shownKinds[kind] && this.shown.push(row));
     this.selected = this.shown;
-    for (const [{ values }, { low, high, words }] of this.filters) {
+    for (const [{ values }, { low, high, categories }] of this.filters) {
       if (low === -Infinity && high === Infinity) continue;
-      const passes = words ? (row) => words.has(values[row]) : (row) => low <= values[row] && values[row] <= high;
+      const passes = categories
+        ? (row) => categories.has(values[row])
+        : (row) => low <= values[row] && values[row] <= high;
       this.selected = this.selected.filter(passes);
     }
     this.isSelected = new Uint8Array(this.kinds.length);
@@ -66,8 +68,9 @@ class Model {
   brush(column, from, to) {
     const scale = this.scale(column);
     const [low, high] = [Math.min(from, to), Math.max(from, to)].map((place) => scale.value(place));
-    if (column.words) {
-      this.filters.set(column, { words: new Set([...column.words.keys()].filter((j) => low <= j && j <= high)) });
+    if (column.categories) {
+      const within = [...column.categories.keys()].filter((j) => low <= j && j <= high);
+      this.filters.set(column, { categories: new Set(within) });
       return;
     }
     // Rounded well below a pixel, so that the limits in the filter's boxes are short and are the real ones.
@@ -80,7 +83,7 @@ class Model {
   brushed(column) {
     const [filter, scale] = [this.filters.get(column), this.scale(column)];
     if (!filter) return [];
-    if (filter.words) return [...filter.words].map((j) => [scale.place(j) - 0.04, scale.place(j) + 0.04]);
+    if (filter.categories) return [...filter.categories].map((j) => [scale.place(j) - 0.04, scale.place(j) + 0.04]);
     const within = (value) => Math.min(Math.max(scale.place(scale.log ? Math.max(value, 0) : value), -0.04), 1.04);
     return [[within(filter.low), within(filter.high)]];
   }
@@ -99,7 +102,7 @@ class Model {
   scale(column) {
     if (!this.scales.has(column)) {
       let [low, high] = this.range(column, this.zoomed ? [true] : this.shownKinds);
-      if (column.words) [low, high] = [0, column.words.length - 1];
+      if (column.categories) [low, high] = [0, column.categories.length - 1];
       if (column.bounds) {
         // The bounds show what the front presses against, but far bounds would only squeeze it into a dot.
         const whole = new Scale(column, ...column.bounds);
@@ -133,7 +136,7 @@ class Model {
     const { folders } = this.data;
     const header = [...this.columns.map((column) => column.name), ...this.data.extraNames];
     const lines = rows.map((row) => [
-      ...this.columns.map(({ words, values }) => (words ? (words[values[row]] ?? "") : values[row])),
+      ...this.columns.map(({ categories, values }) => (categories ? (categories[values[row]] ?? "") : values[row])),
       KINDS[this.kinds[row]],
       folders[row]?.path ?? "",
     ]);

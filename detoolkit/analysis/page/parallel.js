@@ -122,7 +122,7 @@ class ParallelCoordinates {
     const arrow = column.role === "objective" ? (column.maximize ? " ↑" : " ↓") : "";
     writeText(context, column.label + arrow, x, 32, { room, colour: INK, font: `600 ${FONT}` });
     const small = "11px system-ui, sans-serif";
-    const ends = column.words || scale.low === scale.high ? [] : [scale.low, scale.high];
+    const ends = column.categories || scale.low === scale.high ? [] : [scale.low, scale.high];
     ends.forEach((value, end) => {
       writeText(context, shortNumber(value, 4), x, this.y(end) + (end ? -15 : 16), { room, font: small });
     });

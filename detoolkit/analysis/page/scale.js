@@ -1,6 +1,6 @@
 // The place of a value along an axis, and the colour of a design.
 
-const WORD_COLOURS = ["#0072b2", "#009e73", "#d55e00", "#56b4e9", "#000000", "#cc79a7", "#e69f00"];
+const CATEGORY_COLOURS = ["#0072b2", "#009e73", "#d55e00", "#56b4e9", "#000000", "#cc79a7", "#e69f00"];
 const RAMP = [[48, 38, 122], [24, 106, 176], [16, 158, 150], [128, 190, 60]];
 
 /** Maps a column's values from `low` to `high` onto 0 to 1. */
@@ -30,7 +30,7 @@ class Scale {
   ticks(count) {
     const { low, high, column } = this;
     if (low === high) return [low];
-    const listed = column.words ? [...column.words.keys()] : column.choices;
+    const listed = column.categories ? [...column.categories.keys()] : column.choices;
     if (listed && listed.length <= 2 * count) return listed.filter((value) => low <= value && value <= high);
     if (this.log && high >= 10 * low) {
       const [first, last] = [Math.log10(low), Math.log10(high)];
@@ -43,11 +43,11 @@ class Scale {
   }
 
   tickText(value) {
-    return this.column.words ? valueText(this.column, value) : shortNumber(value, this.low === this.high ? 5 : 12);
+    return this.column.categories ? valueText(this.column, value) : shortNumber(value, this.low === this.high ? 5 : 12);
   }
 
   colour(value) {
-    if (this.column.words) return WORD_COLOURS[value % WORD_COLOURS.length];
+    if (this.column.categories) return CATEGORY_COLOURS[value % CATEGORY_COLOURS.length];
     const along = Math.min(Math.max(this.place(value) || 0, 0), 0.9999) * (RAMP.length - 1);
     const [from, to] = RAMP.slice(Math.floor(along));
     return `rgb(${from.map((part, j) => Math.round(part + (to[j] - part) * (along % 1)))})`;

@@ -19,8 +19,8 @@ class DesignTable {
     [this.column, this.direction] = [column, direction];
     this.order = [...this.model.kinds.keys()];
     if (!column) return;
-    const alphabet = column.words && [...column.words].sort((a, b) => a.localeCompare(b));
-    const ranks = column.words?.map((word) => alphabet.indexOf(word));
+    const alphabet = column.categories && [...column.categories].sort((a, b) => a.localeCompare(b));
+    const ranks = column.categories?.map((category) => alphabet.indexOf(category));
     const keys = column.values.map((value) => (Number.isNaN(value) ? Infinity : direction * (ranks?.[value] ?? value)));
     this.order.sort((a, b) => keys[a] - keys[b] || a - b);
   }
@@ -93,7 +93,7 @@ class DesignTable {
     this.headers = new Map();
     for (const column of columns) {
       const onclick = () => this.model.change(() => this.sort(column, column === this.column ? -this.direction : 1));
-      const className = column.words ? "words" : "";
+      const className = column.categories ? "words" : "";
       const button = element("button", { onclick }, column.label);
       this.headers.set(column, element("th", { scope: "col", className }, button));
     }
@@ -104,12 +104,12 @@ class DesignTable {
 
   line(row, columns) {
     const { model } = this;
-    const cell = (text, isWord) => element("td", { className: isWord ? "words" : "" }, text);
+    const cell = (text, isText) => element("td", { className: isText ? "words" : "" }, text);
     const line = element(
       "tr",
       {},
       element("th", { scope: "row", className: "words" }, `${row + 1} `, ...tags(model, row)),
-      ...columns.map((column) => cell(valueText(column, column.values[row]), column.words)),
+      ...columns.map((column) => cell(valueText(column, column.values[row]), column.categories)),
       ...model.data.orders.map((order) => cell(model.orderText(order, row), true)),
     );
     line.dataset.row = row;

@@ -21,7 +21,7 @@ function shortNumber(value, digits = 5) {
 
 /** A column's value as the user wrote it. */
 function valueText(column, value, digits = 5) {
-  if (column.words) return column.words[value] ?? "–";
+  if (column.categories) return column.categories[value] ?? "–";
   return shortNumber(value, column.discrete ? 12 : digits);
 }
 

@@ -95,11 +95,11 @@ class PointAxes:
             self._tick_as_written(name, column)
 
     def _tick_as_written(self, name: str, column: Column) -> None:
-        """Show words as words, and a log variable on a log scale."""
+        """Show categorical values by name, and a log variable on a log scale."""
         axis = getattr(self.axes, f"{name}axis")
-        if column.words:
-            axis.set_ticks(range(len(column.words)), [literal(str(word)) for word in column.words])
-            self.axes.set(**{f"{name}lim": (-0.5, len(column.words) - 0.5)})
+        if column.categories:
+            axis.set_ticks(range(len(column.categories)), [literal(str(category)) for category in column.categories])
+            self.axes.set(**{f"{name}lim": (-0.5, len(column.categories) - 0.5)})
         elif column.log and len(self._columns) == 3:
             axis.set_major_locator(MaxNLocator(4, integer=True))
             axis.set_major_formatter(lambda exponent, _: f"{10**exponent:.3g}")
@@ -119,10 +119,10 @@ class PointAxes:
         filled = [points for points, _ in self._parallel if len(points)] or [np.zeros((1, count))]
         low, high = np.min([x.min(axis=0) for x in filled], axis=0), np.max([x.max(axis=0) for x in filled], axis=0)
         # Past a few axes there is no room for a range on each, so they share one scale.
-        shared = count > 8 and not any(column.words or column.log for column in self._columns)
+        shared = count > 8 and not any(column.categories or column.log for column in self._columns)
         for j, column in enumerate(self._columns):
-            if column.words:
-                low[j], high[j] = 0, len(column.words) - 1
+            if column.categories:
+                low[j], high[j] = 0, len(column.categories) - 1
         for points, lines in self._parallel:
             scaled = points if shared else (points - low) / np.where(high > low, high - low, 1)
             lines.set_segments([np.column_stack([np.arange(count), row]) for row in scaled])
@@ -140,7 +140,7 @@ class PointAxes:
         ground = {"facecolor": "white", "edgecolor": "none", "pad": 1}
         for j in ticks:
             column = self._columns[j]
-            marks = [(i / max(high[j], 1), literal(str(word))) for i, word in enumerate(column.words)]
+            marks = [(i / max(high[j], 1), literal(str(category))) for i, category in enumerate(column.categories)]
             ends = (10 ** low[j], 10 ** high[j]) if column.log else (low[j], high[j])
             for height, text in marks or [(-0.055, f"{ends[0]:.3g}"), (1.055, f"{ends[1]:.3g}")]:
                 axes.text(j, height, text, ha="center", va="center", fontsize=6.5, bbox=ground)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, Shown, number, words
+from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, Shown, number, text_cell
 from detoolkit.analysis.statistics.grouping import Group, Grouping, grouped, label
 from detoolkit.analysis.statistics.significance import FriedmanResult, Pair, friedman, pairwise, runs_needed
 from detoolkit.analysis.statistics.summary import summarise
@@ -90,7 +90,7 @@ def compare(output: Compare, grouping: Grouping) -> Shown:
     rows = [
         GridRow(
             tuple(test[key] for key in keys[0]),
-            (*(Cell(number(test[key], None)) for key in keys[1]), *(words(test[key]) for key in keys[2])),
+            (*(Cell(number(test[key], None)) for key in keys[1]), *(text_cell(test[key]) for key in keys[2])),
         )
         for test in tests
     ]
@@ -130,7 +130,7 @@ def _case(
         median = Cell(number(middle if np.isfinite(middle) else None, output.digits), remark=summary.remark)
         versus = [Cell(number(pairs[i - 1].p_holm, 2)), Cell(f"{pairs[i - 1].a12:.2f}")] if i else [Cell(), Cell()]
         losers = _stretches(sorted(loser + 1 for _, loser in beaten.get(i, ())))
-        rows.append(GridRow((str(i + 1), name), (median, *versus, words(losers))))
+        rows.append(GridRow((str(i + 1), name), (median, *versus, text_cell(losers))))
     notes = grouping.notes([metric], list(groups.values()))
     if not all(summary.complete for summary in summaries):
         notes.append("Runs with no value rank last.")

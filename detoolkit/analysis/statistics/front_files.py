@@ -176,7 +176,7 @@ def _likely_objectives(table: DataTable, header: list[str], labelling: list[int]
     named = [j for j in named if not table.is_remarks(j)]
     values = [j for j in named if numeric[j]]
     if len(values) == 1 < len(named):
-        # One objective beside a column of words is more often two, of which one is damaged.
+        # One objective beside a column of text is more often two, of which one is damaged.
         table.columns(named)
     if not values:
         raise DetoolkitError(f"{table.path}: no column looks like an objective; name them with --columns")

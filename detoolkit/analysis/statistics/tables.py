@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
-from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, Shown, number, words
+from detoolkit.analysis.grids import Cell, DisplayGrid, GridRow, Shown, number, text_cell
 from detoolkit.analysis.statistics.grouping import PROBLEM, SCHEME, Group, Grouping, Heading, grouped, label
 from detoolkit.analysis.statistics.summary import Summary, group_facts, summarise
 from detoolkit.io.prose import counted
@@ -190,7 +190,7 @@ def _pivot(
     }
     noted = any(said.values())
     body = [
-        GridRow(row, (*(filled.get((row, column), Cell()) for column in columns), *[words(said[row])] * noted))
+        GridRow(row, (*(filled.get((row, column), Cell()) for column in columns), *[text_cell(said[row])] * noted))
         for row in rows
     ]
     corner = tuple(each.title if isinstance(each, Heading) else each for each in layout.rows)

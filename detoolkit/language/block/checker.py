@@ -79,7 +79,7 @@ class _BlockChecker:
         lets = {
             let: term
             for let, term in self._lets.items()
-            if term.constant is None and term.words is None
+            if term.constant is None and term.categories is None
             if term.width <= _LONGEST_SHOWN_LET and let not in self._objectives
         }
         tables = [[term for _, term in self._objectives.values()], *requirements.terms]
@@ -112,7 +112,10 @@ class _BlockChecker:
         for name, term in self._lets.items():
             if term.constant is not None and len(term.shape) < 2:
                 for i, number in enumerate(np.ravel(term.constant).tolist()):
-                    yield f"{name}[{i + 1}]" if term.size else name, term.words[int(number)] if term.words else number
+                    yield (
+                        f"{name}[{i + 1}]" if term.size else name,
+                        term.categories[int(number)] if term.categories else number,
+                    )
 
     def _member(self, member: tree.Statement) -> None:
         match member:
@@ -169,7 +172,7 @@ class _BlockChecker:
 
     def _objective(self, member: tree.Objective) -> None:
         name, value, term = member.name, member.value, self._scope.term(member.value)
-        if term.size is not None or term.words is not None:
+        if term.size is not None or term.categories is not None:
             hint = "take one element, as in x[1], or reduce it, as in sum(x)" if term.size else None
             raise CheckError(value.span, f"an objective must be a number, not {term}", hint)
         if len(self._objectives) == limits.OBJECTIVES:

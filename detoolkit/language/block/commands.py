@@ -47,8 +47,8 @@ def files_named(arguments: Sequence[Pattern], folder: Path) -> Iterator[tuple[st
 
 
 def spellings(argument: Pattern) -> Iterator[str]:
-    """The fixed texts of an argument. If its one slot holds a word, also the argument with each word in it."""
+    """The fixed texts of an argument. If its one slot is categorical, also the argument with each category in it."""
     yield from (part for part in argument if isinstance(part, str))
     slots = [part for part in argument if isinstance(part, Slot)]
-    for word in (slots[0].words or ()) if len(slots) == 1 else ():
-        yield "".join(part if isinstance(part, str) else word for part in argument)
+    for category in (slots[0].words or ()) if len(slots) == 1 else ():
+        yield "".join(part if isinstance(part, str) else category for part in argument)

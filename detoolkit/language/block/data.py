@@ -13,7 +13,7 @@ from detoolkit.errors import DetoolkitError
 from detoolkit.io.cells import Uncomputed
 from detoolkit.io.data import DataFile, read_data
 from detoolkit.language.block.lookups import Origin
-from detoolkit.language.block.terms import Term, Words
+from detoolkit.language.block.terms import Term, Texts
 from detoolkit.language.diagnostics import CheckError, Findings
 from detoolkit.language.syntax import tree
 from detoolkit.language.syntax.source import Span
@@ -92,8 +92,8 @@ class DataSource:
 
     def _column(self, heading: str) -> Term:
         found = self._table.find([heading])[heading]
-        if len(found) == 1 and (words := self._words(found[0])):
-            return Term.of_words(words)._replace(labels=(self._row_labels, ()), table=self._table)
+        if len(found) == 1 and (texts := self._texts(found[0])):
+            return Term.of_categories(texts)._replace(labels=(self._row_labels, ()), table=self._table)
         values = np.ascontiguousarray(self._file.column(heading))
         origin = Origin("cells", values, self._table, self._file.names[found[0]])
         return Term(len(values), constant=values, labels=(self._row_labels, ()), table=self._table, origin=origin)
@@ -106,12 +106,12 @@ class DataSource:
         return Term(values.size, constant=values, labels=(self._row_labels, headings), table=self._table)
 
     @cached_property
-    def _row_labels(self) -> Words:
+    def _row_labels(self) -> Texts:
         """The first column of text, after at most one of numbers. With none, names such as 6061 stand first."""
-        worded = filter(None, map(self._words, range(min(2, self._table.width))))
-        return next(worded, ()) or (tuple(self._table.text_column(0)) if self._file.names else ())
+        text_columns = filter(None, map(self._texts, range(min(2, self._table.width))))
+        return next(text_columns, ()) or (tuple(self._table.text_column(0)) if self._file.names else ())
 
-    def _words(self, column: int) -> Words:
+    def _texts(self, column: int) -> Texts:
         """The cells of a column of text. In a column that is mostly numbers, text is a slip."""
         if np.isnan(self._table.rows[:, column]).mean() < 0.5 or column in self._table.doubts:
             return ()

@@ -37,7 +37,9 @@ class Domain(NamedTuple):
         if isinstance(first, Permutation):
             return term._replace(ends=(1, first.size))
         if isinstance(first, Choice):
-            return term._replace(words=tuple(map(str, first.values)) if first.unordered else None, origin=self.origin)
+            return term._replace(
+                categories=tuple(map(str, first.values)) if first.unordered else None, origin=self.origin
+            )
         if self.whole and len(self.variables) == 1:
             return term._replace(ends=(first.low, first.high))
         return term._replace(real=not self.whole)
@@ -65,16 +67,18 @@ def check_domain(statement: tree.Var, scope: Scope) -> Domain:
 
 
 def _set(node: tree.Members, scope: Scope, names: str) -> Domain:
-    for word in (each for each in node.operands if isinstance(each, tree.Name) and not scope.knows(each.text)):
-        raise CheckError(word.span, f"undefined name '{word.text}'", f'a word stands in quotes: "{word.text}"')
+    for bare in (each for each in node.operands if isinstance(each, tree.Name) and not scope.knows(each.text)):
+        raise CheckError(
+            bare.span, f"undefined name '{bare.text}'", f'write a categorical value in quotes: "{bare.text}"'
+        )
     members = scope.joined([scope.term(each) for each in node.operands], node.span)
     if members.constant is None:
         raise CheckError(node.span, f"the values of {names} cannot depend on a variable")
-    if members.words is None:
+    if members.categories is None:
         column = members.origin or Origin("cells", members.constant)
         origin = column._replace(kind="variable", values=members.constant)
         return Domain([as_variable(names, Choice(members.constant.tolist()))], origin=origin)
-    return Domain([as_variable(names, Choice([members.words[int(i)] for i in members.constant], words=True))])
+    return Domain([as_variable(names, Choice([members.categories[int(i)] for i in members.constant], words=True))])
 
 
 def _interval(statement: tree.Var, scope: Scope, names: str) -> Domain:

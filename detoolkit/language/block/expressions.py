@@ -100,7 +100,7 @@ class Scope(Compiler):
     def constant(self, expression: tree.Expression, what: str) -> float:
         """The value of an expression that must be one number, known before the run."""
         term = self.term(expression)
-        if term.size is not None or term.words is not None:
+        if term.size is not None or term.categories is not None:
             raise CheckError(expression.span, f"{what} must be a number, not {term}")
         if term.constant is None:
             raise CheckError(expression.span, f"{what} cannot depend on a variable")
@@ -143,7 +143,7 @@ class Scope(Compiler):
                     raise CheckError(node.span, "this number is too large")
                 return Term(None, constant=float(node.value))
             case tree.Text():
-                return Term(None, constant=0.0, words=(node.text,))
+                return Term(None, constant=0.0, categories=(node.text,))
             case tree.Function():
                 return self._call(node.name.text.casefold(), terms, node.name.span)
             case tree.Element():
@@ -171,7 +171,7 @@ class Scope(Compiler):
         if not others:
             need_numbers(terms, signs[0].span)
             return self.elementwise(np.negative, terms, signs[0].span) if signs[0] == "-" else result
-        if signs[0] == "^" and others[0].size is None and others[0].constant == 2 and others[0].words is None:
+        if signs[0] == "^" and others[0].size is None and others[0].constant == 2 and others[0].categories is None:
             return self.elementwise(np.square, [result], signs[0].span)
         for sign, term in zip(signs, others, strict=True):
             if sign == "@":
@@ -214,8 +214,8 @@ class Scope(Compiler):
             return "write a power with ^, as in x^2"
         if name.casefold() in ELEMENTWISE or name.casefold() in _OF_ONE_VECTOR:
             return f"it is a function: write {name}(...)"
-        if any(isinstance(each, Term) and name in (each.words or ()) for each in self.names.values()):
-            return f'a word stands in quotes: "{name}"'
+        if any(isinstance(each, Term) and name in (each.categories or ()) for each in self.names.values()):
+            return f'write a categorical value in quotes: "{name}"'
         return did_you_mean(name, [*[*self.names][-_NAMES_FOR_HINTS:], "pi"])
 
 

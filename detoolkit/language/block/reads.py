@@ -153,7 +153,7 @@ def _rows(value: tree.Expression, scope: Scope) -> tuple[int, int]:
     if term.size is None:
         return (_whole(value, "a row", 1, scope),) * 2
     # A range may have a name, as after `let nodes = 1..6`.
-    if term.constant is not None and term.words is None and len(term.shape) == 1 and 1 <= term.constant[0] <= 1e9:
+    if term.constant is not None and term.categories is None and len(term.shape) == 1 and 1 <= term.constant[0] <= 1e9:
         first = int(term.constant[0])
         if term.constant.tolist() == list(range(first, first + term.size)):
             return first, first + term.size - 1

@@ -39,7 +39,7 @@ class Requirements:
                 self._link(relation, pair, _text(statement.tokens, left.span.until(right.span)))
 
     def _link(self, relation: tree.Token, sides: tuple[Term, Term], text: str) -> None:
-        if any(side.words is not None for side in sides):
+        if any(side.categories is not None for side in sides):
             broken = self._scope.compared({"==": "!=", "!=": "=="}.get(relation, relation), *sides, relation.span)
             self._constraints.append((broken, text))
         elif relation in ("<=", ">=", "=="):

@@ -116,7 +116,7 @@ class Placeholders:
                 self.names.append(name if self.terms[-1].constant is None else None)
                 self._operands[name, index] = len(self.terms) - 1
             term = self.terms[operand := self._operands[name, index]]
-            return _checked(Slot(operand, term.real, term.words, spec), name, span)
+            return _checked(Slot(operand, term.real, term.categories, spec), name, span)
         return match[0]
 
     def _term(self, name: str, index: str | None, span: Span) -> Term:
@@ -163,7 +163,7 @@ def _checked(slot: Slot, name: str, span: Span) -> Slot:
             raise ValueError
         slot.spell(0.0)
     except ValueError:
-        kind, examples = ("word", (":>10",)) if slot.words else ("number", (":.6g", ":12.4e", ":.0f"))
+        kind, examples = ("categorical value", (":>10",)) if slot.words else ("number", (":.6g", ":12.4e", ":.0f"))
         hint = f"formats are Python's, such as {', '.join(f'{{{name}{each}}}' for each in examples)}"
         raise CheckError(span, f"'{slot.spec}' is no format for the {'real ' * slot.real}{kind} {name}", hint) from None
     return slot

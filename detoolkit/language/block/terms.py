@@ -17,7 +17,7 @@ from detoolkit.problem.program import ELEMENTWISE, OPERATORS, REDUCTIONS, Progra
 if TYPE_CHECKING:
     from detoolkit.io.tables import DataTable
 
-Words = tuple[str, ...]
+Texts = tuple[str, ...]
 
 # In a matrix product, this many multiplications take about as long as one number does elsewhere.
 _PRODUCTS_PER_CELL = 100
@@ -29,9 +29,9 @@ class Term(NamedTuple):
     Attributes:
         size: How many elements it has, or None for a number.
         real: Whether it is a real variable, or some elements of one.
-        words: If it holds words, those that its numbers are indexes of.
+        categories: If it holds categorical values, the texts that its numbers are indexes of.
         ends: The least and the greatest value, if it is an integer variable or some elements of one.
-        labels: The words that name its rows and its columns in a data file, where it has them.
+        labels: The texts that name its rows and its columns in a data file, where it has them.
         table: The table whose rows it has.
         origin: The column or the set that its numbers are from, by which they can find a table's row.
     """
@@ -41,17 +41,21 @@ class Term(NamedTuple):
     constant: Any = None
     needs_response: bool = False
     real: bool = False
-    words: Words | None = None
+    categories: Texts | None = None
     ends: tuple[float, float] | None = None
-    labels: tuple[Words, Words] = ((), ())
+    labels: tuple[Texts, Texts] = ((), ())
     table: "DataTable | None" = None
     origin: Origin | None = None
 
     @classmethod
-    def of_words(cls, words: Sequence[str]) -> "Term":
-        """A constant vector of words."""
-        places = {word: i for i, word in enumerate(dict.fromkeys(words))}
-        return cls(len(words), constant=np.array([places[word] for word in words], dtype=float), words=tuple(places))
+    def of_categories(cls, categories: Sequence[str]) -> "Term":
+        """A constant vector of categorical values."""
+        places = {category: i for i, category in enumerate(dict.fromkeys(categories))}
+        return cls(
+            len(categories),
+            constant=np.array([places[category] for category in categories], dtype=float),
+            categories=tuple(places),
+        )
 
     @property
     def width(self) -> int:
@@ -68,16 +72,16 @@ class Term(NamedTuple):
     def __str__(self) -> str:
         if len(self.shape) == 2:
             return f"a matrix of {self.shape[0]} by {self.shape[1]}"
-        if self.words is not None:
-            return "a word" if self.size is None else f"a vector of {self.size} words"
+        if self.categories is not None:
+            return "a categorical value" if self.size is None else f"a vector of {self.size} categorical values"
         return "a number" if self.size is None else f"a vector of {self.size}"
 
 
 def need_numbers(terms: Sequence[Term], span: Span) -> None:
-    """Refuse words."""
+    """Refuse categorical values."""
     for term in terms:
-        if term.words is not None:
-            hint = f'words can be compared, as in if(NAME == "{term.words[0]}", 1, 2)'
+        if term.categories is not None:
+            hint = f'categorical values can be compared, as in if(NAME == "{term.categories[0]}", 1, 2)'
             raise CheckError(span, f"this needs numbers, not {term}", hint)
 
 
@@ -146,32 +150,34 @@ class Compiler:
 
     def compared(self, relation: str, left: Term, right: Term, span: Span) -> Term:
         """1 where the relation holds, and else 0."""
-        if left.words is None and right.words is None:
+        if left.categories is None and right.categories is None:
             return self.elementwise(OPERATORS[relation], [left, right], span)
-        if left.words is None or right.words is None:
-            raise CheckError(span, f"cannot compare {left} with {right}", "a word stands in quotes")
+        if left.categories is None or right.categories is None:
+            raise CheckError(span, f"cannot compare {left} with {right}", "write a categorical value in quotes")
         if relation not in ("==", "!="):
-            raise CheckError(span, "words have no order", "compare them with == or !=")
-        if not set(left.words) & set(right.words) and (left.constant is None or right.constant is None):
-            known, (word, *_) = (left.words, right.words) if left.constant is None else (right.words, left.words)
-            raise CheckError(span, f'this is never "{word}"', _word_hint(word, known))
+            raise CheckError(span, "categorical values have no order", "compare them with == or !=")
+        if not set(left.categories) & set(right.categories) and (left.constant is None or right.constant is None):
+            known, (category, *_) = (
+                (left.categories, right.categories) if left.constant is None else (right.categories, left.categories)
+            )
+            raise CheckError(span, f'this is never "{category}"', _category_hint(category, known))
         return self.elementwise(OPERATORS[relation], self._as_indexes([left, right], span)[0], span)
 
     def chosen(self, condition: Term, branches: Sequence[Term], span: Span) -> Term:
-        """`if`, between two numbers or two words."""
-        branches, words = self._as_indexes(branches, span)
-        return self.elementwise(ELEMENTWISE["if"][0], [condition, *branches], span)._replace(words=words)
+        """`if`, between two numbers or two categorical values."""
+        branches, categories = self._as_indexes(branches, span)
+        return self.elementwise(ELEMENTWISE["if"][0], [condition, *branches], span)._replace(categories=categories)
 
     def joined(self, terms: Sequence[Term], span: Span) -> Term:
-        """Numbers and vectors, or else words, end to end."""
+        """Numbers and vectors, or else categorical values, end to end."""
         if any(len(term.shape) == 2 for term in terms):
             raise CheckError(span, "a matrix cannot be part of a vector", "take a row of it, as in A[1]")
-        if all(term.words and term.size is None and term.constant is not None for term in terms):
-            return Term.of_words([(term.words or ())[int(term.constant)] for term in terms])
-        terms, words = self._as_indexes(terms, span)
+        if all(term.categories and term.size is None and term.constant is not None for term in terms):
+            return Term.of_categories([(term.categories or ())[int(term.constant)] for term in terms])
+        terms, categories = self._as_indexes(terms, span)
         widths = tuple(term.width for term in terms)
         result = self.apply(partial(program.joined, widths), terms, (sum(widths),), span)
-        return result._replace(words=words, origin=_joint_origin(terms, chooses=True))
+        return result._replace(categories=categories, origin=_joint_origin(terms, chooses=True))
 
     def reduced(self, name: str, term: Term, span: Span) -> Term:
         """One number for all elements of a vector or a matrix."""
@@ -219,19 +225,21 @@ class Compiler:
             which = index.constant.astype(np.intp) - 1
             stretch = slice(int(which[0]), int(which[-1]) + 1) if (np.diff(which) == 1).all() else which
             part = self.apply(partial(program.columns, stretch), [whole], index.shape, span)
-        return part._replace(real=whole.real, words=whole.words, ends=whole.ends, origin=whole.origin)
+        return part._replace(real=whole.real, categories=whole.categories, ends=whole.ends, origin=whole.origin)
 
     def _index(self, name: str, whole: Term, axis: int, index: Term, span: Span) -> Term:
         size, labels, what = whole.shape[axis], whole.labels[axis], ("row", "column")[axis]
         extent = f"{name} runs from {name}[1] to {name}[{size}]" if len(whole.shape) == 1 else f"{name} is {whole}"
-        if index.words is not None:
+        if index.categories is not None:
             self.spend(len(labels), span)
             places = {label: i for i, label in enumerate(labels, 1)}
             if len(places) < size:
-                raise CheckError(span, f"a word cannot be an index here: not every {what} of {name} has its own label")
-            for word in (word for word in index.words if word not in places):
-                raise CheckError(span, f'{name} has no {what} "{word}"', _word_hint(word, labels))
-            return self._renumbered(index, [places[word] for word in index.words], span)
+                raise CheckError(
+                    span, f"a categorical value cannot be an index here: not every {what} of {name} has its own label"
+                )
+            for category in (category for category in index.categories if category not in places):
+                raise CheckError(span, f'{name} has no {what} "{category}"', _category_hint(category, labels))
+            return self._renumbered(index, [places[category] for category in index.categories], span)
         if len(index.shape) == 2:
             raise CheckError(span, f"an index cannot be {index}")
         if index.real:
@@ -254,24 +262,26 @@ class Compiler:
                 raise CheckError(span, f"index {wrong[-1]:g} {cause}", extent)
         return index
 
-    def _as_indexes(self, terms: Sequence[Term], span: Span) -> tuple[Sequence[Term], Words | None]:
-        """Terms that hold words, as indexes into one list of them. Numbers stay as they are."""
-        if all(term.words is None for term in terms):
+    def _as_indexes(self, terms: Sequence[Term], span: Span) -> tuple[Sequence[Term], Texts | None]:
+        """Terms that hold categorical values, as indexes into one list of them. Numbers stay as they are."""
+        if all(term.categories is None for term in terms):
             return terms, None
-        if any(term.words is None for term in terms):
-            raise CheckError(span, "words and numbers cannot be mixed")
-        self.spend(sum(len(term.words or ()) for term in terms), span)
+        if any(term.categories is None for term in terms):
+            raise CheckError(span, "categorical values and numbers cannot be mixed")
+        self.spend(sum(len(term.categories or ()) for term in terms), span)
         places: dict[str, int] = {}
-        numbers = [[places.setdefault(word, len(places)) for word in term.words or ()] for term in terms]
+        numbers = [[places.setdefault(category, len(places)) for category in term.categories or ()] for term in terms]
         return [self._renumbered(*pair, span) for pair in zip(terms, numbers, strict=True)], tuple(places)
 
-    def _renumbered(self, words: Term, numbers: list[int], span: Span) -> Term:
-        if words.size is None and words.constant is not None:
-            return Term(None, constant=float(numbers[int(words.constant)]))
+    def _renumbered(self, categories: Term, numbers: list[int], span: Span) -> Term:
+        if categories.size is None and categories.constant is not None:
+            return Term(None, constant=float(numbers[int(categories.constant)]))
         if numbers == [*range(len(numbers))]:
-            return words._replace(words=None)
+            return categories._replace(categories=None)
         self.spend(len(numbers), span)
-        return self.apply(partial(program.renumbered, np.array(numbers, dtype=float)), [words], words.shape, span)
+        return self.apply(
+            partial(program.renumbered, np.array(numbers, dtype=float)), [categories], categories.shape, span
+        )
 
     def _flat(self, term: Term) -> int:
         return self._emit(term.constant.ravel()) if len(term.shape) == 2 else self._register(term)
@@ -298,5 +308,5 @@ def _joint_origin(terms: Sequence[Term], chooses: bool) -> Origin | None:
     return next((each._replace(kind="formula") for each in origins if each.kind != "cells" and each.table), None)
 
 
-def _word_hint(word: str, known: Words) -> str:
-    return did_you_mean(word, known) or f"there are {', '.join(known[:20])}{', ...' * (len(known) > 20)}"
+def _category_hint(category: str, known: Texts) -> str:
+    return did_you_mean(category, known) or f"there are {', '.join(known[:20])}{', ...' * (len(known) > 20)}"

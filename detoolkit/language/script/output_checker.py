@@ -243,7 +243,7 @@ def _one_of(name: Name, what: str, known: Sequence[str]) -> str:
 def _condition(written: Condition) -> outputs.Condition:
     name, element, operator, value = written
     if value.kind in ("list", "call"):
-        raise CheckError(value.span, "expected a number, or a word in quotes")
+        raise CheckError(value.span, "expected a number, or a categorical value in quotes")
     content = float(value.content) if value.kind == "number" else value.content
     return outputs.Condition(name.text + (f"[{element.value}]" if element else ""), str(operator), content)
 

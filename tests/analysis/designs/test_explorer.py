@@ -222,7 +222,7 @@ def test_a_phone_needs_no_sideways_scrolling_and_can_tap(visit, report, pipe):
     expect(page.locator(".detail h3")).to_have_text("Design 3")
 
 
-def test_words_stay_text_on_the_page_and_in_the_saved_file(visit, report, run_of):
+def test_categories_stay_text_on_the_page_and_in_the_saved_file(visit, report, run_of):
     word, formula = "</script><img src=x onerror=\"document.title='run'\"><!--", '=1+1,"x"'
     schema = Schema({word: Choice([word, formula])}, ("__proto__", f"{word}2"), (False, False), constraints=(word,))
     log = Evaluations.of(np.zeros((1, 1)) + 1, np.full((1, 3), np.nan), reasons={0: word})

@@ -100,7 +100,7 @@ def test_a_condition_that_nothing_meets_says_what_the_front_offers(pipe, show):
     [
         (("flo", ">", 1), "did you mean 'flow'"),
         (("order", "==", 1), r"such as order\[1\]"),
-        (("steel", "<", "s355"), "words have no order"),
+        (("steel", "<", "s355"), "is categorical, so its values have no order"),
         (("steel", "==", "s356"), "did you mean 's355'"),
         (("steel", "==", 1), 'one of "s235"'),
         (("cost", "==", "low"), "cost is a number"),

@@ -90,8 +90,8 @@ def test_the_ends_of_a_linear_programme_are_reached():
     assert detoolkit.solve(problem, evals=8000).f.min(axis=0) == pytest.approx(ends, rel=0.002)
 
 
-def test_words_have_no_order():
-    """Whichever word the run starts from, the others are as likely to be tried."""
+def test_categories_have_no_order():
+    """Whichever category the run starts from, the others are as likely to be tried."""
     seen = []
     problem = Problem(
         lambda x: seen.extend(x[:, 0]) or (x[:, 0] != 0) + x[:, 1:].sum(axis=1),

@@ -160,7 +160,7 @@ def test_noise_is_averaged_out():
     assert share(bowls(points[-30:]), bowls(DIAGONAL)) > 0.92
 
 
-def test_words_are_chosen_with_no_regard_to_their_order():
+def test_categories_are_chosen_with_no_regard_to_their_order():
     costs = np.random.default_rng(0).random((4, 6))
 
     def evaluate(x):

@@ -1,4 +1,4 @@
-"""Moves that are not sums of differences: at any scale for reals, and for binaries, words and permutations.
+"""Moves that are not sums of differences: at any scale for reals, and for binaries, categories and permutations.
 
 A move takes (n, variables) parents, which it may change, and a donor for each. It gives the trials.
 """
@@ -30,7 +30,7 @@ def binaries(search: Search) -> Mask:
 
 
 def categories(search: Search) -> Mask:
-    """The columns whose values can only be the same or differ: words and binaries."""
+    """The columns whose values can only be the same or differ: categorical values and binaries."""
     return search.unordered | binaries(search)
 
 

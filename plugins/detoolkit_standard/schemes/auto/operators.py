@@ -100,7 +100,7 @@ def breed(search: Search, x: Array, donors: Indexes, operators: Indexes, generat
 
 
 def _inherit_categories(search: Search, trials: Array, x: Array, rows: Indexes, donors: Indexes, F: Array) -> None:
-    """Words and binaries have no distances: where two donors differ, F is the chance of taking the first one's."""
+    """Categories and binaries have no distances. Where two donors differ, F is the chance of copying the first."""
     columns = moves.categories(search)
     parent, base, plus, minus = (moves.whole(search, x[each], columns) for each in (rows, *donors))
     mutant = np.where((plus != minus) & (search.rng.random(base.shape) < F[:, None]), plus, base)

@@ -1,4 +1,4 @@
-"""Keeps a problem with whole numbers, words or permutations from spending its budget on points that it has seen."""
+"""Keeps a problem with whole numbers, categories or permutations from spending its budget on points seen before."""
 
 from dataclasses import dataclass
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from detoolkit import Search
 from detoolkit.toolbox import Array, Indexes
 
-MOST_WORDS = 64  # Words beyond this many share indicator columns.
+MOST_CATEGORIES = 64  # Categories beyond this many share indicator columns.
 MOST_PAIRS = 1024  # The same for the pairs of neighbours in a permutation.
 MOST_LENGTHS = 200  # Variables beyond this many share length scales.
 
@@ -17,14 +17,14 @@ MOST_LENGTHS = 200  # Variables beyond this many share length scales.
 class Encoding:
     """Features of about 0 to 1 for every kind of variable, in groups that share a length scale.
 
-    A number is one feature. A word is an indicator for each of its values, so that all are equally far apart. A
-    permutation is two groups: the place of each item, which suits schedules, and an indicator for each pair of
-    neighbours, which suits tours.
+    A number is one feature. A categorical variable is an indicator for each of its values, so that all are equally
+    far apart. A permutation is two groups: the place of each item, which suits schedules, and an indicator for each
+    pair of neighbours, which suits tours.
 
     Attributes:
-        numbers, words: The columns of the box that hold each kind. The features begin with the numbers.
+        numbers, categorical: The columns of the box that hold each kind. The features begin with the numbers.
         reals: The columns of `numbers` that are not rounded.
-        whole: The columns that are rounded, words among them.
+        whole: The columns that are rounded, the categorical ones among them.
         groups: (features,), the group of each feature.
     """
 
@@ -35,9 +35,9 @@ class Encoding:
         ordered = ~search.unordered
         for keys in self.permutations:
             ordered[keys] = False
-        self.numbers, self.words = np.flatnonzero(ordered), np.flatnonzero(search.unordered)
+        self.numbers, self.categorical = np.flatnonzero(ordered), np.flatnonzero(search.unordered)
         self.reals = np.flatnonzero(ordered & ~search.discrete)
-        sizes = [1] * len(self.numbers) + [min(round(self.width[j]), MOST_WORDS) for j in self.words]
+        sizes = [1] * len(self.numbers) + [min(round(self.width[j]), MOST_CATEGORIES) for j in self.categorical]
         for keys in self.permutations:
             items = keys.stop - keys.start
             sizes += [items, min(items * (items - 1) // 2, MOST_PAIRS)]
@@ -67,9 +67,9 @@ class Encoding:
         if len(self.numbers) == len(self.lower):
             return shares
         parts = [shares[:, self.numbers]]
-        for j in self.words:
+        for j in self.categorical:
             values = (x[:, [j]] - self.lower[j]).astype(np.intp)
-            parts.append(_indicators(values, min(round(self.width[j]), MOST_WORDS)))
+            parts.append(_indicators(values, min(round(self.width[j]), MOST_CATEGORIES)))
         for keys in self.permutations:
             order = x[:, keys].argsort(axis=1)
             items, following = order.shape[1], np.roll(order, -1, axis=1)

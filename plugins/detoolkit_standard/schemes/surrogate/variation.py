@@ -31,7 +31,7 @@ def redrawn(search: Search, x: Array, n: int) -> Array:
 
 def trials(rng: np.random.Generator, encoding: Encoding, ranked: Array, n: int) -> Array:
     """n points from a population that is sorted best first: DE/current-to-pbest/1/bin, and mutants of the best."""
-    # Differences say little about words, orders and small integers, so those get more mutants.
+    # Differences say little about categories, orders and small integers, so those get more mutants.
     mutants = round(n * (5 / 6 - len(encoding.reals) / len(encoding.lower) / 2))
     current, b, c = ranked[rng.integers(len(ranked), size=(3, n - mutants))]
     best = ranked[rng.integers(min(LEADERS, len(ranked)), size=n)]
@@ -46,8 +46,10 @@ def mutated(rng: np.random.Generator, encoding: Encoding, x: Array, least_step: 
     steps = least_step ** rng.random((n, 1)) * rng.standard_normal((n, d)) * encoding.width
     steps[:, encoding.whole] += 0.5 * np.sign(steps[:, encoding.whole])
     changed = x + steps
-    words = encoding.words
-    changed[:, words] = encoding.lower[words] + rng.random((n, len(words))) * encoding.width[words]
+    categorical = encoding.categorical
+    changed[:, categorical] = (
+        encoding.lower[categorical] + rng.random((n, len(categorical))) * encoding.width[categorical]
+    )
     for keys in encoding.permutations:
         changed[:, keys] = rng.random((n, keys.stop - keys.start))  # A new key moves its item elsewhere.
     rates = (0.5 / d) ** rng.random(n) if len(encoding.reals) else 0.5 / d
@@ -61,7 +63,7 @@ def mutated(rng: np.random.Generator, encoding: Encoding, x: Array, least_step: 
 
 
 def _moved(encoding: Encoding, x: Array, towards: Array, steps: Array) -> Array:
-    """`x + steps`, except that words, which have no differences, come from `towards`."""
+    """`x + steps`, except that categorical values, which have no differences, come from `towards`."""
     moved = x + steps
-    moved[:, encoding.words] = towards[:, encoding.words]
+    moved[:, encoding.categorical] = towards[:, encoding.categorical]
     return moved
