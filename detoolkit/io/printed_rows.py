@@ -205,7 +205,8 @@ class _Scan:
             return "row" if is_sure or (is_firm and is_likely and row.cells[1:]) else "doubt"
         if not self._shape[0]:
             is_near = (is_mostly_numbers(shape) or label[-1:].isdigit()) and len(shape) >= len(self._shape) - 1
-            return "doubt" if continues or is_near or (self._is_delimited and self._is_as_wide(row)) else "end"
+            is_near = is_near or (self._is_delimited and self._is_as_wide(row))
+            return "doubt" if continues or is_near or self._could_be_damaged_row(row, rows[-1]) else "end"
         if is_numbered and (self._is_as_wide(row) or is_mostly_numbers(shape)):
             return "row" if self._is_as_wide(row) else "misfit"
         is_damaged = not is_numbered and _DAMAGED_NUMBER.match(label)
@@ -249,6 +250,18 @@ class _Scan:
             return is_as_wide or self._is_delimited or not self._shape[0] or is_mostly_numbers(shape)
         wide, narrow = sorted((row, self._first), key=lambda each: -len(each.cells))
         return not self._is_delimited and is_mostly_numbers(shape) and self._with_blank_fields(narrow, wide) is not None
+
+    def _could_be_damaged_row(self, row: Row, above: Row) -> bool:
+        """Whether a line below labelled rows is such as `top flange 9`, `C >9`, or a label `C` with no values."""
+        label, *cells = row.cells
+        if not cells:
+            return _is_identifier(label) and len(label) <= len(above.cells[0])
+        values = (cell for cell, is_numeric in zip(cells, self._shape[1:], strict=False) if is_numeric)
+        has_digits = self._is_as_wide(row) and any(map(str.isdigit, "".join(values)))
+        has_longer_label = shape_of(cells)[-len(self._shape) :] == self._shape and not row.cells[-2].endswith(
+            (":", "=")
+        )
+        return has_digits or has_longer_label
 
     def _has_numbers_or_gaps(self, row: Row) -> bool:
         """Whether each cell under a number of the first row, the label aside, is a number or says that it has none."""

@@ -71,6 +71,7 @@ def read(text, column, start=None, rows=slice(None)):
         ("node,stress\nA,1\nB,2\n7,3\nC,900\n", "stress", [1, 2, 3, 900]),
         ("node,stress\n1,1\n2,2\nC,900\n", 2, [1, 2, 900]),
         ("node stress\n7 1\nJ2 2\n8 900\n", "stress", [1, 2, 900]),
+        *((f"node stress\nA 1\nB 2\n{end}\n", "stress", [1, 2]) for end in ("OK", "all done", "CPU time: 3")),
         ("node,stress\nA,1,peak\nB,2\n", "stress", [1, 2]),
         ("node,size,stress\nA,,1\nB,n/a,2\nC,3,900\n", "stress", [1, 2, 900]),
         ("1,9\t2,5\n3,9\t4,5\n", 1, [1.9, 3.9]),
@@ -121,6 +122,10 @@ def test_a_heading_that_occurs_twice_is_not_looked_for_in_the_next_table():
         ("1 5\n2 6\nelapsed 3\n", 2, [5, 6], "end above line 3, 'elapsed 3', though it may go on; rows=1..2"),
         ("1 5\n2 6\nWarning: the step is cut\n3 900\n", 2, [5, 6], "end above line 3"),
         ("oak 5\nmild steel 6\nash 900\n", 2, [5], "end above line 2"),
+        ("oak 5\nash 6\nmild steel 900\n", 2, [5, 6], "end above line 3, 'mild steel 900'"),
+        ("n u\nA 5\nB 6\nC >900\n", "u", [5, 6], "end above line 4, 'C >900'"),
+        ("n u v\nA 5 1\nB 6 2\nC 900* 3\n", "u", [5, 6], "end above line 4"),
+        ("n u\nA 5\nB 6\nC\n", "u", [5, 6], "end above line 4, 'C'"),
         ("oak 5\nash 6\ntotal 11\n", 2, [5, 6, 11], "'total 11', sums up the rows above it"),
         ("oak\t5\nash\t6\nelapsed 3\n", 2, [5, 6, 3], "set unlike the others; rows=1..2"),
         ("1,9\n3,9\n", 1, [1, 3], "'1,9' could be one number"),
@@ -187,7 +192,7 @@ def printed_tables(draw):
     j = draw(st.integers(0, width - 1))
     index, is_damaged = j + bool(labels), draw(st.booleans())
     if is_damaged:
-        rows[draw(st.integers(0, height - 1))][index] = draw(st.sampled_from(["n/a", "-"]))
+        rows[draw(st.integers(0, height - 1))][index] = draw(st.sampled_from(["n/a", "-", ">900", "9.5*"]))
     elif draw(st.booleans()):
         rows[-1].append("Tank")
 
