@@ -14,7 +14,7 @@ BRACKETED = r"[(\[][^()\[\]\n]*[)\]]"
 _STANDING = re.compile(rf"(?:(?<![\w.])(?<![^\W\d][+-])|(?<=[\d.])(?=[+-])|(?=\*)){PRINTED_NUMBER}", re.IGNORECASE)
 # After each of these, the digits so far are not the value.
 _CONTINUATIONS = (
-    r"[,.:/_'\u2019\u00a0\u202f\u2009\u00b7\u066b]\d",  # 1,5  1.2.3  1:30  1/2  1'500
+    r"[,.:/_'\u2019\u00a0\u202f\u2009\u00b7\u066b\uff0c\uff0e]\d",  # 1,5  1.2.3  1:30  1/2  1'500
     r"[\u207b\u00b9\u00b2\u00b3\u2070\u2074-\u2079\u00bc-\u00be]",  # A raised exponent, or a fraction in one sign.
     r"(?:[fpnu\u00b5\u03bcmkMGT]|(?i:meg))\b(?![/^])",  # 1.5k
     rf"[ij]\b| ?[+-] ?(?:{NUMBER} ?\*?(?:[ijI]|im)\b|[ij] ?\*?\d)",  # 2j  1.5+2j  50 - j25

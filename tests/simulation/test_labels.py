@@ -114,7 +114,7 @@ def test_a_last_line_under_its_names_in_another_order_gets_a_warning():
         *("1'500", "1_500", "1:30", "0m1.5s", "1 h 30 min", "1.5+2j", "1.5 - 2i", "(1.5+2j)", "50+j25", "2j", "0x1F"),
         *("1.5 x 10^3", "1.5*10**3", "1.5\u00d710\u00b3", "10^3", "10\u00b2", "1.5 x 10-3", "1\u00bd", "1\u00b75"),
         *("1.5e", "1.5e-", "1.5 E+03", "1.5E 03", "1.000 e 6", "1.5Q+03", "1.5(3)e-3", "12\u00b030'"),
-        *("1.5 + 2.0im", "1.5 + 2*I", "0b101", "1 day, 2:03:04"),
+        *("1.5 + 2.0im", "1.5 + 2*I", "0b101", "1 day, 2:03:04", "1\uff0e5", "1\uff0c500"),
     ],
 )
 def test_a_value_that_is_not_plain_is_neither_cut_short_nor_replaced_by_an_earlier_one(value):
