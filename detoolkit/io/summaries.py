@@ -87,6 +87,8 @@ def summary_warnings(rows: Sequence[Row], values: Array, count: int, keep: Colle
     if row := _find_subtotal(rows, values) or next(filter(is_total, last), None):
         if set(keep).isdisjoint(row.cells):
             yield f"{row.line}: this row is called a total or a mean, but is read as data; delete it, or rename it"
+    elif row := _find_summary_with_longer_label(rows, values, keep):
+        yield f"{row.line}: this row is read as data, though it sums up those above; delete it, or rename it"
     elif _ends_in_unnamed_total(rows, values):
         yield f"{rows[-1].line}: this row is read as data, though it is the total or the mean of those above"
 
@@ -98,6 +100,19 @@ def _find_subtotal(rows: Sequence[Row], values: Array) -> Row | None:
         if any(len(part) > 1 and _holds("total", rows[i], values[i], part) for part in (values[:i], values[i + 1 :])):
             return rows[i]
     return None
+
+
+def _find_summary_with_longer_label(rows: Sequence[Row], values: Array, keep: Collection[str]) -> Row | None:
+    """The first of the last rows that is called such as `Total cost` or `Mean (kg)`, and holds that statistic."""
+    found = None
+    for i in range(len(rows) - 1, 1, -1)[:_MOST_SUMMARIES]:
+        label, *cells = rows[i].cells
+        words = re.findall(r"[^\W\d_]+", label)
+        if (word := next(filter(is_summary_label, words), None)) is None or label in keep:
+            break
+        if word != label and _holds(word, rows[i]._replace(cells=[word, *cells]), values[i], values[:i]):
+            found = rows[i]
+    return found
 
 
 def _ends_in_unnamed_total(rows: Sequence[Row], values: Array) -> bool:

@@ -120,6 +120,9 @@ def test_summary_rows_are_left_out(read, summary):
     ("text", "total", "words"),
     [
         ("n,x\na,1\nb,20\nc,300\nAll parts,321\n", 642, ":5: this row is read as data, though it is the total"),
+        ("n,x\na,1\nb,3\nc,8\nTotal cost,12\n", 24, ":5: this row is read as data, though it sums up those above"),
+        ("n,x\na,1\nb,3\nc,8\nMean (kg),4\nMax (kg),8\n", 24, ":5: this row is read as data"),
+        ("n,x\na,1\nb,3\nc,8\nColumn max,8\n", 20, ":5: this row is read as data"),
         ("n,x\na,1\nb,3\n,2\n", 6, ":4: this row is read as data"),
         ("n,x\na,1\nb,20\nMax,20\n", 21, ":4: this row is left out as a summary"),
         ("n,x\nTotal,21\na,1\nb,20\n", 42, ":2: this row is called a total"),
@@ -140,7 +143,15 @@ def test_a_second_reading_is_told(read, text, total, words):
     assert words in warning
 
 
-@pytest.mark.parametrize("text", ["n,x\na,1\nb,2\nc,3\nd,6\n", "x,y\n0.25,1\n0.75,3\n0.5,2\n", "x,y\n1,2,\n3,4,\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "n,x\na,1\nb,2\nc,3\nd,6\n",
+        "x,y\n0.25,1\n0.75,3\n0.5,2\n",
+        "x,y\n1,2,\n3,4,\n",
+        "n,x\na,1\nb,2\nTotal Energies,9\n",
+    ],
+)
 def test_a_coincidence_is_not_told(read, text):
     assert not warnings_of(read(text))
 
