@@ -46,6 +46,16 @@ def without_unit(heading: str) -> str:
     return _UNIT_OF_HEADING.sub("", narrow(heading))
 
 
+def detached_unit(headings: Sequence[str]) -> str | None:
+    """A warning if blanks have cut such as `x (m)` into two headings, which may then stand over the wrong columns."""
+    for name, unit in pairwise(headings):
+        if name[:1].isalpha() and re.fullmatch(r"\(.+\)|\[.+\]", unit):
+            return (
+                f"'{unit}' is taken to head a column of its own; if it is the unit of '{name}', the columns are shifted"
+            )
+    return None
+
+
 def heads_remarks(heading: str) -> bool:
     """Whether a heading is such as `Notes`."""
     return _REMARKS.fullmatch(loosely(heading)) is not None

@@ -10,7 +10,7 @@ import numpy as np
 
 from detoolkit.errors import DetoolkitError
 from detoolkit.io.cells import SPACES, Row, split_decimal
-from detoolkit.io.headers import find_columns, loosely, without_unit
+from detoolkit.io.headers import detached_unit, find_columns, loosely, without_unit
 from detoolkit.io.numbers import DecimalMarks, is_number, printed_value
 from detoolkit.io.printed_rows import (
     BELOW_HEADER,
@@ -93,6 +93,8 @@ class PrintedText:
                     if unmatched and unmatched[1] != first and exact:
                         self._warn(f"{self._mismatch(unmatched[0])}, so the table under {self.place(i)} is read")
                     indexes = [self._only(i, headings, name) for name in names]
+                    if separator == SPACES and (shift := detached_unit(headings[min(indexes) :])):
+                        self._warn(f"on {self.place(i)}, {shift}; give the column's number")
                     table = table_at(self._lines, first, separator, i + 1)
                     self._warn_of_passed_rows(range(i + 1, table.rows[0].line), table, indexes[0])
                     self._warn_of_earlier_rows(i, table)

@@ -14,7 +14,7 @@ from detoolkit.errors import DetoolkitError
 from detoolkit.io import files
 from detoolkit.io.cells import SPACES, Cells, Row, text_cells
 from detoolkit.io.decoding import decode
-from detoolkit.io.headers import MOST_ROWS_ABOVE, find_columns, heads_remarks, take_header
+from detoolkit.io.headers import MOST_ROWS_ABOVE, detached_unit, find_columns, heads_remarks, take_header
 from detoolkit.io.numbers import (
     DecimalMarks,
     Doubt,
@@ -150,6 +150,8 @@ def read_table(
         raise DetoolkitError(f"{error}{cells.tab}") from None
     on_lines = list(_overlong_rows(header, rows, short_rows)) if header and cells.separator == "," else []
     on_lines += () if header else _possible_header(cells.rows, rows)
+    if header and cells.separator == SPACES and (shift := detached_unit(header.cells)):
+        on_lines.append(f"{header.line}: {shift}; give each column a heading of one word")
     used = [j for j in range(width) if (header and header.cells[j]) or any(row.cells[j] for row in rows)]
     rows = [row if len(row.cells) == len(used) else row._replace(cells=[row.cells[j] for j in used]) for row in rows]
     if cells.separator == "," and not header:

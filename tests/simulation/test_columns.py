@@ -128,6 +128,7 @@ def test_a_heading_that_occurs_twice_is_not_looked_for_in_the_next_table():
         ("n u\nA 5\nB 6\nC\n", "u", [5, 6], "end above line 4, 'C'"),
         ("oak 5\nash 6\ntotal 11\n", 2, [5, 6, 11], "'total 11', sums up the rows above it"),
         ("oak\t5\nash\t6\nelapsed 3\n", 2, [5, 6, 3], "set unlike the others; rows=1..2"),
+        ("   x (m)  y\n0      5  6\n1      7  8\n", "x", [0, 1], "'(m)' is taken to head a column of its own"),
         ("1,9\n3,9\n", 1, [1, 3], "'1,9' could be one number"),
         ("case 1\t5\ncase 2\t6\n", 2, [1, 2], "counted by words, not by tabs"),
         ("steel;7.850\nwood;950\n", 2, [7.85, 950], "could be 7.850 or 7850"),
