@@ -34,7 +34,7 @@ class EvaluationError(DetoolkitError):
 
 
 class OutageError(DetoolkitError):
-    """Evaluations cannot go on, through no fault of any design: the machine, the program or its files are the cause."""
+    """Evaluations must stop, through no fault of a design: the machine, the program or its files are the cause."""
 
 
 class ExpectationError(DetoolkitError):

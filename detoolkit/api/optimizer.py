@@ -219,15 +219,10 @@ def _fitted(schema: Schema, x: Array, outputs: Array, pending: Array, problem: P
 def _still_taken(saved: optimizer_file.SavedOptimizer, registry: Registry, problem: Any, scheme: Any) -> dict[str, Any]:
     """The saved options, without those of a problem or a scheme that has been replaced."""
     taken = {*SETTINGS, *(registry.get("problem", problem).options if isinstance(problem, str) else ())}
-    taken |= {
-        *(
-            registry.get("scheme", scheme).options
-            if isinstance(scheme, str)
-            else options_of(scheme)
-            if isinstance(scheme, type)
-            else ()
-        )
-    }
+    if isinstance(scheme, str):
+        taken.update(registry.get("scheme", scheme).options)
+    elif isinstance(scheme, type):
+        taken.update(options_of(scheme))
     return {name: value for name, value in saved.options.items() if name in taken}
 
 

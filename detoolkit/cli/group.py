@@ -13,7 +13,7 @@ from detoolkit.errors import DetoolkitError
 # A command's module is imported only when it is called, which keeps start-up short.
 _COMMANDS = {
     "exec": ("scripts:execute", "Run a script: FILE, - for standard input, or -c TEXT."),
-    "check": ("scripts:check", "Show a script's errors, or the work that it would take."),
+    "check": ("scripts:check", "Show a script's errors, or the work that it would do and reuse."),
     "try": ("try_point:try_point", "Evaluate one point, and show each step."),
     "list": ("catalogue:list_plugins", "List the installed plugins."),
     "describe": ("catalogue:describe", "Explain a plugin or a statement, with its options."),

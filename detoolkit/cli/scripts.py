@@ -83,7 +83,7 @@ def checked_plan(file: str | None, text: str | None, out: Path | None, overrides
 @click.command()
 @script_options
 def check(**script: Any) -> None:
-    """Show a script's errors, or the work that it would take and the stored work that it would reuse."""
+    """Show a script's errors, or the work that it would do and reuse."""
     plan = checked_plan(**script)
     tasks = plan.tasks
     runs = sum(task.runs for task in tasks)

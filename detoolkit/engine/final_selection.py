@@ -13,7 +13,7 @@ from detoolkit.kernels.subset_selection import additive_epsilon, extent, prune_b
 _CAPACITY = 1500  # For two objectives; twice this for more.
 _MOST_NUMBERS = 10**7
 _EVENNESS = 1.0  # The weight of even gaps against hypervolume.
-_ALPHA = 1e-3  # A point that pays over 1 / alpha in one objective for 1 in another may be unconverged.
+_ALPHA = 1e-3  # A point that loses over 1 / alpha in one objective for 1 in another may be unconverged.
 _TAIL = 20  # One point in this many, at either end of an objective, is outside the bulk of the front.
 _NEGLIGIBLE = 1e-8  # Of an objective's value.
 _GAP = 0.1  # Of an objective's range.

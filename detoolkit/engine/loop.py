@@ -305,7 +305,8 @@ class Loop:
         if generation >= state.next_snapshot and not self.budget.stopped:
             # Ever wider steps: a million generations leave 60 snapshots.
             state.next_snapshot = generation + max(1, generation // 4)
-            state.constraints.measure_scales(self.problem.constraints)
+            if self._constrained:
+                state.constraints.measure_scales(self.problem.constraints)
             state.history.append((search.evaluations, self.snapshot(self.front())))
 
 

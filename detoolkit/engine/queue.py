@@ -172,11 +172,8 @@ class PointQueue:
     def _points(self, evaluations: Evaluations, status: PointStatus) -> list[Point]:
         points = [self._new(row) for row in self._loop.problem.space.encode(evaluations.x, "point")]
         for row, point in enumerate(points):
-            point.status, point.outputs, point.reason = (
-                status,
-                evaluations.outputs[row],
-                evaluations.reasons.get(row, ""),
-            )
+            point.status, point.outputs = status, evaluations.outputs[row]
+            point.reason = evaluations.reasons.get(row, "")
         self._charged += len(points) if status == "evaluated" else 0
         return points
 

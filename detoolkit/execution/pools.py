@@ -31,7 +31,7 @@ class Pool(ABC):
 
     Attributes:
         size: How many calls can be under way at once. On a cluster it changes, and may be 0.
-        overhead: The seconds that a batch must take to evaluate for spreading it to pay.
+        overhead: The seconds that a batch must take to evaluate for spreading it to save time.
         backlog: How many calls beyond its size it wants to see, in order to grow.
     """
 

@@ -21,7 +21,7 @@ from detoolkit.registry.options import Call
 from detoolkit.results import Configuration, Results, Run
 from detoolkit.results.scoring import Score, note_of, score
 from detoolkit.results.target import Target
-from detoolkit.store.database import Row
+from detoolkit.store.database import Record
 from detoolkit.store.responses import manifests
 from detoolkit.store.runs import Scores, Store
 from detoolkit.study.renaming import Edit, check_edit
@@ -76,7 +76,7 @@ class Experiment:
         self._draws: dict[str, int] = {}
         self._watches: dict[str, Watch] = {}
         # For each task of the plan, its row of the store's `tasks`, and its configuration with its own metrics.
-        self._rows: list[tuple[Row, Configuration]] = []
+        self._rows: list[tuple[Record, Configuration]] = []
         for task, name in self._seeded_tasks():
             self._add(task, name)
         blocks = tuple(each for each in plan.definitions.blocks if ("problem", each.name) in self.keys.needs)
@@ -191,15 +191,11 @@ class Experiment:
 
     def _add(self, task: Task, study: str | None) -> None:
         registry = self.plan.registry
-        call, scheme = (
-            without_defaults(registry, "problem", task.problem),
-            without_defaults(registry, "scheme", task.scheme),
-        )
+        call = without_defaults(registry, "problem", task.problem)
+        scheme = without_defaults(registry, "scheme", task.scheme)
         problem = self.context.problem(call)
-        key, problem_key = (
-            self.keys.configuration(task, problem, self.watch(call).manifest),
-            self.keys.problem(task.problem, problem),
-        )
+        key = self.keys.configuration(task, problem, self.watch(call).manifest)
+        problem_key = self.keys.problem(task.problem, problem)
         target = digest(problem_key, task.reference) if problem.front else None
         calls = {str(each): each for each in (without_defaults(registry, "metric", given) for given in task.metrics)}
         files = {name: file for name, file in (("start", task.start_name), ("known", task.known_name)) if file}
@@ -215,7 +211,7 @@ class Experiment:
             key=key,
             lets=problem.details,
         )
-        row: Row = {
+        row: Record = {
             "script": self.script,
             "position": len(self._rows),
             "study": study,
@@ -257,7 +253,7 @@ class Experiment:
                 row["target"], target = targets[shared]
                 self._rows[position] = row, _with_notes(dataclasses.replace(configuration, target=target))
 
-    def _scores_of(self, run: Run, row: Row, configuration: Configuration, notifier: Notifier) -> dict[str, Score]:
+    def _scores_of(self, run: Run, row: Record, configuration: Configuration, notifier: Notifier) -> dict[str, Score]:
         known = self.scores.setdefault(run.id, {})
         pairs = {each["name"]: (each["key"], row["target"]) for each in row["metrics"]}
         if missing := [name for name, pair in pairs.items() if pair not in known]:

@@ -21,7 +21,7 @@ from detoolkit.results.metric import Metric
 from detoolkit.results.scoring import NO_FRONT, Score, note_of, score
 from detoolkit.results.target import Target, nearest_distance
 from detoolkit.store.contents import Contents
-from detoolkit.store.database import Database, Row, floats
+from detoolkit.store.database import Database, Record, floats
 from detoolkit.store.runs import Store
 
 
@@ -84,7 +84,7 @@ class _Reader:
                 "`detool report --all` and `load(folder, everything=True)` include them"
             )
 
-    def _scored(self, task: Row, runs: list[Run]) -> list[Run]:
+    def _scored(self, task: Record, runs: list[Run]) -> list[Run]:
         stored = runs[0].configuration
         key, target = self._target(task, stored)
         known = self._scores[stored.key]
@@ -113,7 +113,7 @@ class _Reader:
         )
         return [scored(run, configuration, scores[run.id]) for run in runs]
 
-    def _target(self, task: Row, configuration: Configuration) -> tuple[str, Target]:
+    def _target(self, task: Record, configuration: Configuration) -> tuple[str, Target]:
         name = task["target"] or (task["pool"], str(task["reference"]))
         if name not in self._targets:
             if task["target"]:
@@ -125,7 +125,7 @@ class _Reader:
                 )
         return self._targets[name]
 
-    def _stored_target(self, task: Row, configuration: Configuration) -> Target:
+    def _stored_target(self, task: Record, configuration: Configuration) -> Target:
         row = self._stored_targets[task["target"]]
         front = floats(row["front"]).reshape(-1, len(configuration.maximize))
         reference = floats(row["reference"]) if row["reference"] else None
@@ -139,7 +139,7 @@ class _Reader:
         )
         return Target(true, configuration.maximize, reference)
 
-    def _is_lone(self, task: Row) -> bool:
+    def _is_lone(self, task: Record) -> bool:
         """Whether a task's script pooled the front of one run only."""
         rivals = [
             each for each in self._contents.tasks if (each["script"], each["pool"]) == (task["script"], task["pool"])
@@ -152,7 +152,7 @@ class _Reader:
         }
         return len(places) == 1
 
-    def _measure(self, stored: Row, f: Array, target: Target) -> float:
+    def _measure(self, stored: Record, f: Array, target: Target) -> float:
         metric = self._metric(stored)
         if metric is None:
             source = f"the package {stored['owner']}, which is not installed" if stored["owner"] else "a `use` file"
@@ -160,7 +160,7 @@ class _Reader:
         value = metric(f, target)
         return np.nan if value is None else value
 
-    def _metric(self, stored: Row) -> Metric | None:
+    def _metric(self, stored: Record) -> Metric | None:
         if stored["key"] not in self._metrics:
             call = Call(stored["plugin"], stored["options"])
             self._metrics[stored["key"]] = self.installed("metric", call, stored["owner"])

@@ -103,11 +103,8 @@ class MeasuredRun:
         ]
         for old in alike:
             file = gone[old].file
-            if (
-                len(alike) == 1
-                and gone[old].schemas[-1] == schema
-                and (not file or not plan.file or file.name == plan.file.name)
-            ):
+            same_script = not file or not plan.file or file.name == plan.file.name
+            if len(alike) == 1 and gone[old].schemas[-1] == schema and same_script:
                 self._warn(f"the measurements of {old} are taken over, as only the problem's name has changed")
                 return old
             self._warn(

@@ -99,9 +99,8 @@ class ActiveRun:
             return None
         self._next_report = now + _PROGRESS_SECONDS
         in_mid_batch = study.pending and not self.asynchronous
-        if (
-            now < self._next_save or not self.job.saving or in_mid_batch or self.problem.costly
-        ):  # That resumes from its log.
+        has_checkpoints = self.job.saving and not self.problem.costly  # An expensive run resumes from its log.
+        if now < self._next_save or in_mid_batch or not has_checkpoints:
             return RunReport(self.job.key, self.job.run, self.study.progress)
         report = self.paused()
         self._next_save = time.monotonic() + checkpoint_interval(now - self._began, len(report.state or b""))

@@ -26,7 +26,7 @@ from detoolkit.experiment.tracker import RunTracker
 if TYPE_CHECKING:
     from detoolkit.execution.cluster import Cluster
 
-# Workers take some 0.3 s to start. Unless they were asked for, work is timed for a while to see if they would pay.
+# Workers take some 0.3 s to start. Unless they were asked for, work is timed for a while to see if they would help.
 _TIMED_SECONDS = 0.25
 _WORTHWHILE_SECONDS = 2.0
 _SLOW_BATCH_SECONDS = 0.05

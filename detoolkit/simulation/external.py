@@ -19,7 +19,7 @@ from detoolkit.problem.simulator import NOTHING_CACHED, Cached, Formulas, Simula
 from detoolkit.simulation.processes import Programs
 from detoolkit.simulation.reading import Read
 from detoolkit.simulation.responses import Doubt, Response
-from detoolkit.simulation.steps import Copy, Run, SimulatorStep, Write
+from detoolkit.simulation.steps import Copy, RunCommand, SimulatorStep, Write
 from detoolkit.simulation.workspace import Trace, Workspace
 
 # From (1, variables) and (1, responses), in which NaN is not yet known, to the value of each placeholder.
@@ -113,9 +113,9 @@ class ExternalSimulator(Simulator):
     def stop(self) -> None:
         self._programs.stop()
 
-    def _runs(self, among: int | None = None) -> list[Run]:
+    def _runs(self, among: int | None = None) -> list[RunCommand]:
         """The steps that run a program, among the first so many."""
-        return [step for step in self._steps[:among] if isinstance(step, Run)]
+        return [step for step in self._steps[:among] if isinstance(step, RunCommand)]
 
     def _perform_rest(self, progress: "_Progress", cached: Cached, workspace: Workspace) -> str | None:
         """Do the steps that are left. Gives the reason if the point fails."""
@@ -233,10 +233,10 @@ def _independent(earlier: Sequence[SimulatorStep], later: Sequence[SimulatorStep
     shared_folder = any(step.uses_folder for step in earlier) and any(step.uses_folder for step in later)
     if shared_folder or isinstance(later[0], Read):
         return False
-    runs = [step for step in earlier if isinstance(step, Run)]
+    runs = [step for step in earlier if isinstance(step, RunCommand)]
     seen = {each.name for step in earlier for each in step.responses}.union(*(run.names for run in runs))
     return all(run.responses for run in runs) and all(
-        step.names and step.names <= seen for step in later if isinstance(step, Run)
+        step.names and step.names <= seen for step in later if isinstance(step, RunCommand)
     )
 
 

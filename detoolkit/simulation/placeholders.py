@@ -13,21 +13,21 @@ class Slot(NamedTuple):
     Attributes:
         operand: Which of the statement's values fills it, or None for the evaluation's folder.
         real: Whether a whole number keeps its decimal point, as that of a real variable does.
-        words: The words that its numbers stand for, if it holds words.
+        categories: The categorical values that its numbers stand for, if any.
         spec: A format specification of Python's.
         alone: Whether blanks stand on both sides. A vector is then joined by blanks, and otherwise by commas.
     """
 
     operand: int | None
     real: bool = False
-    words: tuple[str, ...] | None = None
+    categories: tuple[str, ...] | None = None
     spec: str = ""
     alone: bool = False
 
     def spell(self, number: float) -> str:
         """One value as text. Raises `ValueError` if the format does not suit it."""
-        if self.words is not None:
-            return format(self.words[int(number)], self.spec)
+        if self.categories is not None:
+            return format(self.categories[int(number)], self.spec)
         whole = not self.real and number.is_integer() and abs(number) <= 2**53
         # An integer takes no precision.
         return format(int(number) if whole and "." not in self.spec else number, self.spec)
@@ -68,6 +68,6 @@ def _spelled(slot: Slot, values: Sequence[Array], folder: str) -> list[str]:
         try:
             texts.append(slot.spell(number))
         except (ValueError, OverflowError):
-            form = f"in the format '{slot.spec}'" if slot.words is None else "as a word"
+            form = f"in the format '{slot.spec}'" if slot.categories is None else "as a categorical value"
             raise EvaluationError(f"cannot write the value {number!r} {form}") from None
     return texts

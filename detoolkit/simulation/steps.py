@@ -131,7 +131,7 @@ class Copy(SimulatorStep):
 
 
 @dataclass(frozen=True)
-class Run(SimulatorStep):
+class RunCommand(SimulatorStep):
     """Runs a program.
 
     Attributes:

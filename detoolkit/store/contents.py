@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from detoolkit.errors import DetoolkitError
 from detoolkit.results import Run
-from detoolkit.store.database import Database, Row
+from detoolkit.store.database import Database, Record
 from detoolkit.store.errors import damage
 from detoolkit.store.runs import Store, configuration_of
 
@@ -39,7 +39,7 @@ class Contents:
             for key, each in self.configurations.items()
         }
 
-    def of_last_script(self) -> Iterator[tuple[Row, list[Run]]]:
+    def of_last_script(self) -> Iterator[tuple[Record, list[Run]]]:
         """Its tasks, each with the runs that the script made or reused, as far as they have begun."""
         for task in self.tasks:
             if task["script"] == self.last:
@@ -48,7 +48,7 @@ class Contents:
                 newest = {run.run: run for run in ranked if run.run <= task["runs"]}
                 yield task, [newest[number] for number in sorted(newest)]
 
-    def of_all_scripts(self) -> Iterator[tuple[Row, list[Run]]]:
+    def of_all_scripts(self) -> Iterator[tuple[Record, list[Run]]]:
         """Each configuration as it was last named. Runs that were made again come apart, in no study."""
         for key, task in {task["configuration"]: task for task in self.tasks}.items():
             layers: dict[int, list[Run]] = {}

@@ -20,7 +20,8 @@ from detoolkit.store import connections, schema
 from detoolkit.store.errors import StoreError, damage, explained
 from detoolkit.store.lock import sole_writer
 
-Row: TypeAlias = dict[str, Any]
+# One row of a table, by column name.
+Record: TypeAlias = dict[str, Any]
 _T = TypeVar("_T")
 
 # SQLite takes no row past a gigabyte, so a longer blob is stored in parts.
@@ -119,15 +120,15 @@ class Database:
                 self._connection.execute(f"DELETE FROM parts WHERE key IN ({keys})", values)
         self._connection.execute(f"DELETE FROM {table} WHERE {where}", values)
 
-    def rows(self, table: str, where: str = "1", *values: Any) -> list[Row]:
+    def rows(self, table: str, where: str = "1", *values: Any) -> list[Record]:
         """The sound rows. `where` is our own SQL; what users wrote goes in `values`."""
         return list(self.stream(table, where, *values))
 
-    def row(self, table: str, where: str, *values: Any) -> Row | None:
+    def row(self, table: str, where: str, *values: Any) -> Record | None:
         """The first of those rows."""
         return next(iter(self.rows(table, f"{where} LIMIT 1", *values)), None)
 
-    def stream(self, table: str, where: str, *values: Any) -> Iterator[Row]:
+    def stream(self, table: str, where: str, *values: Any) -> Iterator[Record]:
         """The same rows, one at a time."""
         if schema.lacks_table(self.format, table):
             return

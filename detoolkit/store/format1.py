@@ -8,7 +8,7 @@ import numpy as np
 from detoolkit.problem.evaluations import Evaluations, row_keys
 from detoolkit.registry.digests import digest
 from detoolkit.results import Configuration
-from detoolkit.store.database import Database, Row, floats
+from detoolkit.store.database import Database, Record, floats
 from detoolkit.store.runs import configuration_of
 
 _Place = tuple[str, int]
@@ -73,7 +73,7 @@ def _shares(database: Database, key: str, places: list[_Place], together: bool) 
 
 
 def _spans(
-    database: Database, places: list[_Place], ended: dict[_Place, Row], fronts: dict[_Place, list[int]], total: int
+    database: Database, places: list[_Place], ended: dict[_Place, Record], fronts: dict[_Place, list[int]], total: int
 ) -> dict[_Place, range]:
     """The rows of each run, if the runs were made one after another. Nothing if they worked side by side."""
     under_way = [row for row in database.rows("checkpoints") if (row["configuration"], row["run"]) in places]
@@ -88,7 +88,7 @@ def _spans(
     return spans
 
 
-def _front_rows(database: Database, run: Row, stored: Evaluations) -> list[int]:
+def _front_rows(database: Database, run: Record, stored: Evaluations) -> list[int]:
     points = database.row("points", "id = ?", run["id"])
     front = set(row_keys(floats(points["x"]).reshape(-1, stored.x.shape[1]))) if points else set()
     return [i for i, key in enumerate(row_keys(stored.x)) if key in front]

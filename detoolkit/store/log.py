@@ -14,7 +14,7 @@ from detoolkit.problem.evaluations import Evaluations
 from detoolkit.problem.schema import Schema
 from detoolkit.results import Configuration, Result
 from detoolkit.results.fronts import front_of, no_evaluations, unfinished_result
-from detoolkit.store.database import Database, Row, floats
+from detoolkit.store.database import Database, Record, floats
 from detoolkit.store.errors import damage
 
 _BATCH_BYTES = 1_000_000
@@ -164,14 +164,14 @@ def _size(evaluations: Evaluations) -> int:
     return evaluations.x.nbytes + evaluations.outputs.nbytes + evaluations.answers.nbytes + 32 * len(evaluations)
 
 
-def _row(database: Database, batch: Evaluations) -> Row:
+def _row(database: Database, batch: Evaluations) -> Record:
     arrays = {name: getattr(batch, name) for name in ("x", "outputs", "answers", "seconds", "ended")}
     flags = {name: getattr(batch, name).tobytes() for name in ("failed", "reused")}
     folders = {i: database.relative(each) for i, each in batch.folders.items()}
     return {"count": len(batch), **arrays, **flags, "reasons": batch.reasons, "folders": folders}
 
 
-def _batch(database: Database, row: Row) -> Evaluations:
+def _batch(database: Database, row: Record) -> Evaluations:
     return Evaluations(
         x=floats(row["x"], row["count"]),
         outputs=floats(row["outputs"], row["count"]),

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from detoolkit.problem.schema import Schema
-from detoolkit.store.database import Database, Row
+from detoolkit.store.database import Database, Record
 from detoolkit.store.runs import configuration_of
 from detoolkit.study.history import History, Trial, TrialState
 
@@ -103,7 +103,7 @@ def move(database: Database, old: str, new: str) -> None:
             database.put("measurements", **row | {"problem": new})
 
 
-def _trial(row: Row) -> Trial:
+def _trial(row: Record) -> Trial:
     state: TrialState = "complete" if row["status"] == _STORED_COMPLETE else row["status"]
     reason = "the sheet marks it as failed" if state == "failed" else ""
     return Trial(

@@ -19,7 +19,7 @@ from detoolkit.results.runs import held
 from detoolkit.results.scoring import Score
 from detoolkit.results.target import Target
 from detoolkit.store import log
-from detoolkit.store.database import LARGEST_BLOB, Database, Row, floats
+from detoolkit.store.database import LARGEST_BLOB, Database, Record, floats
 from detoolkit.store.errors import StoreError, damage
 
 # A run's scores, by the keys of the metric and of the target.
@@ -124,7 +124,7 @@ class Store:
             return dataclasses.replace(run, load=held(self.result(run)))
         return run
 
-    def run(self, configuration: Configuration, row: Row, result: Result | None = None) -> Run:
+    def run(self, configuration: Configuration, row: Record, result: Result | None = None) -> Run:
         """The run of a row. It holds on to `result` only if the store cannot give that later."""
         id, folder = row["id"], self.folder
         if row["status"] == RUNNING:
@@ -221,7 +221,7 @@ class Store:
         with self.database.transaction():
             self.database.put("targets", key=key, front=front, reference=reference or (), pareto_set=pareto_set)
 
-    def target(self, key: str) -> Row:
+    def target(self, key: str) -> Record:
         """The row that `add_target` wrote, or an empty one."""
         return self.database.row("targets", "key = ?", key) or {"front": b"", "reference": b"", "pareto_set": None}
 
@@ -253,7 +253,7 @@ class Store:
         database.put("details", id=id, folders=folders, scales=result.constraint_scales, **tables)
 
 
-def configuration_of(row: Row) -> Configuration:
+def configuration_of(row: Record) -> Configuration:
     """A row of `configurations`, with no metrics and an empty target."""
     names = row["variable_names"], row["objective_names"], row["maximize"]
     schema = Schema.from_json(row["schema"]) if row["schema"] else Schema.of_names(*names)
@@ -265,7 +265,7 @@ def configuration_of(row: Row) -> Configuration:
     )
 
 
-def _outcome(result: Result) -> Row:
+def _outcome(result: Result) -> Record:
     names = (
         "status",
         "evaluations",

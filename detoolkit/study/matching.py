@@ -38,9 +38,8 @@ class Matcher:
     def __init__(self, history: History) -> None:
         self._history, self._schema = history, history.wide_schema()
         # Told trials are sorted by a weighted sum of their values, so that those near a design are neighbours.
-        self._weights = (
-            np.random.default_rng(0).uniform(1, 2, len(self._schema.columns)) / len(self._schema.columns) / 2
-        )
+        width = len(self._schema.columns)
+        self._weights = np.random.default_rng(0).uniform(1, 2, width) / width / 2
         self._sorted: list[tuple[float, int]] = []
         self._points: dict[int, Array] = {}
         self._seen, self._open = 0, list[int]()  # How many trials were looked at, and which were pending.

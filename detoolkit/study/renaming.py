@@ -43,18 +43,18 @@ def new_names(old: Schema, new: Schema, edit: Edit, constants: Collection[str], 
     Beyond what `edit` states, a name that has gone is taken as a new one if all else about the two is the same.
     If `lenient`, what is then left over is paired in order, which is safe where the cache checks the outcome.
     """
-    olds, news = _declarations(old), _declarations(new)
-    stated = {name: to for name in olds if (to := edit.new_name(name)) != name and to in news}
+    declared_before, declared_now = _declarations(old), _declarations(new)
+    stated = {name: to for name in declared_before if (to := edit.new_name(name)) != name and to in declared_now}
     # A flag that is given again must not undo a swap of names, nor merge two columns.
-    found = {name: to for name, to in stated.items() if to not in olds or to in stated}
+    found = {name: to for name, to in stated.items() if to not in declared_before or to in stated}
     taken = {*edit.values(new), *found.values()}
     for by_kind in (False, True) if lenient else (False,):
         gone, added = defaultdict[Hashable, list[str]](list), defaultdict[Hashable, list[str]](list)
-        for name, declared in olds.items():
-            if not (name in news or name in found or name in constants):
+        for name, declared in declared_before.items():
+            if not (name in declared_now or name in found or name in constants):
                 gone[declared[0] if by_kind else declared].append(name)
-        for name, declared in news.items():
-            if name not in olds and name not in taken:
+        for name, declared in declared_now.items():
+            if name not in declared_before and name not in taken:
                 added[declared[0] if by_kind else declared].append(name)
         for alike, names in gone.items():
             found |= zip(names, added[alike], strict=True) if len(names) == len(added[alike]) else ()

@@ -152,10 +152,9 @@ class Study:
         changes = self._matcher.changes(rows, self._next_id, repeats)
         if not self.problem.manual:
             for i in np.flatnonzero(~space.contains(history.points(each.trial for each in changes))).tolist():
-                if changes[i].kind == "finished" and (
-                    pending := changes[i].before
-                ):  # Rounding has moved it off a step.
-                    changes[i] = changes[i]._replace(trial=changes[i].trial._replace(design=pending.design))
+                kind, trial, pending = changes[i]
+                if kind == "finished" and pending:  # Rounding has moved it off a step.
+                    changes[i] = Change(kind, trial._replace(design=pending.design), pending)
             space.encode(history.points(each.trial for each in changes), "point")
         history.record(each.trial for each in changes if each.kind != "unchanged")
         finished, new = ([each.trial for each in changes if each.kind == kind] for kind in ("finished", "new"))

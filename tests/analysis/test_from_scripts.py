@@ -152,7 +152,7 @@ def test_a_better_design_off_the_front_is_pointed_out(detool):
 def test_without_a_log_nothing_is_claimed_of_the_designs_off_the_front(detool):
     result = detool(ANTENNA.format(record="false") + "pick where swr <= 1.25")
     assert "no design on the front of antenna has swr <= 1.25" in result.stderr
-    assert "from 200 evaluations among only 6 possible designs" in result.stdout
+    assert "from 200 evaluations among only 6 possible designs" in " ".join(result.stdout.split())
     assert "was tried" not in result.stdout
 
 

@@ -92,7 +92,8 @@ def test_known_points_come_with_their_outputs(plan, refused, tmp_path):
     (tmp_path / "old.csv").write_text("y,x\n7,0.5\n")
     text = 'problem p; var x in [0, 1]; measure y; minimize 2 * y; end; solve p known="old.csv"'
     (task,) = plan(text).tasks
-    assert (task.known.x.tolist(), task.known.outputs.tolist(), task.known_name) == ([[0.5]], [[14]], "old.csv")
+    (trial,) = task.known.told
+    assert (trial.design, trial.outputs.tolist(), task.known_name) == ({"x": 0.5}, [14], "old.csv")
     refused(f'{text}; export to "old.csv"', '"old.csv"', "it is the file of known points")
 
 

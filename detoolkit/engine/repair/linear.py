@@ -50,7 +50,7 @@ class LinearRepair:
         self._grid = Grid([each for j in self._stepped.columns if not isinstance(each := variables[j], Permutation)])
         if len(self._stepped.columns):
             self._rounding = Rounding(rows.matrix[self._stepped.rows][:, self._stepped.columns], self._grid)
-        # A few steps mend a binary. Wider ranges are first brought near as if they were real.
+        # A few steps repair a binary. Wider ranges are first brought near as if they were real.
         wide = real.copy()
         wide[self._stepped.columns] = self._grid.last > 1
         self._wide = self._part(wide)

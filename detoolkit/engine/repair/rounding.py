@@ -2,7 +2,7 @@
 
 The problem is NP-hard, so this can fail. It cannot for a knapsack, or for groups of which k are to be chosen.
 Each broken row takes as many single steps as it needs, first those that harm the other rows least
-(Minton et al., 1992). Rows that share no variable are mended together.
+(Minton et al., 1992). Rows that share no variable are repaired together.
 """
 
 import zlib

@@ -50,5 +50,5 @@ def spellings(argument: Pattern) -> Iterator[str]:
     """The fixed texts of an argument. If its one slot is categorical, also the argument with each category in it."""
     yield from (part for part in argument if isinstance(part, str))
     slots = [part for part in argument if isinstance(part, Slot)]
-    for category in (slots[0].words or ()) if len(slots) == 1 else ():
+    for category in (slots[0].categories or ()) if len(slots) == 1 else ():
         yield "".join(part if isinstance(part, str) else category for part in argument)

@@ -27,7 +27,7 @@ from detoolkit.simulation.external import ExternalSimulator
 from detoolkit.simulation.placeholders import Pattern, Slot
 from detoolkit.simulation.reading import Read
 from detoolkit.simulation.responses import Response
-from detoolkit.simulation.steps import Copy, InputFile, Run, SimulatorStep, Write
+from detoolkit.simulation.steps import Copy, InputFile, RunCommand, SimulatorStep, Write
 from detoolkit.simulation.system import find_program
 
 _SHELL_SIGNS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"}
@@ -146,7 +146,7 @@ class SimulatorChecker:
                 self._watched.add(path, in_key=True, is_input=True)
         return Copy(tuple(files.values()))
 
-    def _run(self, statement: tree.RunStatement) -> Run:
+    def _run(self, statement: tree.RunStatement) -> RunCommand:
         if self._context.safe:
             raise DetoolkitError("--safe refuses `run`, which starts a program")
         settings, span = self._settings("run", statement.settings), statement.command.span
@@ -171,7 +171,7 @@ class SimulatorChecker:
         retries = self._retries(settings["retries"]) if "retries" in settings else 0
         operands = [part.operand for each in arguments for part in each if isinstance(part, Slot)]
         names = frozenset(filter(None, (self._placeholders.names[i] for i in operands if i is not None)))
-        return Run(arguments, self._define(statement.declared), timeout, cwd, in_folder, files, names, retries)
+        return RunCommand(arguments, self._define(statement.declared), timeout, cwd, in_folder, files, names, retries)
 
     def _named_files(self, arguments: Sequence[Pattern], folder: Path, made: Collection[str]) -> tuple[InputFile, ...]:
         files = []
@@ -254,7 +254,7 @@ class SimulatorChecker:
         return (path.relative_to(self._home) if path.is_relative_to(self._home) else path).as_posix()
 
     def _warn_of_unused_folder(self) -> None:
-        runs = [step for step in self._steps if isinstance(step, Run)]
+        runs = [step for step in self._steps if isinstance(step, RunCommand)]
         others = [each for each, step in zip(self._statements, self._steps, strict=True) if step.uses_folder]
         if runs and others and not any(run.uses_folder for run in runs):
             message = f"`{others[0].keyword}` works in {{dir}}, but no program runs there or is told of it"

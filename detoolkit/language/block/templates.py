@@ -163,7 +163,7 @@ def _checked(slot: Slot, name: str, span: Span) -> Slot:
             raise ValueError
         slot.spell(0.0)
     except ValueError:
-        kind, examples = ("categorical value", (":>10",)) if slot.words else ("number", (":.6g", ":12.4e", ":.0f"))
+        kind, examples = ("categorical value", (":>10",)) if slot.categories else ("number", (":.6g", ":12.4e", ":.0f"))
         hint = f"formats are Python's, such as {', '.join(f'{{{name}{each}}}' for each in examples)}"
         raise CheckError(span, f"'{slot.spec}' is no format for the {'real ' * slot.real}{kind} {name}", hint) from None
     return slot
