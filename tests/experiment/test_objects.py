@@ -113,6 +113,7 @@ def test_a_costly_function_goes_on_though_it_counts_its_calls(tmp_path):
 
 
 @pytest.mark.parametrize("remember", [True, False])
+@pytest.mark.filterwarnings("ignore:.*stored evaluations excluded")
 def test_a_changed_closure_or_data_file_is_never_reused(tmp_path, remember):
     data, held = tmp_path / "data.txt", {"shift": 0.0}
 
@@ -128,6 +129,7 @@ def test_a_changed_closure_or_data_file_is_never_reused(tmp_path, remember):
         assert np.allclose(result.f.sum(axis=1), shift + float(text))
 
 
+@pytest.mark.filterwarnings("ignore:.*stored evaluations excluded")
 def test_a_function_that_cannot_be_seen_through_warns_and_starts_anew(tmp_path):
     noise = (0.0 for _ in range(100))
     problem = Problem(lambda x: (x[0], next(noise) - x[0]), [(0, 1)], 2, vectorized=False, remember=True)

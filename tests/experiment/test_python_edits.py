@@ -106,6 +106,7 @@ def test_a_moved_folder_and_other_variables_around_the_same_function_cost_nothin
     assert (again.calls, again.f.tolist()) == (0, first.f.tolist())
 
 
+@pytest.mark.filterwarnings("ignore:.*stored evaluations excluded")
 def test_two_copies_of_a_folder_that_share_one_results_folder_are_two_problems(desk, solved):
     main = MAIN.format(head="HERE = Path(__file__).parent", body="k = float((HERE / 'k').read_text())")
     for name, k in [("one", 5), ("two", 7)]:
@@ -115,6 +116,7 @@ def test_two_copies_of_a_folder_that_share_one_results_folder_are_two_problems(d
         assert offset(solved()) == k
 
 
+@pytest.mark.filterwarnings("ignore:.*stored evaluations excluded")
 def test_a_helper_that_is_edited_but_not_reloaded_is_not_taken_for_the_new_one(desk, solved):
     main = MAIN.format(head="import lib", body="k = getattr(lib, 'H'.lower())()")
     edit = "Path(lib.__file__).write_text('def h():\\n    return 7\\n')\n" + main.splitlines()[-1]

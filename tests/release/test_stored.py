@@ -1,5 +1,6 @@
-"""What release 0.2.0 stored opens whole and serves as cache. `stored/0.2.0/make.py` made it: add, never edit.
+"""What earlier commits stored opens whole and serves as cache. `stored/0.2.0/make.py` made it: add, never edit.
 
+`stored/format3` has the stores and optimizers that the same program made in format 3.
 Each program there logs its calls. The logs from when the stores were made say what the stores must hold.
 """
 
@@ -18,12 +19,19 @@ import detoolkit
 pytestmark = pytest.mark.filterwarnings("ignore::detoolkit.DetoolkitWarning")
 
 
+@pytest.fixture(params=["0.2.0", "format3"])
+def stored(request):
+    return request.param
+
+
 @pytest.fixture
-def enter(tmp_path, monkeypatch):
+def enter(stored, tmp_path, monkeypatch):
     """Works in a copy of one of the stored folders."""
 
     def enter(name):
-        monkeypatch.chdir(shutil.copytree(Path(__file__).parent / "stored" / "0.2.0" / name, tmp_path / name))
+        for folder in ("0.2.0", stored):
+            shutil.copytree(Path(__file__).parent / "stored" / folder / name, tmp_path / name, dirs_exist_ok=True)
+        monkeypatch.chdir(tmp_path / name)
 
     return enter
 
@@ -171,9 +179,10 @@ def test_a_functions_run_opens_whole(enter):
     assert run.f.tolist() == front_of(expected.values())
 
 
-@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="0.2.0 knew a function by its bytecode, here that of 3.11")
 @pytest.mark.parametrize("budget", [12, 16])
-def test_a_functions_run_resumes_and_repeats_no_call(enter, budget):
+def test_a_functions_run_resumes_and_repeats_no_call(enter, stored, budget):
+    if stored == "0.2.0" and sys.version_info[:2] != (3, 11):
+        pytest.skip("0.2.0 knew a function by its bytecode, here that of 3.11")
     enter("function")
     result = json.loads(python("study.py", str(budget)))
     designs = designs_in("store.log") + designs_in("calls.log")
