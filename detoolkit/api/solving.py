@@ -110,6 +110,7 @@ class _Follower:
             raise OptionError(f"callback must be a function of the result so far, not {self._callback!r}", "callback")
         self.alone = "workers" not in keywords and "out" not in keywords
         self.line = ProgressLine(task.settings.budget) if keywords.get("progress") else None
+        self.is_watching = self.line is not None or self._callback is not None
         self.study: Study | None = None
 
     def told(self, study: Study, batch_ended: bool) -> bool:
@@ -147,7 +148,7 @@ def _run_here(study: Study, follower: _Follower) -> Result:
     after_point = (lambda: line.show(next(made))) if line and not study.problem.vectorized else None
     while not study.done:
         study.step(evaluator, after_point)
-        if follower.told(study, batch_ended=True):
+        if follower.is_watching and follower.told(study, batch_ended=True):
             break
     return study.result()
 

@@ -43,8 +43,11 @@ class Budget:
         """Count a batch, and give the share of the budget that is used, from 0 to 1."""
         self.trials += trials
         self.evaluations += evaluations
-        self.room = min(self._most_trials - self.trials, self._most_evaluations - self.evaluations)
-        share = max(self.trials / self._most_trials, self.evaluations / self._most_evaluations)
+        # No `min` and `max` here: their two calls were 1% of a cheap run.
+        by_trials, by_evaluations = self._most_trials - self.trials, self._most_evaluations - self.evaluations
+        self.room = by_trials if by_trials < by_evaluations else by_evaluations
+        by_trials, by_evaluations = self.trials / self._most_trials, self.evaluations / self._most_evaluations
+        share = by_trials if by_trials > by_evaluations else by_evaluations
         if self._most_seconds < math.inf:
             share = max(share, self.seconds / self._most_seconds)
         if share < 1:

@@ -272,7 +272,7 @@ class Loop:
         state.told += told
         if started and search.lower.size:
             self.scheme.tell(search, trials)
-        elif len(search.lower):
+        elif search.lower.size:
             search.population = search.first_trials = trials
             self.scheme.start(search)
         state.started = True
@@ -281,8 +281,8 @@ class Loop:
 
     def _end_generation(self) -> None:
         state, search, settings = self.state, self.search, self.settings
-        fresh, *later = state.unarchived
-        fresh, state.unarchived = fresh.join(*later) if later else fresh, []
+        parts, state.unarchived = state.unarchived, []
+        fresh = parts[0] if len(parts) == 1 else Population.join(*parts)
         if search.archive_size:
             archive = search.archive
             rows = update_archive(archive.f, archive.violation, fresh.f, fresh.violation, search.archive_size)

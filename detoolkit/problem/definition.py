@@ -167,10 +167,12 @@ def _variables(bounds: Iterable[Any] | Mapping[str, Any], named: bool) -> dict[s
         raise ProblemError(f"bounds must hold a pair (low, high) for each variable, not {bounds!r}")
     declared = list(bounds.values() if isinstance(bounds, Mapping) else bounds)
     names = _names([*bounds] if isinstance(bounds, Mapping) else len(declared), "x", "variables", 1, limits.VARIABLES)
-    return {
-        name: as_variable(name, each if named else _numbers_from_text(each))
-        for name, each in zip(_distinct(names, "variables"), declared, strict=True)
-    }
+    variables, made = dict[str, Variable](), dict[int, Variable]()
+    for name, each in zip(_distinct(names, "variables"), declared, strict=True):
+        if id(each) not in made:  # `[(0, 1)] * 1000` is one object, and is checked once.
+            made[id(each)] = as_variable(name, each if named else _numbers_from_text(each))
+        variables[name] = made[id(each)]
+    return variables
 
 
 def _numbers_from_text(declared: Any) -> Any:

@@ -41,6 +41,8 @@ def _plain(schema: Schema, returned: Any, rows: tuple[int, ...]) -> Array | None
     """The common cases, by the shortest way: nothing but floats, in the declared shapes."""
     widths = schema.widths
     if len(widths) == 1:
+        if rows:
+            return returned.copy() if _is_table(returned, rows + widths) else None
         return np.array(returned, order="C", ndmin=1) if _is_plain(returned, rows, widths[0]) else None
     if type(returned) not in _SEQUENCES or len(returned) != len(widths):
         return None

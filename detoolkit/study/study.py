@@ -134,7 +134,8 @@ class Study:
     def tell(self, ids: Sequence[int], evaluations: Evaluations) -> None:
         """Take the results of pending trials, row for row."""
         if ids == self._whole_ids and ids and not evaluations.reasons:
-            self._tell_whole(evaluations.outputs.copy())
+            x, self._whole, self._whole_ids = self._whole, self._whole[:0], range(0)
+            self._loop.tell(x, evaluations.outputs.copy())
         else:
             self._points_with(ids).tell(ids, evaluations.outputs, evaluations.reasons)
         if self.history:
@@ -193,18 +194,26 @@ class Study:
         `after_point` is called after each call for a single point. If an error or an interrupt ends the step,
         the trials that were finished have been told.
         """
+        loop, outcome = self._loop, None
+        if self.problem.vectorized and not (self._queue or self.history or self._whole_ids or loop.state.raised):
+            # A cheap run spends nearly all its time here, so a batch that succeeds is never given ids.
+            x = loop.ask()
+            outcome = evaluator.batch(self.problem.space.decode(x)) if loop.budget.room >= len(x) else None
+            if isinstance(outcome, np.ndarray):
+                self._next_id += len(x)
+                loop.tell(x, outcome)
+                return
+            self._points().open(x)
         batch = self.ask()
         if batch.ids and batch.together:
-            outcome = evaluator.batch(batch.x)
+            outcome = outcome or evaluator.batch(batch.x)
             if isinstance(outcome, Failure):
                 again = self.second_try(batch)
                 rest = slice(len(again.ids), None)
                 self.tell(batch.ids[rest], outcome.of(self.pending_batch().x[rest], self.problem))
                 self._step_by_point(evaluator, again, after_point)
-            elif self._queue or self.history:
-                self.tell(batch.ids, Evaluations.of(self.pending_batch().x, outcome))
             else:
-                self._tell_whole(outcome)
+                self.tell(batch.ids, Evaluations.of(self.pending_batch().x, outcome))
         elif batch.ids:
             self._step_by_point(evaluator, batch, after_point)
 
@@ -297,10 +306,6 @@ class Study:
     def _new_ids(self, count: int) -> range:
         self._next_id += count
         return range(self._next_id - count, self._next_id)
-
-    def _tell_whole(self, outputs: Array) -> None:
-        x, self._whole, self._whole_ids = self._whole, self._loop.start[:0], range(0)
-        self._loop.tell(x, outputs)
 
     def _settle(self) -> None:
         # A measured result needs no scheme, so one is woken only to ask.
