@@ -48,7 +48,7 @@ def test_bytes_of_a_legacy_code_page_are_left_alone(written):
         ("{w}\n{w:.6q}", "error", "{w:.6q}", "'.6q' is no format"),
         ("{w:%.3f}", "error", "{w:%.3f}", "formats are Python's"),
         ("{w:d}", "error", "{w:d}", "real number w"),
-        ("{s:.3f}", "error", "{s:.3f}", "the word s"),
+        ("{s:.3f}", "error", "{s:.3f}", "the categorical value s"),
         ("{v[3]}", "error", "{v[3]}", "out of range"),
         ("{later}", "error", "{later}", "used before line"),
         ("{w} {W}", "warning", "{W}", "did you mean 'w'"),

@@ -10,9 +10,10 @@ from click.testing import CliRunner
 from detoolkit.cli import main
 
 # Logs its call, does what the file `../on-N` says at call N, and fails while `../down` exists.
+# It looks for its own line, since another worker's may follow at once.
 SIMULATOR = """\
 echo "$@" >> ../calls
-n=$(wc -l < ../calls)
+n=$(awk -v own="$*" '$0 == own { n = NR } END { print n }' ../calls)
 if [ -e ../on-$n ]; then . ../on-$n; fi
 if [ -e ../down ]; then echo "no licence" >&2; exit 1; fi
 echo "$1" "$2"
