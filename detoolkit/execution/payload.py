@@ -17,10 +17,11 @@ from typing import Any
 
 from detoolkit.errors import explain
 from detoolkit.execution.work import PoolError
+from detoolkit.io.file_identity import file_digest
 from detoolkit.plan import Definitions
 from detoolkit.problem.pymoo_adapter import is_parallel_runner, plain_runner
 from detoolkit.registry import Kind, Owner, Registry
-from detoolkit.registry.digests import engine_digest, file_digest, owner_digest, package_digest
+from detoolkit.registry.digests import engine_digest, owner_digest, package_digest
 
 _MOST_BYTES = 100_000_000
 _SAME_VERSION = ("detoolkit", "numpy", "scipy", "moocore")

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from detoolkit.io.file_identity import file_digest
 from detoolkit.plan import Definitions, Task
 from detoolkit.problem.definition import Problem
 from detoolkit.registry import Entry, Kind, Owner, Registry
-from detoolkit.registry.digests import digest, engine_digest, file_digest, owner_digest, package_digest, plain
+from detoolkit.registry.digests import digest, engine_digest, owner_digest, package_digest, plain
 from detoolkit.registry.imports import siblings
 from detoolkit.registry.options import Call
 from detoolkit.registry.version import __version__

@@ -58,15 +58,6 @@ def owner_digest(owner: Owner) -> str:
     return digest(owner.name, owner.version, owner.module and package_digest(owner.module.partition(".")[0]))
 
 
-def file_digest(path: Path) -> str:
-    """The SHA-256 of a file's bytes."""
-    try:
-        with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-    except OSError as error:
-        raise DetoolkitError(f"cannot read {path}: {error.strerror}") from error
-
-
 @cache  # An imported package keeps its code for as long as the process lives.
 def package_digest(name: str) -> str:
     """A digest of a package's source files, wherever they lie and whichever line endings they have."""

@@ -8,7 +8,7 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-from detoolkit.registry.digests import file_digest
+from detoolkit.io.file_identity import file_digest
 from detoolkit.registry.fingerprint import ObjectWalk, closure_of
 from detoolkit.registry.imports import is_installed, siblings
 from detoolkit.registry.sources import codes_in

@@ -78,9 +78,8 @@ class ExternalSimulator(Simulator):
                     return _with_folder(self._outcome(x, progress, began, reason), folder)
                 workspace.tell(f"trying again in a fresh folder: {reason}")
             # The programs before the one that failed need not run again, unless their files are needed.
-            failed = self._steps.index(runs[-1])
-            progress = self._recalled(x, ChainMap(cached, progress.calls), failed)  # type: ignore[arg-type]
             cached = ChainMap(cached, progress.calls)  # type: ignore[arg-type]
+            progress = self._recalled(x, cached, self._steps.index(runs[-1]))
 
     def read_again(self, x: Array, cached: Cached, folder: Path) -> Evaluations | None:
         progress = self._recalled(x, cached, len(self._steps))

@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePath
 
+from detoolkit.io.file_identity import file_state
 from detoolkit.store.errors import is_kind
 from detoolkit.store.lock import writer_of
 
@@ -86,10 +87,10 @@ def _logging(
 @contextlib.contextmanager
 def in_place(path: Path) -> Iterator[View]:
     """The file where it lies. Its log is read only through the shared memory of a writer on this machine."""
-    before = _state(path)
+    before = file_state(path)
     if not any(_beside(path, each).exists() for each in ("wal", "journal")):
         with main_file(path) as (connection, _):
-            yield connection, lambda: _state(path) == before
+            yield connection, lambda: file_state(path) == before
         return
     writer = writer_of(path.parent)
     if not _beside(path, "shm").exists() or (writer and not writer.is_local):
@@ -112,13 +113,13 @@ def main_file(path: Path) -> Iterator[View]:
 def private_copy(path: Path) -> Iterator[View]:
     """A copy with its log, which needs neither locks nor shared memory of the disk."""
     with tempfile.TemporaryDirectory(prefix="detool-") as scratch:
-        copy, before, header = Path(scratch) / path.name, _state(path), _log_header(path)
+        copy, before, header = Path(scratch) / path.name, file_state(path), _log_header(path)
         shutil.copyfile(path, copy)
         for ending in ("wal", "journal"):
             with contextlib.suppress(FileNotFoundError):
                 shutil.copyfile(_beside(path, ending), _beside(copy, ending))
         # Until the log restarts, with a new header, it holds every page that the writer moves into the file.
-        whole = header == _log_header(path) and (bool(header) or _state(path) == before)
+        whole = header == _log_header(path) and (bool(header) or file_state(path) == before)
         with contextlib.closing(connect(copy, f"mode=rw&{_NO_LOCKS}")) as connection:
             connection.executescript("PRAGMA locking_mode = EXCLUSIVE")
             yield connection, lambda: whole
@@ -126,11 +127,6 @@ def private_copy(path: Path) -> Iterator[View]:
 
 def _beside(path: Path, ending: str) -> Path:
     return path.with_name(f"{path.name}-{ending}")
-
-
-def _state(path: Path) -> tuple[int, int, int]:
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 def _log_header(path: Path) -> bytes:

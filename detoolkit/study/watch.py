@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
-from detoolkit.errors import OutageError
+from detoolkit.errors import DetoolkitError, OutageError
+from detoolkit.io.file_identity import file_digest, file_state
 from detoolkit.problem.simulator import WatchedFile
 
 # A digest for each watched file that is in no key, by name. It is empty for a file that the program writes.
@@ -88,10 +89,9 @@ def _folders_of(name: str) -> list[str]:
 
 
 def _state(path: Path) -> tuple[int, int, int] | None:
-    """What changes whenever a file is written."""
+    """None for a file that is out of reach."""
     with contextlib.suppress(OSError):
-        status = path.stat()
-        return status.st_ino, status.st_size, status.st_mtime_ns
+        return file_state(path)
     return None
 
 
@@ -101,7 +101,6 @@ def _digest(path: Path) -> str:
         if path.is_dir():
             names = sorted(each.name for each in path.iterdir() if WatchedFile.counts(each.name))
             return hashlib.sha256(repr(names).encode()).hexdigest()
-        with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-    except OSError:
+        return file_digest(path)
+    except (OSError, DetoolkitError):
         return "missing"

@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from detoolkit.errors import DetoolkitError, ProblemError
+from detoolkit.io.file_identity import file_digest
 from detoolkit.language.block.commands import files_named, split_command
 from detoolkit.language.block.expressions import Scope
 from detoolkit.language.block.reads import check_read
@@ -20,7 +21,6 @@ from detoolkit.language.syntax import tree
 from detoolkit.problem import limits
 from detoolkit.problem.program import Program
 from detoolkit.problem.simulator import ManualSimulator, Simulator, WatchedFile
-from detoolkit.registry.digests import file_digest
 from detoolkit.registry.imports import siblings
 from detoolkit.registry.options import unknown_option
 from detoolkit.simulation.external import ExternalSimulator
